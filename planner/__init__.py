@@ -1,0 +1,55 @@
+"""Where to put batteries, how large, and how sure that answer is.
+
+The names in `__all__` are the public interface. Every submodule, and the packages `networks` and `solvers`, are
+private and may change in any release.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from planner.api import check, evaluate, example, load, load_result, run
+    from planner.decide_table import decide
+    from planner.decision import Decision
+    from planner.errors import InputError
+    from planner.options import Check
+    from planner.results.compare import assert_same_result
+    from planner.results.result import Result
+    from planner.study.base import Study
+
+__all__ = [
+    "Check",
+    "Decision",
+    "InputError",
+    "Result",
+    "Study",
+    "assert_same_result",
+    "check",
+    "decide",
+    "evaluate",
+    "example",
+    "load",
+    "load_result",
+    "run",
+]
+
+# Loaded on first use: pandas and pydantic alone would make `planner --help` slow.
+_HOMES = {
+    "Check": "options",
+    "Decision": "decision",
+    "InputError": "errors",
+    "Result": "results.result",
+    "Study": "study.base",
+    "assert_same_result": "results.compare",
+    "decide": "decide_table",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in __all__:
+        raise AttributeError(f"module 'planner' has no attribute '{name}'")
+    return getattr(import_module(f"planner.{_HOMES.get(name, 'api')}"), name)
+
+
+def __dir__() -> list[str]:
+    return __all__

@@ -1,0 +1,108 @@
+"""The functions that users call."""
+
+import os
+from collections.abc import Mapping
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+from planner.errors import InputError
+from planner.examples import example_path
+from planner.kinds import KINDS
+from planner.options import Check, RunOptions
+from planner.progress import Progress
+from planner.results.folder import claim_folder, read_folder
+from planner.results.result import Result
+from planner.study.base import Study
+from planner.study.file import build_study, read_study
+from planner.sweep import sweep_table, swept_studies
+from planner.text import suggest
+
+ENGINES = ("batch", "ipopt")
+
+
+def load(source: str | Path | Mapping[str, Any]) -> Study:
+    """A study from its TOML file, or from a dictionary with the same keys.
+
+    A dictionary may hold a `pandapowerNet` and pandas series in place of files. They are never changed.
+    """
+    return build_study(source) if isinstance(source, Mapping) else read_study(Path(source))
+
+
+def example(name: str) -> Study:
+    """A study that ships with the package, such as "cigre"."""
+    return read_study(example_path(name))
+
+
+def run(
+    study: Study,
+    *,
+    out: str | Path | None = None,
+    engine: str = "batch",
+    workers: int | None = None,
+    scheduler: Any = None,
+    progress: bool = False,
+) -> Result:
+    """Run a study of any kind.
+
+    With `out`, the result is written to that folder, and a siting run that was cut short resumes from it. `workers`
+    defaults to all cores. `scheduler` is a Dask client or a scheduler's address.
+    """
+    variants = swept_studies(_require_study(study))
+    options = _options(out, engine, workers, scheduler, progress)
+    operate = KINDS[study.kind].operation.run
+    result: Result = operate(study, options)
+    if variants:
+        table, warnings = sweep_table((name, value, operate(variant, options)) for name, value, variant in variants)
+        summary = result.summary | {"warnings": result.summary["warnings"] + warnings}
+        result = replace(result, summary=summary, tables=result.tables | {"sweep": table})
+    return _saved(result, out)
+
+
+def evaluate(
+    study: Study,
+    alternative: str,
+    *,
+    future: str | None = None,
+    out: str | Path | None = None,
+    engine: str = "batch",
+    progress: bool = False,
+) -> Result:
+    """One alternative in full, in one future or all. `result.tables["operation"]` has every interval."""
+    kind = KINDS[_require_study(study).kind]
+    result: Result = kind.operation.evaluate(study, alternative, future, _options(out, engine, None, None, progress))
+    return _saved(replace(result, summary=result.summary | {"evaluated": result.costs["alternative"].iloc[0]}), out)
+
+
+def check(study: Study, *, workers: int | None = None, progress: bool = False) -> Check:
+    """Validate all inputs and describe the job, without solving the study."""
+    swept_studies(_require_study(study))
+    found: Check = KINDS[study.kind].operation.check(study, _options(None, "batch", workers, None, progress))
+    return found
+
+
+def load_result(folder: str | Path) -> Result:
+    """The result in a folder that `run`, `evaluate` or `Result.save` wrote."""
+    return read_folder(Path(folder))
+
+
+def _require_study(study: object) -> Study:
+    if not isinstance(study, Study):
+        raise InputError(f"Expected a study, not {type(study).__name__}. Get one from planner.load or planner.example.")
+    return study
+
+
+def _options(out: str | Path | None, engine: str, workers: int | None, scheduler: Any, progress: bool) -> RunOptions:
+    if engine not in ENGINES:
+        raise InputError(f"There is no engine '{engine}'. {suggest(engine, ENGINES)}")
+    if workers is not None and workers < 1:
+        raise InputError(f"workers is {workers}. Give 1 or more.")
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    work_folder = None if out is None else claim_folder(Path(out))
+    return RunOptions(engine, workers or cores, Progress(progress), work_folder, scheduler)
+
+
+def _saved(result: Result, out: str | Path | None) -> Result:
+    if out is not None:
+        result.save(out)
+    return result

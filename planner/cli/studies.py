@@ -1,0 +1,95 @@
+"""The commands that work on a study or its result."""
+
+import shutil
+import textwrap
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+import planner
+from planner.errors import InputError
+
+if TYPE_CHECKING:
+    from planner import Result, Study
+
+EXIT_AUDIT_FAILED, EXIT_NOTHING_FEASIBLE = 1, 3
+
+StudyFile = Annotated[Path | None, typer.Argument(metavar="STUDY.toml", help="The study file.", show_default=False)]
+Example = Annotated[
+    str | None, typer.Option(metavar="NAME", help="A shipped study, such as cigre, in place of a file.")
+]
+Engine = Annotated[str, typer.Option(metavar="batch|ipopt", help="ipopt solves the defining model, slowly.")]
+Workers = Annotated[int | None, typer.Option(metavar="N", help="Cores to use. Default: all.")]
+Out = Annotated[Path | None, typer.Option(metavar="DIR", help="The result folder. Default: one under results/.")]
+
+
+def run(
+    study: StudyFile = None,
+    example: Example = None,
+    out: Out = None,
+    engine: Engine = "batch",
+    workers: Workers = None,
+    scheduler: Annotated[str | None, typer.Option(metavar="ADDRESS", help="A Dask scheduler to run on.")] = None,
+) -> None:
+    """Run a study of any kind and print the recommendation."""
+    loaded = _load(study, example)
+    out = out or Path("results", study.stem if study else str(example))
+    try:
+        result = planner.run(loaded, out=out, engine=engine, workers=workers, scheduler=scheduler, progress=True)
+    except KeyboardInterrupt:
+        resumes = " The same command resumes from the work done so far." if loaded.kind == "siting" else ""
+        typer.echo(f"Stopped.{resumes}", err=True)
+        raise typer.Exit(130) from None
+    _finish(result, out)
+
+
+def evaluate(
+    study: Annotated[Path, typer.Argument(metavar="STUDY.toml", help="The study file.")],
+    alternative: Annotated[str, typer.Argument(help="Such as 2.5MW@1+0.5MW@7, or none.")],
+    future: Annotated[str | None, typer.Option(metavar="NAME", help="Only this future.")] = None,
+    out: Out = None,
+    engine: Engine = "batch",
+) -> None:
+    """Operate one alternative in full and write every interval."""
+    out = out or Path("results", f"{study.stem}-evaluation")
+    _finish(
+        planner.evaluate(planner.load(study), alternative, future=future, out=out, engine=engine, progress=True), out
+    )
+
+
+def check(study: StudyFile = None, example: Example = None, workers: Workers = None) -> None:
+    """Validate a study and show the size of the job, without solving it."""
+    typer.echo(planner.check(_load(study, example), workers=workers, progress=True))
+
+
+def report(folder: Annotated[Path, typer.Argument(metavar="DIR", help="A result folder.")]) -> None:
+    """Build report.html again from a result folder."""
+    from planner.results.folder import write_report
+
+    typer.echo(f"Wrote {write_report(folder)}")
+
+
+def _load(study: Path | None, example: str | None) -> "Study":
+    if study is not None and example is None:
+        return planner.load(study)
+    if example is not None and study is None:
+        return planner.example(example)
+    raise InputError("Give either a study file or --example NAME.")
+
+
+def _finish(result: "Result", out: Path) -> None:
+    from planner.report.answer import answer
+
+    summary, audit = result.summary, result.summary["audit"]
+    width = min(shutil.get_terminal_size((120, 24)).columns, 120)
+    lines = [summary["name"], "", *answer(result), "", *([audit["text"]] if audit else [])]
+    for line in lines + [f"Note: {note}" for note in summary["notes"]]:
+        typer.echo(textwrap.fill(line, width, subsequent_indent="  ", break_on_hyphens=False, break_long_words=False))
+    for warning in summary["warnings"]:
+        typer.secho(f"WARNING: {warning}", err=True, fg="red", bold=True)
+    typer.echo(f"Results are in {out}; open {out / 'report.html'}")
+    if audit and not audit["passed"]:
+        raise typer.Exit(EXIT_AUDIT_FAILED)
+    if not summary["feasible"]:
+        raise typer.Exit(EXIT_NOTHING_FEASIBLE)

@@ -1,0 +1,33 @@
+"""How a study is run, as opposed to what it asks. Nothing here changes the answer."""
+
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from planner.progress import Progress
+
+
+@dataclass(frozen=True)
+class RunOptions:
+    """The settings of one run."""
+
+    engine: str = "batch"
+    workers: int = 1
+    progress: Progress = field(default_factory=Progress)
+    work_folder: Path | None = None  # where finished work is saved as it goes
+    client: Any = None  # a Dask client, or a scheduler's address
+
+
+@dataclass(frozen=True)
+class Check:
+    """What `planner.check` found: sentences on the job, tables by name, and notes on the inputs."""
+
+    lines: list[str]
+    tables: dict[str, pd.DataFrame] = field(default_factory=dict)
+    notes: list[str] = field(default_factory=list)
+
+    def __repr__(self) -> str:
+        tables = [f"\n{name}\n{table.to_string(index=False)}" for name, table in self.tables.items()]
+        return "\n".join([*self.lines, *tables, *(f"Note: {note}" for note in self.notes)])

@@ -1,0 +1,29 @@
+"""The pieces from which each kind of study composes its part of the page."""
+
+from dataclasses import dataclass
+
+import pandas as pd
+
+
+@dataclass(frozen=True)
+class FigureBlock:
+    """A figure, by its name in the kind's `FIGURES` or among the common ones."""
+
+    name: str
+    caption: str
+
+
+@dataclass(frozen=True)
+class TableBlock:
+    """A table whose column names are fit to be read."""
+
+    table: pd.DataFrame
+    caption: str
+
+
+@dataclass(frozen=True)
+class Section:
+    """A heading and its content. A string is a paragraph of plain text."""
+
+    title: str
+    blocks: list[str | FigureBlock | TableBlock]

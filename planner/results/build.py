@@ -1,0 +1,71 @@
+"""The last stretch of the road that every kind of study takes: cost matrix and decision to result."""
+
+from collections.abc import Mapping, Sequence
+from importlib.metadata import PackageNotFoundError, version
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from planner.decision import STABILITY_DRAWS, Decision
+from planner.matrix import CostMatrix
+from planner.results.result import Result
+from planner.study.base import Study, as_json
+
+RESULT_FORMAT_VERSION = 1
+_PACKAGES = ("storage-planner", "pandapower", "numpy", "scipy", "pandas", "numba", "pyomo", "highspy", "cyipopt-wheels")
+
+
+def build_result(
+    study: Study,
+    matrix: CostMatrix,
+    decision: Decision,
+    *,
+    audit: Mapping[str, Any] | None = None,
+    findings: Sequence[str] = (),
+    warnings: Sequence[str] = (),
+    notes: Sequence[str] = (),
+    details: Mapping[str, Any] | None = None,
+    tables: Mapping[str, pd.DataFrame] | None = None,
+    attachments: Mapping[str, str] | None = None,
+) -> Result:
+    """The result of a run or an evaluation.
+
+    `audit` has `passed`, a sentence under `text`, and the largest differences. `findings` are sentences that join
+    the answer, `warnings` are reasons to distrust it, and `notes` say what was inferred or not modelled.
+    """
+    initial = np.broadcast_to(matrix.ownership.initial, matrix.operating.shape[:2]) @ matrix.probabilities
+    columns = pd.DataFrame({"alternative": matrix.alternatives, **matrix.columns, "initial_investment": initial})
+    ranking = decision.ranking.merge(columns, on="alternative", how="left")
+    summary = {
+        "format_version": RESULT_FORMAT_VERSION,
+        "kind": study.kind,
+        "name": study.name,
+        "currency": study.currency,
+        "cost_basis": matrix.cost_basis,
+        "alternatives": len(ranking),
+        "feasible": int(ranking["feasible"].sum()),
+        "best": decision.best,
+        "baseline": matrix.baseline,
+        "probabilities": decision.probabilities,
+        "stability": {"draws": STABILITY_DRAWS, "disagreement_share": decision.disagreement_share},
+        "audit": audit,
+        "findings": list(findings),
+        "warnings": list(warnings),
+        "notes": list(dict.fromkeys(notes)),
+        "details": details or {},
+        "study": study,
+        "versions": _versions(),
+        "seed": study.seed,
+    }
+    return Result(matrix.costs_table(), ranking, as_json(summary), dict(tables or {}), dict(attachments or {}))
+
+
+def _versions() -> dict[str, str]:
+    found = {}
+    for package in _PACKAGES:
+        try:
+            found[package] = version(package)
+        except PackageNotFoundError:
+            continue
+    return found

@@ -1,0 +1,1 @@
+"""Time-series files to typical days."""

@@ -1,0 +1,28 @@
+"""The days on which a study operates its batteries."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+
+@dataclass(frozen=True)
+class Days:
+    """Days that stand for a year. Every curve is `[day, step]`, from midnight to midnight in equal steps."""
+
+    names: tuple[str, ...]
+    count: np.ndarray  # days of a year that each stands for
+    step_h: float
+    price: np.ndarray | None  # per MWh
+    export_price: np.ndarray | None  # per MWh; None where the study gives none
+    profiles: Mapping[str, np.ndarray]  # in MW where `units` says so, else plain numbers
+    units: Mapping[str, str] = field(default_factory=dict)  # "MW" for each profile that was read as a power
+    month_share: np.ndarray | None = None  # [day, 12]: how each day's count falls on the months, where known
+    notes: tuple[str, ...] = ()  # what was inferred or repaired
+    details: Mapping[str, Any] = field(default_factory=dict)  # for the summary
+
+    @property
+    def steps(self) -> int:
+        """Intervals in a day."""
+        return round(24 / self.step_h)

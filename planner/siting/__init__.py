@@ -1,0 +1,1 @@
+"""Siting studies: alternatives, futures and the cost matrix on a network."""

@@ -1,0 +1,1 @@
+"""Studies that size a battery at a single site."""

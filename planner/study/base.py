@@ -1,0 +1,139 @@
+"""What every kind of study is: validated tables that know the file they came from."""
+
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any, Self
+
+import numpy as np
+import pandas as pd
+from pydantic import Field, PrivateAttr, ValidationError, model_validator
+
+from planner.errors import InputError
+from planner.study.common import Future, Storage, Sweep, probabilities_of
+from planner.study.table import Name, Table, explain, require_distinct
+from planner.study.time import TimeInputs
+from planner.text import suggest
+
+STUDY_FORMAT_VERSION = 1
+
+
+class Study(TimeInputs):
+    """A validated, unchangeable study. `planner.load` gives one; `replace` gives a changed copy."""
+
+    version: int = Field(default=STUDY_FORMAT_VERSION, ge=1, le=STUDY_FORMAT_VERSION)
+    """The format version of the study file."""
+    kind: str
+    """Which question the study answers."""
+    name: Name = "Study"
+    """The title of the report."""
+    currency: Name = "EUR"
+    """A label only: all prices and costs must be in this currency."""
+    seed: int = Field(default=0, ge=0, lt=2**63)
+    """Seeds everything that is drawn at random."""
+    storage: Storage
+    """The battery."""
+    futures: Sequence[Future] = Field(default=(Future(name="base"),), min_length=1, max_length=1000)
+    """What may happen."""
+    sweeps: list[Sweep] = []
+    """Inputs to vary, one at a time."""
+
+    _file: Path | None = PrivateAttr(default=None)
+
+    @model_validator(mode="after")
+    def _check_futures(self) -> Self:
+        require_distinct("futures", (future.name for future in self.futures))
+        probabilities_of(self.futures)
+        return self
+
+    def replace(self, changes: Mapping[str, Any]) -> "Study":
+        """A validated copy with other values, such as `{"storage.cost_per_kwh": 120, "futures.F1.load_scale": 1}`.
+
+        An entry of a list is named by its `name`, or by its position counted from 1.
+        """
+        tables = _as_given(self)
+        for path, value in changes.items():
+            try:
+                tables = _with_value(tables, path.split("."), value)
+            except LookupError as error:
+                raise study_error(self, path, error.args[0]) from None
+        return validate(type(self), tables, self._file)
+
+    def __repr__(self) -> str:
+        return f"<{self.kind} study {self.name!r} with {len(self.futures)} futures>"
+
+    __str__ = __repr__
+
+
+def validate(model: type[Study], tables: Mapping[str, Any], file: Path | None) -> Study:
+    """The study that these tables describe, or an `InputError`."""
+    try:
+        study = model.model_validate(tables)
+    except ValidationError as error:
+        raise InputError("\n".join(f"{file or 'study'}: {line}" for line in explain(error, tables))) from None
+    # Absolute, so that a later change of working folder does not move the files beside it.
+    study._file = file and file.absolute()
+    return study
+
+
+def study_error(study: Study, place: str, problem: str) -> InputError:
+    """The error for a fault found after validation. `problem` ends with the cure."""
+    file = study._file
+    if file and file.is_relative_to(Path.cwd()):
+        file = file.relative_to(Path.cwd())
+    return InputError(f"{file or 'study'}: {place}: {problem}")
+
+
+def select_future(study: Study, names: list[str], future: str | None) -> list[int]:
+    """The positions of the futures that an evaluation covers."""
+    if future is not None and future not in names:
+        raise study_error(study, "futures", f"there is no future '{future}'. {suggest(future, names)}")
+    return list(range(len(names))) if future is None else [names.index(future)]
+
+
+def path_beside(study: Study, name: str | Path) -> Path:
+    """Where a file that the study names is: relative to the study file, with either kind of slash."""
+    path = Path(str(name).replace("\\", "/")).expanduser()
+    return study._file.parent / path if study._file else path
+
+
+def as_json(value: Any) -> Any:
+    """A study or other nested data as plain JSON values. Networks and pandas objects are only named."""
+    if isinstance(value, Table):
+        return {key: as_json(each) for key, each in value if each is not None}
+    if isinstance(value, pd.Series | pd.DataFrame) or type(value).__name__ == "pandapowerNet":
+        return f"<{type(value).__name__} given in Python>"
+    if isinstance(value, Mapping):
+        return {str(key): as_json(each) for key, each in value.items()}
+    if isinstance(value, np.ndarray | np.generic):
+        return as_json(value.tolist())
+    if isinstance(value, list | tuple):
+        return [as_json(each) for each in value]
+    if isinstance(value, float):
+        return value if np.isfinite(value) else None
+    return value if value is None or isinstance(value, int | str) else str(value)
+
+
+def _as_given(value: Any) -> Any:
+    if isinstance(value, Table):
+        keys = value.model_fields_set | ({"futures"} if isinstance(value, Study) else set())
+        return {key: _as_given(getattr(value, key)) for key in keys}
+    if type(value) is dict:
+        return {key: _as_given(each) for key, each in value.items()}
+    return [_as_given(each) for each in value] if isinstance(value, list | tuple) else value
+
+
+def _with_value(tables: Any, path: list[str], value: Any) -> Any:
+    if not path:
+        return value
+    step, rest = path[0], path[1:]
+    if isinstance(tables, list):
+        names = [each.get("name") if isinstance(each, dict) else None for each in tables]
+        positions = [str(position) for position in range(1, len(tables) + 1)]
+        if step not in names + positions:
+            raise LookupError(f"no entry '{step}'. {suggest(step, filter(None, names) if any(names) else positions)}")
+        chosen = names.index(step) if step in names else int(step) - 1
+        return [_with_value(each, rest, value) if index == chosen else each for index, each in enumerate(tables)]
+    if tables is not None and type(tables) is not dict:
+        raise LookupError(f"'{step}' lies below a plain value. Shorten the path.")
+    tables = tables or {}
+    return {**tables, step: _with_value(tables.get(step), rest, value)}

@@ -1,0 +1,59 @@
+"""Reading a study from TOML or from nested dictionaries."""
+
+import re
+import tomllib
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from planner.errors import InputError
+from planner.kinds import KINDS
+from planner.study.base import STUDY_FORMAT_VERSION, Study, validate
+from planner.text import decode, read_bytes, suggest
+
+MAX_STUDY_MB = 20
+
+
+def read_study(path: Path) -> Study:
+    """The study in a TOML file."""
+    text, _ = decode(read_bytes(path, MAX_STUDY_MB), path)
+    try:
+        tables = tomllib.loads(text)
+    except (ValueError, RecursionError) as error:
+        raise InputError(f"{path}: not valid TOML: {error}.{_cure(error, text)}") from None
+    if "version" not in tables:
+        raise InputError(f"{path}: version: this key is missing. Start the file with: version = {STUDY_FORMAT_VERSION}")
+    return build_study(tables, path)
+
+
+def build_study(tables: Mapping[str, Any], file: Path | None = None) -> Study:
+    """The study that these tables describe."""
+    where = file or "study"
+    version, kind = tables.get("version"), tables.get("kind")
+    if isinstance(version, int) and version > STUDY_FORMAT_VERSION:
+        raise InputError(
+            f"{where}: version: format {version} is newer than this release, which reads up to format "
+            f"{STUDY_FORMAT_VERSION}. Upgrade storage-planner."
+        )
+    if not isinstance(kind, str) or kind not in KINDS:
+        problem = "this key is missing" if kind is None else f"{kind!r} is not a kind of study"
+        raise InputError(f"{where}: kind: {problem}. {suggest(kind, KINDS)}")
+    return validate(KINDS[kind].model, tables, file)
+
+
+def _cure(error: Exception, text: str) -> str:
+    place = re.search(r"at line (\d+)", str(error))
+    if not place:
+        return " Close every bracket and quote."
+    line = text.split("\n")[int(place[1]) - 1]
+    cures = (
+        ("[“”„‘’]", 'Use straight quotes (").'),
+        ("[\u00a0\u202f\u200b]", "The line holds a non-breaking or invisible space; type it again."),
+        (r'"[^"]*\\', "Write paths with / or in single quotes."),
+        (r"=\s*-?\d+,\d", "Write numbers with a decimal point and no thousands mark."),
+        (r"\d\s*%", "Write a share, such as 0.05 for 5 %."),
+    )
+    cure = next(
+        (cure for pattern, cure in cures if re.search(pattern, line)), "Write key = value, with text in quotes."
+    )
+    return f"\n  {line.strip()[:200]}\n{cure}"

@@ -1,0 +1,98 @@
+"""The study file of `kind = "siting"`."""
+
+from collections.abc import Sequence
+from typing import Annotated, Literal, Self
+
+from pydantic import Field, model_validator
+
+from planner.study.base import Study
+from planner.study.common import Future, Horizon, Storage
+from planner.study.network import Bus, NetworkInputs
+from planner.study.table import KeyProblem, NonNegative, Positive, PositiveShare, Table, require_distinct
+from planner.text import suggest
+
+Hour = Annotated[float, Field(ge=0, le=24)]
+
+
+class SitingFuture(Future):
+    """One way in which load, prices and plants may turn out."""
+
+    generators: list[str] | None = None
+    """Names of the plants in `generators` that exist in this future. Left out, all do."""
+
+
+class SitingStorage(Storage):
+    """A battery technology, its costs, and how it is run."""
+
+    dispatch: Literal["analytic", "network"] = "analytic"
+    """`"analytic"`: one cycle a day, by price alone. `"network"`: least cost within the network's limits."""
+    discharge_hours: tuple[Hour, Hour] | None = None
+    """For `"analytic"`: discharge from the first hour up to the second, which may lie past midnight. Left out, each
+    day takes its most profitable window."""
+
+    @model_validator(mode="after")
+    def _check_window(self) -> Self:
+        if self.discharge_hours and self.dispatch == "network":
+            raise KeyProblem("discharge_hours", 'dispatch = "network" chooses its own hours. Remove this key.')
+        if self.discharge_hours and (self.discharge_hours[1] - self.discharge_hours[0]) % 24 == 0:
+            raise KeyProblem("discharge_hours", "leaves no time to charge or to discharge. Give two different hours.")
+        return self
+
+
+class CandidateFilter(Table):
+    """The thresholds of `buses = "auto"`."""
+
+    sensitivity_share: PositiveShare = 0.35
+    """Keep buses whose voltage sensitivity is above this share of their feeder's largest."""
+    loading_percent: Positive = 80.0
+    """Keep buses where an injection relieves a branch loaded above this."""
+    max_buses: int = Field(default=30, ge=1)
+    """Keep no more than this many, spread over the feeders and the reasons."""
+
+
+class Alternatives(Table):
+    """Which batteries may be built."""
+
+    buses: Annotated[list[Bus], Field(min_length=1)] | Literal["auto", "all"] = "auto"
+    """Candidate buses by index or name, `"auto"` for the candidate filter, or `"all"`."""
+    sizes_mw: list[Annotated[float, Field(ge=1e-6, le=1e4)]] = Field(min_length=1, max_length=100)
+    """Rated powers that a unit may have."""
+    max_units: int = Field(default=1, ge=1, le=10)
+    """The most units in one alternative, at most one a bus."""
+    budget: NonNegative | None = None
+    """The largest initial investment in storage."""
+    barred_buses: list[Bus] = []
+    """Buses that never get a unit."""
+    filter: CandidateFilter = CandidateFilter()
+    """The thresholds of `buses = "auto"`."""
+    method: Literal["auto", "enumerate", "search"] = "auto"
+    """`"enumerate"` solves every alternative and `"search"` only promising ones. `"auto"` goes by the job's size."""
+
+    @model_validator(mode="after")
+    def _check_lists(self) -> Self:
+        require_distinct("sizes_mw", self.sizes_mw)
+        return self
+
+
+class SitingStudy(Study, NetworkInputs):
+    """Where to put batteries in a network, and how large."""
+
+    horizon: Horizon
+    """The planning period."""
+    storage: SitingStorage
+    """The battery."""
+    alternatives: Alternatives
+    """Which batteries may be built."""
+    futures: Sequence[SitingFuture] = Field(default=(SitingFuture(name="base"),), min_length=1, max_length=1000)
+    """What may happen."""
+
+    @model_validator(mode="after")
+    def _check_plants(self) -> Self:
+        plants = [plant.name for plant in self.generators]
+        for future in self.futures:
+            for name in future.generators or []:
+                if name not in plants:
+                    raise KeyProblem(
+                        f"futures[{future.name}].generators", f"no plant '{name}'. {suggest(name, plants)}"
+                    )
+        return self

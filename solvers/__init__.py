@@ -1,0 +1,1 @@
+"""Arrays in, arrays out. Private: use the names in `planner.__all__`."""
