@@ -12,6 +12,7 @@ from planner.errors import InputError
 from planner.study.common import Future, Storage, Sweep, probabilities_of
 from planner.study.table import Name, Table, explain, require_distinct
 from planner.study.time import TimeInputs
+from planner.study.uncertainty import Uncertainty
 from planner.text import suggest
 
 STUDY_FORMAT_VERSION = 1
@@ -34,6 +35,8 @@ class Study(TimeInputs):
     """The battery."""
     futures: Sequence[Future] = Field(default=(Future(name="base"),), min_length=1, max_length=1000)
     """What may happen."""
+    uncertainty: Uncertainty | None = None
+    """Inputs that follow a distribution."""
     sweeps: list[Sweep] = []
     """Inputs to vary, one at a time."""
 

@@ -1,0 +1,177 @@
+"""The road of every single-site study from its operating costs to its result."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from planner.economics import Ownership, present_value
+from planner.matrix import CostMatrix
+from planner.results.build import build_result
+from planner.results.result import Result
+from planner.sizing.job import Job
+from planner.study.base import Study
+from planner.uncertainty.cautions import cautions, method_sentence
+from planner.uncertainty.designs import TITLES, Design
+from planner.uncertainty.statistics import QUANTILES, describe, standard_error
+
+_QUANTILE_NAMES = [f"p{round(100 * share):02d}" for share in QUANTILES]
+
+
+@dataclass(frozen=True)
+class Operated:
+    """What an operating model found at the points of one sample."""
+
+    cost: np.ndarray  # [size, future, point, year], undiscounted; NaN where a point cannot be served
+    ownership: Ownership  # from sizes shaped [size, 1, 1]; its cash flows broadcast against `cost`
+    reasons: np.ndarray | None = None  # [size, future]: text wherever a point cannot be served
+    measures: Mapping[str, np.ndarray] = field(default_factory=dict)  # [size, future, point]; the ranking gets means
+
+
+def sizing_result(
+    study: Study,
+    job: Job,
+    operated: Sequence[Operated],
+    *,
+    discount_rate: float,
+    cost_basis: str = "present cost",
+    audit: Mapping[str, Any] | None = None,
+    findings: Sequence[str] = (),
+    warnings: Sequence[str] = (),
+    notes: Sequence[str] = (),
+    details: Mapping[str, Any] | None = None,
+    tables: Mapping[str, pd.DataFrame] | None = None,
+) -> Result:
+    """The result, from one `Operated` for each of `job.samples`. The first decides.
+
+    It adds the table `spread`, and `methods` where methods are compared.
+    """
+    design = job.samples[0].design
+    matrix = cost_matrix(job, operated[0], design, discount_rate, cost_basis)
+    decision = matrix.decide(study.seed)
+    totals = [_total_cost(each, discount_rate) for each in operated]
+    spread, negative_density = _spread_table(job, totals[0], design)
+    own_tables, findings, warnings, notes = {"spread": spread}, list(findings), list(warnings), list(notes)
+    best = decision.best["expected_cost"]
+    if best and len(job.labels) > 2 and best == job.labels[-1]:
+        warnings.append(f"The best size, {best}, is the largest tried. Add larger ones to alternatives.sizes_kwh.")
+    if study.uncertainty:
+        notes += [method_sentence(design), *cautions(study.uncertainty, design, negative_density)]
+        notes += [note for sample in job.samples for note in sample.notes]
+        if best:
+            findings += _certainty(study, job, totals[0], spread, job.labels.index(best))
+    if len(operated) > 1:
+        own_tables["methods"] = _methods_table(job, totals)
+        findings.append(_comparison(own_tables["methods"]))
+    return build_result(
+        study,
+        matrix,
+        decision,
+        audit=audit,
+        findings=findings,
+        warnings=warnings,
+        notes=notes,
+        details=details,
+        tables=own_tables | dict(tables or {}),
+    )
+
+
+def cost_matrix(job: Job, operated: Operated, design: Design, discount_rate: float, cost_basis: str) -> CostMatrix:
+    """The weighted mean over the points of each future. One point that cannot be served makes the pair infeasible."""
+    shape, weights, owned = operated.cost.shape, design.weights, operated.ownership
+
+    def mean(flow: np.ndarray) -> np.ndarray:
+        return weights @ np.broadcast_to(flow, shape)
+
+    served = np.isfinite(operated.cost).all(axis=(2, 3))
+    reasons = "a point cannot be served" if operated.reasons is None else operated.reasons
+    measures = {
+        name: np.where(served.all(axis=1), np.broadcast_to(values, shape[:3]) @ weights @ job.probabilities, np.nan)
+        for name, values in operated.measures.items()
+    }
+    return CostMatrix(
+        job.labels,
+        [future.name for future in job.futures],
+        job.probabilities,
+        np.where(served[..., None], mean(np.nan_to_num(operated.cost, posinf=0, neginf=0)), np.nan),
+        Ownership(np.broadcast_to(owned.initial, shape[:3])[..., 0], mean(owned.priced), mean(owned.fixed)),
+        discount_rate,
+        np.where(served, "", reasons).astype(object),
+        {"energy_kwh": job.energy_kwh, "power_kw": job.power_kw, **measures},
+        cost_basis=cost_basis,
+    )
+
+
+def _total_cost(operated: Operated, discount_rate: float) -> np.ndarray:
+    """`[size, future, point]`."""
+    flows = (operated.cost, operated.ownership.priced, operated.ownership.fixed)
+    first, second, third = (present_value(flow, discount_rate) for flow in flows)
+    return first + second + third
+
+
+def _spread_table(job: Job, total: np.ndarray, design: Design) -> tuple[pd.DataFrame, float]:
+    """Each size's total cost over all futures and points, and its saving against `none` at the same points."""
+    baseline = total[0] if job.energy_kwh[0] == 0 else np.nan
+    rows, negative_density = [], 0.0
+    for label, energy_kwh, own in zip(job.labels, job.energy_kwh, total, strict=True):
+        row: dict[str, Any] = {"alternative": label, "energy_kwh": energy_kwh}
+        cost, saving = (describe(values, design, job.probabilities) for values in (own, baseline - own))
+        for name, found in (("cost", cost), ("saving", saving)):
+            moments = {"mean": found.mean, "std": found.std, "standard_error": found.standard_error}
+            quantiles = dict(zip(_QUANTILE_NAMES, found.quantiles, strict=True))
+            row |= {f"{name}_{key}": value for key, value in (moments | quantiles).items()}
+        rows.append(row | {"cost_skewness": cost.skewness, "cost_kurtosis": cost.kurtosis})
+        negative_density = max(negative_density, cost.negative_density, saving.negative_density)
+    return pd.DataFrame(rows), negative_density
+
+
+def _certainty(study: Study, job: Job, total: np.ndarray, spread: pd.DataFrame, best: int) -> list[str]:
+    """How wide the winner's outcomes are, and which sizes the sample cannot tell from it."""
+    row = spread.iloc[best]
+    name = "saving" if row["energy_kwh"] and np.isfinite(row["saving_mean"]) else "cost"
+    low, high = (_amount(row[f"{name}_{key}"]) for key in ("p05", "p95"))
+    found = [
+        f"In nine outcomes of ten, the {name} of {row['alternative']} lies between {low} and {high} {study.currency}."
+    ]
+    design, excess = job.samples[0].design, job.probabilities @ (total - total[best])
+    close = [
+        label
+        for label, values in zip(job.labels, excess, strict=True)
+        if values @ design.weights < 2 * standard_error(values, design)
+    ]
+    if close:
+        found.append(
+            f"The sample cannot tell {row['alternative']} from {', '.join(close[:4])}{', ...' * (len(close) > 4)}: "
+            "their costs differ by less than two standard errors. Raise uncertainty.samples to separate them."
+        )
+    return found
+
+
+def _amount(value: float) -> str:
+    return f"{value:,.0f}" if abs(value) >= 1000 else f"{value:,.2f}"
+
+
+def _methods_table(job: Job, totals: Sequence[np.ndarray]) -> pd.DataFrame:
+    """Every size by every method; `best` marks each method's least expected cost."""
+    parts = []
+    for sample, total in zip(job.samples, totals, strict=True):
+        part = _spread_table(job, total, sample.design)[0]
+        part = part[["alternative", "energy_kwh", *(name for name in part if name.startswith("cost_"))]]
+        least = part["cost_mean"] == part["cost_mean"].min()
+        part.insert(0, "method", sample.design.method)
+        part.insert(1, "points", len(sample.weights))
+        parts.append(part.assign(best=least & (least.cumsum() == 1)))
+    return pd.concat(parts, ignore_index=True)
+
+
+def _comparison(methods: pd.DataFrame) -> str:
+    winners = methods[methods["best"]].set_index("method")
+    verdicts = [
+        f"{TITLES[method]} {winners['alternative'][method]} at {_amount(winners['cost_mean'][method])}"
+        if method in winners.index
+        else f"{TITLES[method]} nothing feasible"
+        for method in methods["method"].unique()
+    ]
+    return f"Least expected cost by method: {'; '.join(verdicts)}."

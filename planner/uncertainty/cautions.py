@@ -1,0 +1,55 @@
+"""Sentences on what a method did, and on where it should not be trusted."""
+
+from planner.study.uncertainty import Uncertainty
+from planner.uncertainty.designs import TITLES, Design
+
+_FEW_RANDOM_POINTS = 100
+_NEGATIVE_DENSITY_SHOWN = 0.005
+
+
+def method_sentence(design: Design) -> str:
+    """The method and the size of its sample."""
+    points, factors = design.scores.shape
+    plural = "s" * (factors != 1)
+    return f"Uncertainty: {factors:,} random factor{plural} at {points:,} points, by {TITLES[design.method]}."
+
+
+def cautions(uncertainty: Uncertainty, design: Design, negative_density: float = 0.0) -> list[str]:
+    """The limits of this method on these inputs."""
+    points, factors = design.scores.shape
+    found = []
+    if design.method.startswith("taguchi"):
+        found.append(
+            "A Taguchi array matches only the mean and spread of each input. The quantiles assume a normal shape, and "
+            'the mean has no error estimate: check it with compare = ["sobol"] where limits or sizes saturate.'
+        )
+    if design.method == "point_estimate":
+        found.append(
+            "The point estimate moves one factor at a time, so it misses their joint effects, and its mean has no "
+            "error estimate. Its quantiles come from a Gram-Charlier density."
+        )
+        if design.weights[0] < 0:
+            found.append(
+                f"With {factors} factors the point estimate's centre weight is {design.weights[0]:.3g}, which "
+                'magnifies any kink in the cost. Check it with compare = ["sobol"].'
+            )
+    if negative_density > _NEGATIVE_DENSITY_SHOWN:
+        found.append(
+            f"The cost is far from normal: the Gram-Charlier density puts {negative_density:.1%} of its mass below "
+            'zero. Do not trust the quantiles; use method = "sobol".'
+        )
+    if design.is_random and points < _FEW_RANDOM_POINTS:
+        found.append(f"{points} points are too few for the 5 % and 95 % quantiles. Raise uncertainty.samples.")
+    is_mixed = uncertainty.correlations or any(each.autocorrelation for each in uncertainty.inputs)
+    if is_mixed and any(each.distribution != "normal" for each in uncertainty.inputs):
+        found.append(
+            "Correlations hold between normal scores, so those between skewed inputs come out somewhat weaker."
+            if design.is_random
+            else "Correlated inputs keep their means, spreads and correlations, but not their skew or their bounds."
+        )
+    if any(each.grain for each in uncertainty.inputs):
+        found.append(
+            "A draw holds on every day that its typical day stands for. Noise that changes from day to day would "
+            "average out over a year, so for such inputs the mean holds and the spread is too wide."
+        )
+    return found
