@@ -18,7 +18,7 @@ class Days:
     export_price: np.ndarray | None  # per MWh; None where the study gives none
     profiles: Mapping[str, np.ndarray]  # in MW where `units` says so, else plain numbers
     units: Mapping[str, str] = field(default_factory=dict)  # "MW" for each profile that was read as a power
-    month_share: np.ndarray | None = None  # [day, 12]: how each day's count falls on the months, where known
+    month_share: np.ndarray | None = None  # [day, 12]: the share of each day's count in each month, where known
     notes: tuple[str, ...] = ()  # what was inferred or repaired
     details: Mapping[str, Any] = field(default_factory=dict)  # for the summary
 

@@ -1,0 +1,195 @@
+"""All series of a study on the same days and steps."""
+
+from dataclasses import dataclass
+from datetime import tzinfo
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from planner.series.days import Days
+from planner.series.problem import counted
+from planner.series.repair import MAX_VALUES
+from planner.series.sources import Extra, Source, read_sources, study_clock
+from planner.series.tariff import MONTH_DAYS, tariff_curves
+from planner.series.zones import DAY_MINUTES, as_index, wall_clock
+from planner.study.base import Study, study_error
+from planner.study.time import PRICES
+
+YEAR_DAYS = 365
+_PLAIN_YEAR = np.datetime64("2023-01-01").astype(int) + np.arange(YEAR_DAYS)  # for a tariff without series
+
+
+@dataclass(frozen=True)
+class Year:
+    """Every day of the data."""
+
+    dates: pd.DatetimeIndex
+    weight: np.ndarray  # days of a year that each stands for
+    step_minutes: int
+    curves: dict[str, np.ndarray]  # prices and profiles, [day, step]
+    tables: dict[str, list[str]]  # the profiles of each series
+    powers: list[str]  # the profiles that are in MW
+    native_price: np.ndarray | None  # [day, step] at the price's own step
+    native_peaks: dict[str, float]  # each profile's largest value at its own step
+    notes: list[str]
+    details: dict[str, Any]
+
+    @property
+    def profiles(self) -> dict[str, np.ndarray]:
+        """The curves that are no prices."""
+        return {name: curve for name, curve in self.curves.items() if name not in PRICES}
+
+    def as_days(self) -> Days:
+        """Each day on its own."""
+        return Days(
+            names=tuple(self.dates.strftime("%Y-%m-%d")),
+            count=self.weight,
+            step_h=self.step_minutes / 60,
+            price=self.curves.get("price"),
+            export_price=self.curves.get("export_price"),
+            profiles=self.profiles,
+            units=dict.fromkeys(self.powers, "MW"),
+            month_share=np.eye(12)[self.dates.month - 1],
+            notes=tuple(self.notes),
+            details=self.details,
+        )
+
+
+def aligned_year(study: Study, extra: Extra, step_minutes: int | None) -> Year:
+    """The days that all series cover. Without a step, the finest of the series is taken."""
+    sources = read_sources(study, extra)
+    step = step_minutes or min((source.reading.step_minutes for source in sources), default=60)
+    tariff = tariff_curves(study, DAY_MINUTES // step)
+    if not sources and not tariff:
+        raise study_error(study, "series", "there is no price and no profile. Add [series.NAME], [tariff] or [[days]].")
+    values = sum(each.reading.values.size * each.reading.step_minutes // step for each in sources)
+    if values > 2 * MAX_VALUES:
+        problem = f"{values:,} values are over the limit of {2 * MAX_VALUES:,}. Give a longer step or fewer columns."
+        raise study_error(study, "typical_days.step_minutes", problem)
+    zone, clock_notes = study_clock(study, sources)
+    notes = [f"series.{source.name}: {note}" for source in sources for note in source.notes] + clock_notes
+    grids = {source.name: _whole_days(study, source, zone, step, notes) for source in sources}
+    days, rows = _common_days(study, {name: grid[0] for name, grid in grids.items()}, notes)
+    dates = as_index(days * DAY_MINUTES)
+    curves = {key: curve[dates.month - 1, dates.weekday] for key, curve in tariff.items()}
+    native_price, peaks = curves.get("price"), {}
+    for source in sources:
+        curves |= dict(zip(source.curves, grids[source.name][1][:, rows[source.name]], strict=True))
+        if source.name == "price":
+            native_price = _whole_days(study, source, zone, source.reading.step_minutes, [])[1][0, rows["price"]]
+        elif source.name not in PRICES:
+            peaks |= dict(
+                zip(source.curves, (source.reading.values * source.factors).max(axis=0).tolist(), strict=True)
+            )
+    weight = np.full(len(days), YEAR_DAYS / len(days))
+    if len(days) >= YEAR_DAYS:
+        weight = MONTH_DAYS[dates.month - 1] / np.bincount(dates.month)[dates.month]
+    else:
+        notes.append(
+            f"The data covers only {counted(len(days), 'day')} ({_span(days)}), not a year. Each was counted "
+            f"{weight[0]:.3g} times, so yearly figures hold only if the rest of the year is alike."
+        )
+    details = {
+        "days_of_data": len(days),
+        "timezone": zone and str(zone),
+        "series": {source.name: _described(source, grids[source.name][0]) for source in sources},
+    }
+    tables = {source.name: source.curves for source in sources if source.name not in PRICES}
+    powers = [curve for source in sources for curve in source.powers]
+    return Year(dates, weight, step, curves, tables, powers, native_price, peaks, notes, details)
+
+
+def _described(source: Source, days: np.ndarray) -> dict[str, Any]:
+    reading = source.reading
+    return {"days": _span(days), "step_minutes": reading.step_minutes, "columns": len(reading.columns)}
+
+
+def _span(days: np.ndarray) -> str:
+    return f"{np.datetime64(int(days.min()), 'D')} to {np.datetime64(int(days.max()), 'D')}"
+
+
+def _whole_days(
+    study: Study, source: Source, zone: tzinfo | None, step: int, notes: list[str]
+) -> tuple[np.ndarray, np.ndarray]:
+    """The days since 1970 that the series covers on the study's clock, and its means `[column, day, step]`."""
+    from scipy.sparse import csr_array
+
+    reading = source.reading
+    wall = wall_clock(reading.minutes, zone if reading.zone_is_known else reading.zone)
+    first, end = int(wall.min()), int(wall.max()) + reading.step_minutes
+    first_day, last_day = -(-first // DAY_MINUTES), end // DAY_MINUTES
+    if first % DAY_MINUTES and (end - first) % DAY_MINUTES == 0 and end - first >= YEAR_DAYS * DAY_MINUTES:
+        # A year that another zone's midnight cuts: the hours that stick out at one end fill the other.
+        first_day = round(first / DAY_MINUTES)
+        last_day = first_day + (end - first) // DAY_MINUTES
+        moved = abs(first - first_day * DAY_MINUTES) / 60
+        notes.append(f"series.{source.name}: {moved:g} h at one end of the data complete the day at its other end.")
+    elif first % DAY_MINUTES or end % DAY_MINUTES:
+        notes.append(f"series.{source.name}: An incomplete first or last day was left out.")
+    if last_day <= first_day:
+        raise study_error(study, f"series.{source.name}", "covers no whole day from midnight to midnight. Add data.")
+    part = int(np.gcd.reduce(np.append(wall, [reading.step_minutes, step])))
+    parts = (wall[:, None] + np.arange(0, reading.step_minutes, part)).ravel() - first_day * DAY_MINUTES
+    length = (last_day - first_day) * DAY_MINUTES
+    keep = slice(None) if length == end - first else (parts >= 0) & (parts < length)
+    slots, rows = (parts % length // step)[keep], np.repeat(np.arange(len(wall)), reading.step_minutes // part)[keep]
+    cover = np.bincount(slots, minlength=length // step)
+    shares = csr_array((np.ones(len(slots)), (slots, rows)), shape=(len(cover), len(wall)))
+    shares.data /= np.repeat(cover, np.diff(shares.indptr))
+    means = shares @ reading.values
+    if not cover.all():  # the hour that a clock change skips
+        known, skipped = np.flatnonzero(cover), np.flatnonzero(cover == 0)
+        means[skipped] = np.transpose([np.interp(skipped, known, column[known]) for column in means.T])
+    if np.ptp(wall - reading.minutes):
+        notes.append("Every day has 24 hours: a skipped hour was interpolated, and a repeated hour averaged.")
+    return np.arange(first_day, last_day), (means * source.factors).T.reshape(
+        len(source.curves), -1, DAY_MINUTES // step
+    )
+
+
+def _common_days(
+    study: Study, covered: dict[str, np.ndarray], notes: list[str]
+) -> tuple[np.ndarray, dict[str, np.ndarray]]:
+    """The study's days, and for each series the position of the day that goes with each."""
+    if not covered:
+        return _PLAIN_YEAR, {}
+    # The calendar is a profile's where possible: other series may lose a day, and a load's peak must not be lost.
+    leader = min(covered, key=lambda name: (round(len(covered[name]) / 30.4), name in PRICES, len(covered[name])))
+    days = covered[leader]
+    matched = {name: _matching_days(days, own) for name, own in covered.items()}
+    shared = np.all([rows >= 0 for rows in matched.values()], axis=0)
+    if not shared.any():
+        spans = "; ".join(f"{name} covers {_span(own)}" for name, own in covered.items())
+        raise study_error(
+            study, "series", f"the series share no time of year ({spans}). Give data for the same months."
+        )
+    days, matched = days[shared], {name: rows[shared] for name, rows in matched.items()}
+    for name, rows in matched.items():
+        own = covered[name]
+        if moved := np.count_nonzero(own[rows] != days):
+            notes.append(
+                f"series.{name} ({_span(own)}) was lined up with series.{leader} ({_span(days)}) by time of year, "
+                f"keeping the weekdays, on {counted(moved, 'day')}. Weather and holidays do not match on those."
+            )
+        if (unused := len(own) - len(np.unique(rows))) > 0:
+            notes.append(f"series.{name}: Left out {counted(unused, 'day')} without a match in the other series.")
+    return days, matched
+
+
+def _matching_days(days: np.ndarray, own: np.ndarray) -> np.ndarray:
+    """Positions in `own` of the same date, or else of the same weekday at that time of another year; -1 if none."""
+
+    def covers(shift: int) -> np.ndarray:
+        return (days + shift >= own[0]) & (days + shift <= own[-1])
+
+    years = range((own[0] - days[-1]) // YEAR_DAYS - 2, (own[-1] - days[0]) // YEAR_DAYS + 3)
+    shifts = sorted(
+        (7 * round(year * 365.2425 / 7) for year in years), key=lambda s: (s != 0, -covers(s).sum(), abs(s))
+    )
+    if len(own) >= YEAR_DAYS - 7:
+        shifts += [shift + week for shift in shifts for week in (-7, 7)]
+    rows = np.full(len(days), -1)
+    for shift in shifts:
+        rows = np.where((rows < 0) & covers(shift), days + shift - own[0], rows)
+    return rows
