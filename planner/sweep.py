@@ -13,10 +13,11 @@ from planner.study.base import Study
 def swept_studies(study: Study) -> list[tuple[str, Any, Study]]:
     """The input, the value and the study of every point of every sweep, all validated before any is run."""
     variants = []
+    once: dict[str, Any] = {"sweeps": []} | ({"uncertainty.compare": []} if study.uncertainty else {})
     for sweep in study.sweeps:
         for value in sweep.values:
             try:
-                variants.append((sweep.input, value, study.replace({sweep.input: value, "sweeps": []})))
+                variants.append((sweep.input, value, study.replace(once | {sweep.input: value})))
             except InputError as error:
                 raise InputError(f"{error} (In the sweep of {sweep.input}.)") from None
     return variants

@@ -131,7 +131,7 @@ def _certainty(study: Study, job: Job, total: np.ndarray, spread: pd.DataFrame, 
     """How wide the winner's outcomes are, and which sizes the sample cannot tell from it."""
     row = spread.iloc[best]
     name = "saving" if row["energy_kwh"] and np.isfinite(row["saving_mean"]) else "cost"
-    low, high = (_amount(row[f"{name}_{key}"]) for key in ("p05", "p95"))
+    low, high = (_amount(row[f"{name}_{key}"], row["cost_mean"]) for key in ("p05", "p95"))
     found = [
         f"In nine outcomes of ten, the {name} of {row['alternative']} lies between {low} and {high} {study.currency}."
     ]
@@ -149,8 +149,8 @@ def _certainty(study: Study, job: Job, total: np.ndarray, spread: pd.DataFrame, 
     return found
 
 
-def _amount(value: float) -> str:
-    return f"{value:,.0f}" if abs(value) >= 1000 else f"{value:,.2f}"
+def _amount(value: float, beside: float = 0.0) -> str:
+    return f"{value:,.0f}" if max(abs(value), abs(beside)) >= 1000 else f"{value:,.2f}"
 
 
 def _methods_table(job: Job, totals: Sequence[np.ndarray]) -> pd.DataFrame:

@@ -85,9 +85,9 @@ def draw_all(study: Study, days: Days | None, uses: Collection[str]) -> list[Sam
 
 def draw(study: Study, days: Days | None, uses: Collection[str], method: str | None = None) -> Sample:
     """The study's sample. `uses` names the scalars and curves that the study reads: no other may be uncertain."""
-    curves = _curves(days)
     if not (uncertainty := study.uncertainty):
-        return _sample(CERTAIN, curves, {}, [])
+        return certain_sample(days)
+    curves = _curves(days)
     usable = [name for name in uses if name in curves or name in SCALES + GROWTH_RATES]
     for given in uncertainty.inputs:
         if given.name not in usable:
@@ -115,6 +115,11 @@ def draw(study: Study, days: Days | None, uses: Collection[str], method: str | N
     if "samples" in uncertainty.model_fields_set and not {"sobol", "monte_carlo"} & set(uncertainty.methods):
         notes.append(f"uncertainty.samples has no effect: {TITLES[method]} sets its own number of points.")
     return _sample(chosen, curves, drawn, notes)
+
+
+def certain_sample(days: Days | None) -> Sample:
+    """One point: the inputs as written."""
+    return _sample(CERTAIN, _curves(days), {}, [])
 
 
 def _curves(days: Days | None) -> dict[str, np.ndarray]:
