@@ -12,7 +12,7 @@ import numpy as np
 from solvers.one_cycle import Site, Solved, Tasks, lowest_caps, solve_days
 
 _TOLERANCE = 1e-6  # of the demand charge
-_RANGES_KEPT = 4
+_RANGES_KEPT = 128  # for each period; more would only be needed where the bill is flat in the cap
 
 
 class Years(NamedTuple):

@@ -29,7 +29,7 @@ from solvers.peak import Billing, Years, solve_years
 
 _PROFILES = ("load", "pv")
 _FINEST_STEP_MINUTES = 15
-_VALUES_PER_CHUNK = 150_000
+_VALUES_PER_CHUNK = 40_000
 
 
 @dataclass(frozen=True)

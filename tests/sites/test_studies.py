@@ -1,0 +1,201 @@
+import numpy as np
+import pandas as pd
+import pytest
+
+import planner
+from planner.sizing import facility_model, hybrid_model
+from planner.sizing.job import parse_size
+from solvers import peak
+from tests.sites.studies import LOAD, PRICE, bill_from, facility, hybrid
+
+both_kinds = pytest.mark.parametrize("make", [facility, hybrid])
+AGEING = {"calendar_fade_per_year": 0.02, "fade_per_cycle": 0.00005, "end_of_life_health": 0.7}
+SCALE = {"name": "load_scale", "distribution": "normal", "std": 0.1}
+
+
+def by_size(result):
+    return result.ranking.set_index("alternative")
+
+
+def test_facility_costs_by_hand():
+    study = facility(futures=[{"name": "dear", "price_scale": 2, "price_growth": 0.1, "load_scale": 1.5}])
+    costs = planner.run(study).costs.set_index("alternative")
+    years = 2 * sum((1.1 / 1.05) ** year for year in range(3))
+    bill = 1.5 * (182 + 0.8 * 183) * np.dot(LOAD, PRICE) / 1000
+    assert costs.loc["none", "total_cost"] == pytest.approx(bill * years)
+    saving = 365 * 200 * (0.95 * 0.3 - 0.05 / 0.9)
+    assert costs.loc["200kWh", "total_cost"] == pytest.approx(200 * 100 + (bill - saving) * years)
+
+
+def test_without_export_the_benefit_saturates():
+    study = facility(alternatives={"sizes_kwh": [4000, 8000]})
+    kept = planner.run(study).costs["operating_cost"]
+    assert kept[2] == pytest.approx(kept[1])
+    selling = study.replace({"tariff.export_price": 90, "site.battery_exports": True})
+    sold = planner.run(selling).costs["operating_cost"]
+    assert sold[2] < sold[1] < kept[1]
+
+
+@pytest.mark.parametrize("tariff", [{"demand_charge_per_kw_month": 20}, {"demand_charge_per_kw_year": 240}])
+def test_demand_charge_is_paid_on_the_peaks_of_the_schedule(tariff):
+    result = planner.evaluate(facility(pv=True, tariff=tariff | {"export_price": 60}), "200kWh")
+    operation, years = result.tables["operation"], result.tables["years"]
+    periods = [operation[name] for name in ("year", "month") if name in operation]
+    charges = operation["import_kw"].groupby(periods).max().groupby("year").sum() * sum(tariff.values())
+    assert years["demand_charges"].tolist() == pytest.approx(charges.tolist())
+    assert years["bill"].tolist() == pytest.approx((bill_from(operation) + charges).tolist())
+    assert operation["import_kw"].max() < 100
+    assert result.summary["audit"]["passed"]
+
+
+@both_kinds
+def test_evaluation_agrees_with_the_run_and_with_its_own_intervals(make):
+    futures = [{"name": "low", "load_scale": 0.7}, {"name": "high", "load_growth": 0.1, "price_growth": 0.05}]
+    study = make(pv=True, futures=futures, tariff={"export_price": 30}).replace({"storage.ageing": AGEING})
+    result, costs = planner.evaluate(study, "0.2 MWh", future="high"), planner.run(study).costs
+    expected = costs.set_index(["alternative", "future"]).loc["200kWh", "high"]
+    assert result.costs["total_cost"].tolist() == pytest.approx([expected["total_cost"]])
+    operation = result.tables["operation"]
+    assert bill_from(operation) @ 1.05 ** -np.arange(3.0) == pytest.approx(expected["operating_cost"])
+    assert (
+        operation.groupby("year")["stored_kwh"].max().to_numpy() <= result.tables["years"]["usable_kwh"] + 1e-9
+    ).all()
+
+
+@both_kinds
+def test_usable_energy_fades_with_the_cycles_really_run(make):
+    study = make(horizon={"years": 10}).replace({"storage.ageing": AGEING})
+    years = planner.evaluate(study, "100kWh").tables["years"]
+    health = 1.0
+    for year in years[years["replacements"].cumsum() == 0].itertuples():
+        assert year.usable_kwh == pytest.approx(100 * (health - 0.02 - 365 * 0.00005), rel=1e-6)
+        assert year.cycles == pytest.approx(365 * year.usable_kwh / 100)
+        health -= 0.02 + 0.00005 * year.cycles
+    assert years["replacements"].tolist() == [0] * 8 + [1, 0]
+    assert years["bill"].iloc[7] > years["bill"].iloc[0]
+
+
+@both_kinds
+def test_a_battery_that_holds_the_limit_when_new_may_fail_when_old(make):
+    day = {"name": "peaky", "count": 365, "price": PRICE}
+    profile = {"load" if make is facility else "ac_load": [50] * 16 + [120] * 4 + [50] * 4}
+    study = make(days=[day | {"profiles": profile}], horizon={"years": 6}).replace({"site.max_import_kw": 100})
+    assert planner.run(study).costs["feasible"].tolist() == [False, True, True, True]
+    result = planner.run(study.replace({"storage.ageing": AGEING}))
+    assert result.costs["feasible"].tolist() == [False, False, True, True]
+    assert result.costs["reason"][0] == "import limit of 100 kW: 120.0 kW needed in year 1, day peaky, 16:00"
+    assert f"year {5 if make is facility else 4}, day peaky" in result.costs["reason"][1]
+    assert result.summary["audit"]["passed"]
+
+
+@both_kinds
+def test_one_point_that_cannot_be_served_is_not_averaged_away(make):
+    study = make(uncertainty={"method": "taguchi_3", "inputs": [SCALE]}).replace({"site.max_import_kw": 155})
+    result = planner.run(study)
+    assert not result.costs["feasible"][0]
+    assert "(1 of 3 points fail)" in result.costs["reason"][0]
+    assert np.isnan(result.tables["spread"]["cost_mean"][0])
+
+
+@both_kinds
+def test_points_average_like_the_futures_that_they_stand_for(make):
+    inner = planner.run(make(pv=True, uncertainty={"method": "taguchi_2", "inputs": [SCALE]}))
+    outer = planner.run(make(pv=True, futures=[{"name": str(scale), "load_scale": scale} for scale in (0.9, 1.1)]))
+    assert by_size(inner)["expected_cost"].to_dict() == pytest.approx(by_size(outer)["expected_cost"].to_dict())
+    for column in ("cost_mean", "cost_std", "saving_mean", "saving_std"):
+        assert inner.tables["spread"][column].tolist() == pytest.approx(
+            outer.tables["spread"][column].tolist(), abs=1e-6
+        )
+    assert inner.costs["future"].unique().tolist() == ["base"]
+
+
+def test_summer_only_spares_the_replacement():
+    study = planner.example("hybrid").replace({"uncertainty": None, "sweeps": [], "alternatives.sizes_kwh": [20000]})
+    whole_year = by_size(planner.run(study)).loc["20000kWh"]
+    summer = by_size(planner.run(study.replace({"storage.operating_months": [6, 7, 8, 9]}))).loc["20000kWh"]
+    assert (whole_year["replacements"], summer["replacements"]) == (1, 0)
+    assert summer["cycles_per_year"] == pytest.approx(122, rel=0.01)
+
+
+@pytest.mark.parametrize("samples", [400, pytest.param(20_000, marks=pytest.mark.slow)])
+def test_taguchi_arrays_agree_with_monte_carlo_on_the_hybrid_example(samples):
+    result = planner.run(planner.example("hybrid").replace({"sweeps": [], "uncertainty.samples": samples}))
+    methods = result.tables["methods"].set_index("method")
+    assert methods.groupby("method")["points"].first()[["taguchi_2", "taguchi_3"]].tolist() == [256, 729]
+    random = methods.loc["monte_carlo"]
+    # With few points, Monte Carlo's own error is about as large as the 0.3 % allowed.
+    allowed = 0.003 * random["cost_mean"] if samples > 400 else 3 * random["cost_standard_error"]
+    for method in ("taguchi_2", "taguchi_3"):
+        array = methods.loc[method]
+        assert (np.abs(array["cost_mean"].to_numpy() - random["cost_mean"]) <= allowed).all()
+        assert abs(array["best"].argmax() - random["best"].argmax()) <= 1
+    assert result.summary["audit"]["passed"]
+
+
+@pytest.mark.slow
+def test_the_hybrid_sweeps_move_as_in_the_paper():
+    sweep = planner.run(planner.example("hybrid")).tables["sweep"].groupby("input")
+    size, cost = sweep["energy_kwh"].agg(list), sweep["expected_cost"].agg(list)
+    assert (np.diff(size["site.pv_kw"]) < 0).all()
+    assert (np.diff(cost["site.pv_kw"]) < 0).all()
+    assert np.ptp(size["site.dc_share"]) <= 1000
+    assert (np.diff(size["horizon.load_growth"]) > 0).all()
+    assert size["horizon.price_growth"][-1] > size["horizon.price_growth"][0]
+
+
+def test_a_facility_runs_on_every_day_of_its_series():
+    index = pd.date_range("2023-01-01", periods=4 * 8760, freq="15min")
+    rng = np.random.default_rng(0)
+    load, price = pd.Series(rng.uniform(20, 200, len(index)), index), pd.Series(rng.normal(80, 60, 8760), index[::4])
+    series = {"load": {"file": load, "unit": "kW"}, "price": {"file": price, "unit": "EUR/MWh"}}
+    study = facility(days=[], site={}, series=series, horizon={"years": 1}, tariff={"demand_charge_per_kw_month": 10})
+    result = planner.run(study.replace({"alternatives.sizes_kwh": [100]}))
+    bill = load.resample("h").mean() @ price / 1000 + 10 * load.groupby(index.month).max().sum()
+    assert result.costs["total_cost"][0] == pytest.approx(bill)
+    assert len(result.tables["operation"]) == len(index)
+    assert result.summary["audit"]["passed"]
+
+
+def test_the_facility_audit_catches_a_wrong_bill(monkeypatch):
+    def cheaper(*arguments):
+        bills = peak.solve_years(*arguments)
+        return bills._replace(energy_cost=bills.energy_cost * 0.9999)
+
+    monkeypatch.setattr(facility_model, "solve_years", cheaper)
+    assert not planner.run(facility()).summary["audit"]["passed"]
+
+
+def test_the_hybrid_audit_catches_a_wrong_bill(monkeypatch):
+    cost = hybrid_model.Strategy.cost
+    monkeypatch.setattr(hybrid_model.Strategy, "cost", lambda self, usable_kwh: cost(self, usable_kwh * 0.9999))
+    assert not planner.run(hybrid()).summary["audit"]["passed"]
+
+
+def test_sizes_are_named_plainly_and_the_largest_winner_is_flagged():
+    result = planner.run(facility(alternatives={"sizes_kwh": {"min": 0.1, "max": 0.3, "step": 0.1}}))
+    assert result.costs["alternative"].tolist() == ["none", "0.1kWh", "0.2kWh", "0.3kWh"]
+    assert "largest tried" in result.summary["warnings"][0]
+    assert [parse_size(text) for text in ("None", "650kWh", " 1.1 MWh")] == [0, 650, 1100]
+    for text in ("650", "1,200kWh", "-5kWh", "2.5MW@1"):
+        with pytest.raises(planner.InputError, match="is not a size"):
+            parse_size(text)
+
+
+@pytest.mark.parametrize(
+    ("make", "changes", "message"),
+    [
+        (facility, {"site.load_kw": None}, "site.load_kw: missing, and the profile 'load' has no unit"),
+        (facility, {"site.pv_kw": 5}, "no profile 'pv'"),
+        (facility, {"days.1.profiles.wind": LOAD, "days.2.profiles.wind": LOAD}, "reads load, pv, not 'wind'"),
+        (facility, {"days.1.price": None, "days.2.price": None}, "no price"),
+        (facility, {"site.battery_exports": True}, "no export price"),
+        (facility, {"alternatives.sizes_kwh": {"max": 100, "step": 30}}, "sizes_kwh.step: .* whole steps"),
+        (facility, {"alternatives.sizes_kwh": [100, 100]}, "twice"),
+        (hybrid, {"days.1.price": list(range(24))}, "has 24 prices"),
+        (hybrid, {"tariff.demand_charge_per_kw_year": 5}, "no demand charge"),
+        (hybrid, {"storage.operating_months": [6], "days.1.months": None, "days.2.months": None}, "name no months"),
+    ],
+)
+def test_bad_input_names_its_place(make, changes, message):
+    with pytest.raises(planner.InputError, match=message):
+        planner.check(make().replace(changes))
