@@ -5,7 +5,7 @@ import sys
 
 import typer
 
-from planner.cli import studies
+from planner.cli import decide, series, studies
 from planner.errors import InputError
 
 app = typer.Typer(
@@ -19,6 +19,8 @@ app.command()(studies.run)
 app.command()(studies.evaluate)
 app.command()(studies.check)
 app.command()(studies.report)
+app.command()(decide.decide)
+app.command()(series.series)
 
 
 def main() -> None:

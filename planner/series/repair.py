@@ -125,10 +125,11 @@ def fill_gaps(line: Timeline, start: int, grid: np.ndarray, names: list[str], se
         values[holes] = filled
     if gaps:
         copies = longest > _INTERPOLATED_MINUTES and not settings.cumulative
+        copied_too = " or, over 2 h, from a neighbouring week or day" if copies else ""
         line.notes.append(
             f"Filled {counted(absent.sum(), 'missing value')} ({100 * absent.mean():.2g} %) in {counted(gaps, 'gap')}, "
             f"the first at {time_text(start + int(absent.any(axis=1).argmax()) * step, line.zone)} and the longest "
-            f"{longest / 60:.3g} h, by a straight line{' or, over 2 h, from a neighbouring week or day' * bool(copies)}."
+            f"{longest / 60:.3g} h, by a straight line{copied_too}."
         )
 
 

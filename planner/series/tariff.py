@@ -36,7 +36,8 @@ def tariff_curves(study: Study, steps: int) -> dict[str, np.ndarray]:
             price[np.isnan(price)] = getattr(tariff, key)
         if np.isnan(price).any():
             month, weekday, minute = np.argwhere(np.isnan(price))[0]
-            when = f"{minute // 60:02}:{minute % 60:02} on a {calendar.day_name[weekday]} in {calendar.month_name[month + 1]}"
+            day = f"{calendar.day_name[weekday]} in {calendar.month_name[month + 1]}"
+            when = f"{minute // 60:02}:{minute % 60:02} on a {day}"
             raise study_error(study, f"tariff.{key}", f"no period covers {when}. Add this key for all other times.")
         curves[key] = _step_means(price, steps)
     return curves

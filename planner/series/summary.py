@@ -1,0 +1,37 @@
+"""What `planner series` shows of a file."""
+
+from pathlib import Path
+from typing import Any
+
+from pydantic import ValidationError
+
+from planner.errors import InputError
+from planner.series.problem import Problem
+from planner.series.reading import read_series
+from planner.series.zones import time_text
+from planner.study.table import explain
+from planner.study.time import Series
+
+
+def summarise(file: Path, settings: dict[str, Any]) -> dict[str, Any]:
+    """The figures of one column after all repairs, in the file's unit; for energies, those of the mean power."""
+    try:
+        reading = read_series(file, Series(file=file, **settings), one_column=True)
+    except ValidationError as error:
+        raise InputError("\n".join(f"`{line}".replace(":", "`:", 1) for line in explain(error, settings))) from None
+    except Problem as problem:
+        raise InputError(f"{file}: {problem}") from None
+    values, unit = reading.values[:, 0], reading.units[0]
+    return {
+        "column": reading.columns[0],
+        "unit": unit and unit.text,
+        "count": len(values),
+        "step_minutes": reading.step_minutes,
+        "start": time_text(reading.start, reading.zone),
+        "end": time_text(reading.start + len(values) * reading.step_minutes, reading.zone),
+        "timezone": str(reading.zone) if reading.zone_is_known else None,
+        "mean": float(values.mean()),
+        "min": float(values.min()),
+        "max": float(values.max()),
+        "notes": reading.notes,
+    }
