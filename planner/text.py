@@ -27,7 +27,7 @@ def read_bytes(path: Path, max_mb: float) -> bytes:
                 raise InputError(
                     f"{path}: {size_mb:,.0f} MB is over the limit of {max_mb:g} MB. Keep only what is used."
                 )
-            return file.read(path.stat().st_size or int(max_mb * 1e6))  # a pipe has no size
+            return file.read() if path.is_file() else file.read(int(max_mb * 1e6))  # a pipe has no size
     except FileNotFoundError:
         raise InputError(f"{path}: no such file. Check the name and the folder.") from None
     except OSError as error:
