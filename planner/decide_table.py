@@ -4,7 +4,7 @@ import json
 import math
 from collections.abc import Mapping, Sequence
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -12,16 +12,17 @@ import pandas as pd
 from planner.decision import Decision, rank
 from planner.errors import InputError
 from planner.series.cells import read_grid
-from planner.series.cost_file import LONG_COLUMNS, column_key, cost_frame
+from planner.series.cost_file import NAME_COLUMNS, column_key, cost_frame
 from planner.series.problem import Problem, counted, shown
 from planner.series.rows import folded
 from planner.study.common import PROBABILITY_SUM_TOLERANCE
 from planner.text import decode, read_bytes, suggest
 
-Probabilities = Sequence[float] | Mapping[str, float] | np.ndarray | pd.Series | None
+Probabilities: TypeAlias = Sequence[float] | Mapping[str, float] | np.ndarray | pd.Series | None
 
 MAX_FUTURES = 1000
 MAX_COSTS = 20_000_000
+_LONG_COLUMNS = ("alternative", "future", "total_cost")
 _PROBABILITY_ROWS = ("probability", "probabilities")
 
 
@@ -107,7 +108,7 @@ def _checked(given: Probabilities, futures: list[str]) -> np.ndarray:
 
 
 def _is_long(frame: pd.DataFrame) -> bool:
-    return set(LONG_COLUMNS) <= set(map(column_key, frame.columns))
+    return set(_LONG_COLUMNS) <= set(map(column_key, frame.columns))
 
 
 def _matrix(frame: pd.DataFrame) -> pd.DataFrame:
@@ -117,13 +118,10 @@ def _matrix(frame: pd.DataFrame) -> pd.DataFrame:
     if _is_long(frame):
         frame = _widened(frame.rename(columns=column_key))
     elif "future" in map(column_key, frame.columns):
-        raise Problem(f"a table with a row for each future needs the columns {', '.join(LONG_COLUMNS)}. Rename them.")
+        raise Problem(f"a table with a row for each future needs the columns {', '.join(_LONG_COLUMNS)}. Rename them.")
     elif frame.index.name is None and frame.index.dtype.kind == "i":
         first = frame.iloc[:, 0]
-        if (
-            column_key(first.name) in ("alternative", "alternatives")
-            or pd.to_numeric(first, errors="coerce").count() < first.count()
-        ):
+        if column_key(first.name) in NAME_COLUMNS or pd.to_numeric(first, errors="coerce").count() < first.count():
             frame = frame.iloc[:, 1:].set_axis(first)
     if frame.index.to_flat_index().hasnans:
         raise Problem("an alternative has no name. Give it one.")
@@ -154,7 +152,7 @@ def _widened(long: pd.DataFrame) -> pd.DataFrame:
     """Alternatives and futures keep the order in which they first appear, since it settles ties."""
     if long.columns.has_duplicates:
         raise Problem(f"the column {shown(long.columns[long.columns.duplicated()][0])} is given twice. Remove one.")
-    (rows, alternatives), (columns, futures) = (pd.factorize(long[key].astype(str)) for key in LONG_COLUMNS[:2])
+    (rows, alternatives), (columns, futures) = (pd.factorize(long[key].astype(str)) for key in _LONG_COLUMNS[:2])
     _require_size(len(alternatives), len(futures))
     given = np.zeros((len(alternatives), len(futures)), dtype=int)
     np.add.at(given, (rows, columns), 1)

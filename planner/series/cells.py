@@ -103,11 +103,11 @@ def _text_grid(text: str) -> Grid:
     sample = [line[:5000] for line in islice(filter(str.strip, _lines(text)), _SAMPLE_LINES)]
     if not sample:
         raise Problem("the file is empty. Export it again.")
-    separator = declared[1] if declared and declared[1] != '"' else _separator(sample)
-    if separator is None and sum(bool(re.fullmatch(r'".*"\s*', line)) for line in sample) > len(sample) / 2:
+    if sum(bool(re.fullmatch(r'"(?:[^"]|"")*"\s*', line)) for line in sample) > len(sample) / 2:
         # A spreadsheet that opened the file as one column saves each line in quotes.
         text = re.sub(r'(?m)^"(.*)"$', lambda line: line[1].replace('""', '"'), text)
-        separator = _separator([line[:5000] for line in islice(_lines(text), _SAMPLE_LINES)])
+        sample = [line[:5000] for line in islice(_lines(text), _SAMPLE_LINES)]
+    separator = declared[1] if declared and declared[1] != '"' else _separator(sample)
     if separator is None:
         return collect(enumerate(map(_split_at_spaces, _lines(text)), start=1), " ")
     require_size(0, text.count(separator))

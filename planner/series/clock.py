@@ -21,6 +21,7 @@ _RULES = {
 _MORE_ZONES = ("America/Chicago", "America/Denver", "America/Los_Angeles", "America/Halifax", "Australia/Adelaide")
 _NO_TIME = np.iinfo(np.int64).min // 60
 _RUN_OF_ONE_STEP = 12
+INTERPOLATED_MINUTES = 120
 
 
 @dataclass(frozen=True)
@@ -63,8 +64,9 @@ def timeline(stamps: Stamps, has_value: np.ndarray, settings: Series) -> Timelin
     ends = not settings.cumulative and _marks_ends(
         wall, step, settings.stamps, "end" if late.any() else stamps.marks, notes
     )
-    rows, wall = rows[has_value[rows]], wall[has_value[rows]]
     shift = step * ends
+    kept = _rows_to_keep(wall - shift, has_value[rows], 0 if settings.cumulative else step, notes)
+    rows, wall = rows[kept], wall[kept]
     stated = parse_zone(settings.timezone) if settings.timezone else None
     if stamps.offset_minutes is not None:
         utc = wall - stamps.offset_minutes[rows]
@@ -115,6 +117,21 @@ def _step_minutes(seconds: np.ndarray, has_value: np.ndarray) -> int:
             "60 minutes that divide a day."
         )
     return step
+
+
+def _rows_to_keep(starts: np.ndarray, has_value: np.ndarray, step: int, notes: list[str]) -> np.ndarray:
+    """Those with values, and the few empty ones at either end that complete a day."""
+    first, last = starts[has_value].min(), starts[has_value].max()
+    outside = (starts < first) | (starts > last + max(step, 1) - 1)
+    completes = np.zeros(len(starts), dtype=bool)
+    if step and first % DAY_MINUTES <= INTERPOLATED_MINUTES:
+        completes |= (starts < first) & (starts >= first - first % DAY_MINUTES)
+    if step and -(last + step) % DAY_MINUTES <= INTERPOLATED_MINUTES:
+        completes |= (starts > last) & (starts // DAY_MINUTES == last // DAY_MINUTES)
+    completes &= (starts - first) % max(step, 1) == 0
+    if left_out := np.count_nonzero(outside & ~completes):
+        notes.append(f"Left out {counted(left_out, 'row')} without a value at the start or the end.")
+    return has_value | completes
 
 
 def _late_midnights(wall: np.ndarray, step: int) -> np.ndarray:
@@ -170,7 +187,7 @@ def _to_utc(wall: np.ndarray, zone: tzinfo, later: np.ndarray | int) -> np.ndarr
 
 def _in_named_zone(clock: _Clock, zone: tzinfo, notes: list[str]) -> tuple[np.ndarray, tzinfo]:
     minutes = clock.starts_in(zone)
-    if minutes is not None and (clock.faults(minutes)[0] or not _other_rules(clock, minutes)):
+    if minutes is not None and not _other_rules(clock, minutes):
         if np.ptp(clock.wall - minutes):
             notes.append(f"The clock changes of {zone} were applied.")
         return minutes, zone
@@ -190,7 +207,7 @@ def _in_named_zone(clock: _Clock, zone: tzinfo, notes: list[str]) -> tuple[np.nd
 
 
 def _other_rules(clock: _Clock, minutes: np.ndarray) -> bool:
-    """Whether some other zone leaves fewer gaps, as when local time is declared to be UTC."""
+    """Whether some other zone leaves fewer gaps and repeats, as when local time is declared to be UTC."""
     faults = sum(clock.faults(minutes))
     return faults > 0 and any(sum(clock.faults(other)) < faults for other in _fitting_zones(clock).values())
 

@@ -1,5 +1,6 @@
 """A table of costs in a file, read by the same rules as a time series."""
 
+import re
 from collections.abc import Callable, Sequence
 from functools import partial
 
@@ -12,7 +13,8 @@ from planner.series.numbers import decimal_mark, is_blank, is_number, parse_numb
 from planner.series.problem import Problem, shown
 from planner.series.rows import folded
 
-LONG_COLUMNS = ("alternative", "future", "total_cost")
+NAME_COLUMNS = ("alternative", "alternatives", "option", "name")
+_SAMPLE_ROWS = 200
 _INFEASIBLE = ("infeasible", "Infeasible", "INFEASIBLE", "inf", "Inf", "∞")
 _SUMMARY_ROWS = ("total", "sum", "summe", "mean", "average", "min", "minimum", "max", "maximum", "grand total")
 
@@ -23,88 +25,108 @@ def column_key(heading: object) -> str:
 
 
 def cost_frame(grid: Grid, decimal: str | None) -> pd.DataFrame:
-    """The table between any titles and footers, with its costs as numbers."""
+    """The table between any titles and footers: long as in a costs.csv, or with the alternatives as its index."""
     if decimal not in (None, ".", ","):
         raise Problem("`decimal` is . or , and nothing else.")
-    top, start, stop = _extent(grid)
-    headings = [unguard(cell) for cell in grid.rows[top][:stop]]
-    rows = list(range(top + 1, len(grid.rows)))
-    is_long = set(LONG_COLUMNS) <= set(map(column_key, headings))
-    while rows and _is_footer(grid.rows[rows[-1]][start:], len(headings) - start, grid.separator):
-        grid.notes.append(
-            f"Left out {grid.place(rows[-1])}, below the table: {shown(' '.join(grid.rows[rows.pop()]).strip())}."
-        )
-    rows = [row for row in rows if grid.rows[row] != grid.rows[top] and not grid.rows[row][0].startswith("# ")]
-    for row in rows:
-        if any(grid.rows[row][stop:]):
-            raise Problem(
-                f"{grid.place(row)}: there are more cells than headings, as when numbers hold commas. Head each "
-                "column, and put such numbers in quotes or semicolons between the cells."
-            )
-    if not is_long and start + 1 < stop and column_key(headings[start + 1]) == "alternative":
-        start += 1  # the row numbers that pandas writes
-    numeric = [at for at in range(start + 1, stop) if not is_long or column_key(headings[at]) == "total_cost"]
-    cells = {at: grid.column(at, rows) for at in range(start, stop)}
-    others = (cell for at in cells if at not in numeric and is_long and "cost" in headings[at] for cell in cells[at])
+    top = _header_row(grid)
+    headings = [unguard(cell) for cell in grid.rows[top][: _width(grid.rows[top])]]
+    keys = [column_key(heading) for heading in headings]
+    rows = _data_rows(grid, top, "future" in keys)
+    cells = {at: each for at in range(len(headings)) if any(each := grid.column(at, rows)) or headings[at]}
+    label = next((at for at in cells if keys[at] in NAME_COLUMNS), min(cells))
+    if "future" in keys:
+        numeric = [at for at in cells if keys[at] == "total_cost"]
+    else:
+        numeric = _future_columns(grid, headings, cells, label)
+    others = (cell for at in cells if "future" in keys and keys[at].endswith("_cost") for cell in cells[at])
     mark = decimal or decimal_mark([cell for at in numeric for cell in cells[at]], others, grid.separator, grid.notes)
 
-    def place(heading: str, row: int) -> str:
-        return f"{grid.place(rows[row])}, column {shown(heading)}"
+    def place(at: int, row: int) -> str:
+        return f"{grid.place(rows[row])}, column {shown(headings[at])}"
 
-    columns = {
-        at: _cost_column(cells[at], mark, partial(place, headings[at]))
-        if at in numeric
-        else list(map(unguard, cells[at]))
-        for at in cells
-    }
-    frame = pd.DataFrame(columns).set_axis(headings[start:], axis=1)
+    if "" in cells[label]:
+        raise Problem(f"{grid.place(rows[cells[label].index('')])}: the alternative has no name. Give it one.")
+    costs = {at: _cost_column(cells[at], mark, partial(place, at)) for at in numeric}
+    if "future" in keys:
+        columns = {at: costs[at] if at in costs else list(map(unguard, cells[at])) for at in cells}
+        return pd.DataFrame(columns).set_axis([headings[at] for at in cells], axis=1)
+    names = pd.Index(map(unguard, cells[label]), dtype=object)
+    return pd.DataFrame(costs, index=names).set_axis([headings[at] for at in costs], axis=1)
+
+
+def _width(row: Sequence[str]) -> int:
+    return max((at + 1 for at, cell in enumerate(row) if cell), default=0)
+
+
+def _header_row(grid: Grid) -> int:
+    """The first row that is as wide as most are."""
+    widths = {at: _width(row) for at, row in enumerate(grid.rows[:_SAMPLE_ROWS]) if _width(row) > 1}
+    if not widths:
+        raise Problem("found no table. Give a row for each alternative and a column for each future.")
+    usual = max(set(widths.values()), key=lambda width: (list(widths.values()).count(width), width))
+    top = next(at for at, width in widths.items() if width >= usual)
+    first, *others = grid.rows[top]
+    if not any(map(is_number, others)) or not all(is_number(cell) or not cell for cell in others[1:]):
+        return top
+    if column_key(first) in ("", *NAME_COLUMNS):  # futures named by year or by scale
+        return top
+    if top - 1 in widths:
+        return top - 1
+    raise Problem(f"{grid.place(top)}: the table has no headings. Add a row such as: alternative,F1,F2,F3")
+
+
+def _data_rows(grid: Grid, top: int, is_long: bool) -> list[int]:
+    header = grid.rows[top]
+    rows = [at for at in range(top + 1, len(grid.rows)) if grid.rows[at] != header and grid.rows[at][0][:2] != "# "]
+    left_out = []
+    if rows and not grid.rows[rows[0]][0] and not any(map(is_number, grid.rows[rows[0]])):
+        left_out.append(rows.pop(0))  # units
+    while rows and _is_footer(grid.rows[rows[-1]], len(header) if grid.separator else 0, is_long):
+        left_out.append(rows.pop())
+    for at in sorted(left_out)[:5]:
+        grid.notes.append(f"Left out {grid.place(at)}: {shown(' '.join(grid.rows[at]).strip())}.")
+    if not rows:
+        raise Problem("there are no rows below the headings. Give one for each alternative.")
+    width = _width(header)
+    for at in rows:
+        if any(grid.rows[at][width:]):
+            raise Problem(
+                f"{grid.place(at)}: there are more cells than headings, as when numbers hold commas. Head each "
+                "column, and put such numbers in quotes or semicolons between the cells."
+            )
+    return rows
+
+
+def _is_footer(row: Sequence[str], width: int, is_long: bool) -> bool:
+    """A total, or a remark. A lone name in a row of full width is an alternative that is nowhere feasible."""
+    name, *others = filter(None, row)
+    if folded(name).rstrip(":") in _SUMMARY_ROWS:
+        return True
     if is_long:
-        return frame
-    if "" in cells[start] or "" in headings[start + 1 :]:
-        where = grid.place(rows[cells[start].index("")] if "" in cells[start] else top)
-        raise Problem(f"{where}: an alternative or a future has no name. Give it one.")
-    return frame.iloc[:, 1:].set_axis(columns[start])
+        return not others
+    is_remark = len(row) < width or ":" in name or len(name.split()) > 3 or any(map(_is_text, others))
+    return is_remark and not any(map(is_number, others))
+
+
+def _is_text(cell: str) -> bool:
+    return not is_blank(cell) and not is_number(cell) and cell not in _INFEASIBLE
+
+
+def _future_columns(grid: Grid, headings: list[str], cells: dict[int, list[str]], label: int) -> list[int]:
+    futures = []
+    for at in (at for at in cells if at != label):
+        is_remark = any(map(_is_text, cells[at])) and not any(re.search(r"\d|^#", cell) for cell in cells[at])
+        if is_remark or (at < label and not headings[at]):  # the latter are the row numbers that pandas writes
+            grid.notes.append(f"Left out column {at + 1}, {shown(headings[at])}, which holds no costs.")
+        elif not headings[at]:
+            raise Problem(f"column {at + 1} has no heading. Name its future.")
+        else:
+            futures.append(at)
+    if column_key(headings[label]) not in NAME_COLUMNS and all(map(is_number, cells[label])):
+        grid.notes.append(f"The numbers in the column {shown(headings[label])} were taken as the alternatives' names.")
+    return futures
 
 
 def _cost_column(cells: list[str], mark: str, place: Callable[[int], str]) -> np.ndarray:
     costs = parse_numbers(cells, mark, place, [each for each in _INFEASIBLE if each in cells])
     return costs / [100 if cell.endswith("%") else 1 for cell in cells]
-
-
-def _extent(grid: Grid) -> tuple[int, int, int]:
-    """The header's row, and its first and past-the-last columns. The header is the first of the widest rows."""
-    filled = [[at for at, cell in enumerate(row) if cell] for row in grid.rows[:200]]
-    if not filled or max(map(len, filled)) < 2:
-        raise Problem("found no table. Give a row for each alternative and a column for each future.")
-    widths = [each[-1] + 1 for each in filled if len(each) > 1]
-    usual = max(set(widths), key=lambda width: (widths.count(width), width))
-    first = next((at for at, row in enumerate(grid.rows[:200]) if _has_costs(row, usual)), 1)
-    top = next(at for at, each in enumerate(filled) if each[-1] + 1 >= usual or at >= first - 1 >= 0)
-    while (
-        top + 1 < first
-        and filled[top + 1][-1] >= filled[top][-1]
-        and len(filled[top + 1]) > 1
-        and not all(map(is_blank, grid.rows[top + 1][1:]))
-    ):
-        top += 1
-    if (
-        _has_costs(grid.rows[top], usual)
-        and any("." in cell or "," in cell for cell in grid.rows[top][1:])
-        and column_key(grid.rows[top][0]) not in ("", "alternative")
-    ):
-        raise Problem(f"{grid.place(top)}: the table has no headings. Add a row that names the futures.")
-    start = min(each[0] for each in filled[top:])
-    return top, start, max(filled[top][-1] + 1, start + 1)
-
-
-def _has_costs(row: Sequence[str], width: int) -> bool:
-    return len(row) >= width and any(map(is_number, row[1:]))
-
-
-def _is_footer(row: Sequence[str], width: int, separator: str) -> bool:
-    """A total, or a remark. A lone name in a row of full width is an alternative that is nowhere feasible."""
-    if not row or folded(row[0]).rstrip(":") in _SUMMARY_ROWS:
-        return True
-    has_words = any(not is_blank(cell) and not is_number(cell) and cell not in _INFEASIBLE for cell in row[1:])
-    is_remark = (len(row) < width and bool(separator)) or ":" in row[0] or len(row[0].split()) > 3 or has_words
-    return is_remark and not any(map(is_number, row[1:]))

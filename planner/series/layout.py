@@ -68,7 +68,8 @@ def _spread(rows: list[int]) -> list[int]:
 def _dated_rows(table: Table) -> tuple[list[int], list[Parts], list[Row]]:
     """The rows of data, their dates, and the rows below them."""
     grid, time = table.grid, table.time
-    rows, parts, others = [], [], []
+    parts: list[Parts] = []
+    rows, others = [], []
     known: dict[str, str] = {}
     has_own_time = time.time is not None or time.number is not None
     for at in range(table.first, len(grid.rows)):

@@ -1,5 +1,7 @@
 """The fault in a table or series, before it is known which file or key to blame."""
 
+from typing import SupportsInt
+
 
 class Problem(ValueError):
     """The place and the cure. A setting is written `key = value`, which the command line turns into its flag."""
@@ -11,6 +13,6 @@ def shown(cell: object) -> str:
     return repr(text if len(text) <= 60 else f"{text[:57]}...")
 
 
-def counted(count: int, noun: str) -> str:
+def counted(count: SupportsInt, noun: str) -> str:
     """Such as "1 gap" or "1,200 gaps"."""
-    return f"{count:,} {noun}{'' if count == 1 else 's'}"
+    return f"{int(count):,} {noun}{'' if count == 1 else 's'}"

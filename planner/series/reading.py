@@ -54,7 +54,7 @@ def read_series(source: Path | pd.Series | pd.DataFrame, settings: Series, one_c
         raise Problem(f"column {shown(rows.columns[empty.argmax()])} has no values. Choose another `column`.")
     if "missing" not in settings.model_fields_set:
         refuse_placeholders(values, rows.place)
-    line = timeline(rows.stamps, ~np.isnan(values).all(axis=1), settings)
+    line = timeline(rows.stamps, np.isfinite(values).max(axis=1), settings)
     notes = line.notes
     units = _units(rows, settings, notes)
     start, grid, length_minutes = on_grid(line, values, settings, rows.place, rows.explain_repeat)

@@ -5,14 +5,13 @@ from collections.abc import Callable
 import numpy as np
 import pandas as pd
 
-from planner.series.clock import Timeline, steady
+from planner.series.clock import INTERPOLATED_MINUTES, Timeline, steady
 from planner.series.problem import Problem, counted, shown
 from planner.series.zones import DAY_MINUTES, time_text
 from planner.study.time import Series
 
 MAX_VALUES = 50_000_000
 MAX_YEARS = 40
-_INTERPOLATED_MINUTES = 120
 _PLACEHOLDERS = (-999, -9999, -99999, -999.9, -9999.9, 9999, 99999, 999999)
 
 
@@ -115,7 +114,7 @@ def fill_gaps(line: Timeline, start: int, grid: np.ndarray, names: list[str], se
         gaps, longest = gaps + len(sizes), max(longest, sizes.max() * step)
         holes = np.flatnonzero(absent[:, column])
         filled = np.interp(holes, known, values[known])
-        is_long = np.repeat(sizes * step > _INTERPOLATED_MINUTES, sizes)
+        is_long = np.repeat(sizes * step > INTERPOLATED_MINUTES, sizes)
         for period in (
             (DAY_MINUTES // step, 7 * DAY_MINUTES // step) if is_long.any() and not settings.cumulative else ()
         ):
@@ -124,7 +123,7 @@ def fill_gaps(line: Timeline, start: int, grid: np.ndarray, names: list[str], se
             filled = np.where(is_long & ~np.isnan(copied), copied, filled)
         values[holes] = filled
     if gaps:
-        copies = longest > _INTERPOLATED_MINUTES and not settings.cumulative
+        copies = longest > INTERPOLATED_MINUTES and not settings.cumulative
         copied_too = " or, over 2 h, from a neighbouring week or day" if copies else ""
         line.notes.append(
             f"Filled {counted(absent.sum(), 'missing value')} ({100 * absent.mean():.2g} %) in {counted(gaps, 'gap')}, "

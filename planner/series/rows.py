@@ -1,5 +1,6 @@
 """What a file and a pandas object have in common once their columns are found."""
 
+import unicodedata
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 
@@ -26,7 +27,7 @@ class Rows:
 
 def folded(text: str) -> str:
     """The text without differences of case, spacing and underscores."""
-    return " ".join(text.replace("_", " ").casefold().split())
+    return " ".join(unicodedata.normalize("NFKC", text).replace("_", " ").casefold().split())
 
 
 def find_column(headings: Sequence[str], wanted: str, setting: str) -> int:

@@ -34,10 +34,8 @@ def find_table(grid: Grid, time_column: str | None) -> Table:
     """The table, with one row for each time."""
     table = _by_fields(grid) or _by_stamps(grid, False) or _by_stamps(grid, True)
     if table is None:
-        raise Problem(
-            f"found no column of dates in the first {min(len(grid.rows), _SAMPLE_ROWS)} rows. Give each row a time "
-            "stamp, such as 2024-01-31 13:00, and a value."
-        )
+        among = f" among the first {_SAMPLE_ROWS}" if len(grid.rows) > _SAMPLE_ROWS else ""
+        raise Problem(f"found no rows with dates{among}. Give each a stamp, such as 2024-01-31 13:00, and a value.")
     if time_column is not None:
         position = find_column(table.headings, time_column, "time_column")
         cells = _sample(table, position)

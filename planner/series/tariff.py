@@ -9,7 +9,7 @@ from planner.study.base import Study, study_error
 from planner.study.time import PRICES, TariffPeriod
 
 _WEEKDAYS = {None: range(7), "weekday": range(5), "weekend": (5, 6), "saturday": (5,), "sunday": (6,)}
-MONTH_DAYS = np.array(calendar.mdays[1:], dtype=float)
+MONTH_DAYS = np.array([31, 28, 31, 30, 31, 30, 31, 31, 30, 31, 30, 31], dtype=float)
 
 
 def calendar_mask(months: list[int] | None, day_type: str | None) -> np.ndarray:
@@ -52,9 +52,9 @@ def tariff_patterns(curves: dict[str, np.ndarray]) -> np.ndarray:
 
 def calendar_name(mask: np.ndarray) -> tuple[str, str]:
     """The months and the days of a `[month, weekday]` mask, such as "Dec-Feb" and "weekday". Empty means all."""
-    weekdays = mask.any(axis=0)
+    weekdays = mask.max(axis=0)
     named = (name for name, days in _WEEKDAYS.items() if np.array_equal(np.flatnonzero(weekdays), days))
-    return _spans(mask.any(axis=1), calendar.month_abbr[1:]), next(named, _spans(weekdays, calendar.day_abbr[:])) or ""
+    return _spans(mask.max(axis=1), calendar.month_abbr[1:]), next(named, _spans(weekdays, calendar.day_abbr[:])) or ""
 
 
 def _spans(chosen: np.ndarray, names: list[str]) -> str:

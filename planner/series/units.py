@@ -21,6 +21,7 @@ _BARE_PRICE = re.compile(
 )
 _PHYSICAL = re.compile(rf"(?<!{_LETTER})(?<!/)([kmg]?)w(hr?)?(?!{_LETTER}|\d|\s*/\s*(?:m[2²^]|k?wp?\b))", re.IGNORECASE)
 _CAMEL_CASE = re.compile(r"(?<=[a-z]{2})(?=(?:[kK]W|MW)[hH]?$)")
+_SPLIT_UNIT = re.compile(rf"(?<!{_LETTER})[kmg][ _.]?w(?:[ _.·-]?h)?(?!{_LETTER})", re.IGNORECASE)  # "k W", "kW h"
 _BRACKETS = re.compile(r"[(\[]([^()\[\]]*)[)\]]")
 
 
@@ -50,7 +51,7 @@ def parse_unit(text: str) -> Unit | None:
 
 def unit_in(heading: str) -> Unit | None:
     """The unit named in a heading such as "Usage_kWh" or "Price [EUR/MWh]". One in brackets comes first."""
-    heading = _CAMEL_CASE.sub(" ", heading[:300])
+    heading = _SPLIT_UNIT.sub(lambda match: re.sub(r"[ _.·-]", "", match[0]), _CAMEL_CASE.sub(" ", heading[:300]))
     for text in (*reversed(_BRACKETS.findall(heading)), heading):
         if text.strip() in ("%", "pu", "p.u."):
             return parse_unit(text)

@@ -14,7 +14,8 @@ def written_days(study: Study) -> Days:
     if not tariff and not study.days[0].curves():
         raise study_error(study, "days", "no day has a price or a profile. Add them, or a [tariff].")
     patterns = tariff_patterns(tariff)
-    parts, names, notes = [], [], []
+    names: list[str] = []
+    parts, notes = [], []
     for day in study.days:
         if day.months is None and len(study.days) > 1 and np.ptp(patterns, axis=0).any():
             raise study_error(study, f"days[{day.name}].months", "missing, and the tariff has seasons. Add it.")

@@ -73,7 +73,8 @@ def aligned_year(study: Study, extra: Extra, step_minutes: int | None) -> Year:
     days, rows = _common_days(study, {name: grid[0] for name, grid in grids.items()}, notes)
     dates = as_index(days * DAY_MINUTES)
     curves = {key: curve[dates.month - 1, dates.weekday] for key, curve in tariff.items()}
-    native_price, peaks = curves.get("price"), {}
+    native_price = curves.get("price")
+    peaks: dict[str, float] = {}
     for source in sources:
         curves |= dict(zip(source.curves, grids[source.name][1][:, rows[source.name]], strict=True))
         if source.name == "price":
