@@ -14,9 +14,8 @@ import numpy as np
 import planner
 from planner.progress import Progress
 from planner.sizing.hybrid_model import operate, prepare
-from planner.sizing.job import Job, job_of, whole_job
+from planner.sizing.job import Job, job_of
 from planner.sizing.outcome import cost_matrix
-from planner.sizing.site import uncertain_names
 from planner.study.hybrid import HybridStudy
 
 REPEATS = 5
@@ -39,7 +38,7 @@ def main() -> int:
     study = planner.example("hybrid").replace({"sweeps": [], "uncertainty.compare": []})
     assert isinstance(study, HybridStudy)
     microgrid = prepare(study)
-    job = whole_job(study, microgrid.days, uncertain_names(microgrid.ratings))
+    job = microgrid.job()
     sample, rate = job.samples[0], study.horizon.discount_rate
 
     def mean_costs(sizes: Job) -> np.ndarray:
@@ -52,9 +51,7 @@ def main() -> int:
     alone = cpu_seconds(lambda: [mean_costs(each) for each in singles]) / len(singles)
     whole_run = cpu_seconds(lambda: planner.run(study))
     print(f"one size alone: {alone:.3f} s")
-    print(
-        f"{len(job.labels)} sizes at once: {together:.3f} s, the time of {together / alone:.1f} (target: {TARGET_SIZES})"
-    )
+    print(f"all sizes at once: {together:.3f} s, the time of {together / alone:.1f} (target: {TARGET_SIZES})")
     print(f"planner.run in full: {whole_run:.2f} s, that of {whole_run / PAPER_S_PER_SIZE:.1f} sizes in the paper")
     return int(together > TARGET_SIZES * alone)
 

@@ -123,7 +123,9 @@ def _solve_all(
             day.net[t], day.price[t] = net, site.price[point, which, t]
             day.export_price[t] = site.export_price[point, which, t]
             day.low[t] = -power if site.battery_exports and day.export_price[t] > 0 else -min(power, max(net, 0.0))
-            day.high[t] = min(power, tasks.cap_kw[task] - net)
+            room = tasks.cap_kw[task] - net
+            # A load that meets the cap but for rounding must not force its interval into the discharge window.
+            day.high[t] = 0.0 if abs(room) < 1e-12 * net else min(power, room)
             possible = possible and day.high[t] >= day.low[t] - 1e-12 * abs(net)
             day.high[t] = max(day.high[t], day.low[t])
             scale += (abs(day.price[t]) + day.export_price[t]) * power * 24 / steps

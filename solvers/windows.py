@@ -69,6 +69,8 @@ def best_window(offers: Offers, search: Search, usable_kwh: float, tolerance: fl
         _keep(search)
         return best
     best, alive = np.inf, _possible_windows(offers, search)
+    if not offers.forced_kwh.any():
+        best, search.best_kwh[:] = 0.0, 0.0
     while alive:
         base = _price_intervals(offers, search, usable_kwh)
         kept, least, least_bound = 0, 0, np.inf

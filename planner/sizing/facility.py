@@ -6,34 +6,29 @@ from planner.options import Check, RunOptions
 from planner.results.result import Result
 from planner.sizing.facility_detail import audit, operation_table
 from planner.sizing.facility_model import Facility, operate, prepare
-from planner.sizing.job import Job, single_job, whole_job
+from planner.sizing.job import Job
 from planner.sizing.outcome import sizing_result
-from planner.sizing.site import Life, days_line, job_shape, nominal_job, shown_size, shown_years, uncertain_names
+from planner.sizing.site import Life, nominal_job, shown_size, shown_years
 from planner.study.facility import FacilityStudy
 
-_GAP_WORTH_A_WARNING = 1e-3
+_GAP_WORTH_A_WARNING = 1e-4
 
 
 def run(study: FacilityStudy, options: RunOptions) -> Result:
     """Rank all sizes."""
     facility = prepare(study)
-    return _result(facility, whole_job(study, facility.days, uncertain_names(facility.ratings)), options, False)
+    return _result(facility, facility.job(), options, in_full=False)
 
 
 def evaluate(study: FacilityStudy, alternative: str, future: str | None, options: RunOptions) -> Result:
     """One size in full."""
     facility = prepare(study)
-    job = single_job(study, facility.days, uncertain_names(facility.ratings), alternative, future)
-    return _result(facility, job, options, True)
+    return _result(facility, facility.job(str(alternative), future), options, in_full=True)
 
 
 def check(study: FacilityStudy, options: RunOptions) -> Check:
     """Read all inputs and describe the job."""
-    facility = prepare(study)
-    job = whole_job(study, facility.days, uncertain_names(facility.ratings))
-    for sample in job.samples:
-        job_shape(study, job, sample)
-    return Check([*job.lines(), days_line(study, facility.days, facility.ratings)], notes=facility.notes)
+    return prepare(study).check()
 
 
 def _result(facility: Facility, job: Job, options: RunOptions, in_full: bool) -> Result:
@@ -45,7 +40,7 @@ def _result(facility: Facility, job: Job, options: RunOptions, in_full: bool) ->
     rows_a_year = int(np.count_nonzero(facility.billing.days)) * days.steps * len(nominal.futures)
     years, notes = shown_years(study, rows_a_year, in_full)
     operation = operation_table(facility, nominal, operate(facility, nominal, nominal.samples[0], options)[0], years)
-    warnings = []
+    warnings = list(facility.warnings)
     if gaps[0] > _GAP_WORTH_A_WARNING:
         warnings.append(f"The search for schedules stopped early: a yearly bill may be up to {gaps[0]:.2%} too high.")
     return sizing_result(
@@ -56,7 +51,7 @@ def _result(facility: Facility, job: Job, options: RunOptions, in_full: bool) ->
         audit=audit(facility, job, lives[0], shown),
         findings=_peak_finding(facility, job, lives[0], shown),
         warnings=warnings,
-        notes=facility.notes + notes,
+        notes=facility.run_notes(options) + notes,
         details={"days": days.details, "optimality_gap": gaps[0]},
         tables={"years": lives[0].years_table(study, job, shown), "operation": operation},
     )

@@ -89,7 +89,8 @@ def audit(facility: Facility, job: Job, life: Life, shown: int) -> dict[str, Any
             continue
         price, export_price = site.price[at[2], found.tasks.day], site.export_price[at[2], found.tasks.day]
         bills = found.import_kw * np.where(found.import_kw > 0, price, export_price) * facility.days.step_h
-        scale = max(np.abs(bills).sum(axis=1).max(), 1e-9)
+        flows_kw = np.abs(found.import_kw) + np.abs(found.discharge_kw)
+        scale = max(24 * (np.abs(price) + export_price).max() * max(flows_kw.max(), found.tasks.power_kw[0]), 1e-9)
         miss = max(lower - found.cost[entry], found.cost[entry] - found.gap[entry] - upper, 0.0)
         day_errors.append(min(miss / scale, 1.0))
         unproven += upper - lower > _TOLERANCE * scale

@@ -12,6 +12,7 @@ from planner.series.resolve import resolve_days, resolve_year
 from planner.sizing.job import Job
 from planner.sizing.site import (
     Life,
+    SiteInputs,
     first_failures,
     full_cycles,
     job_shape,
@@ -33,15 +34,12 @@ _VALUES_PER_CHUNK = 40_000
 
 
 @dataclass(frozen=True)
-class Facility:
-    """What does not depend on the battery or the point."""
+class Facility(SiteInputs):
+    """With the way in which it is billed."""
 
     study: FacilityStudy
-    days: Days
-    ratings: dict[str, float]
     billing: Billing
     months: np.ndarray | None  # of the billing periods, where they are months
-    notes: list[str]
 
     def site(self, sample: Sample) -> Site:
         """The curves at each point."""
@@ -89,14 +87,21 @@ def prepare(study: FacilityStudy) -> Facility:
             f"Peaks are means over {days.step_h * 60:g} minutes, and the battery knows them in advance. A real "
             "controller misses some, so take the saving on demand charges as an upper bound."
         )
-    return Facility(study, days, ratings, billing, months, notes)
+    warnings = []
+    if "extreme_days" in days.details and (billing.per_kw_period or billing.per_kw_year or study.site.max_import_kw):
+        warnings.append(
+            "Typical days hide most peaks, so the battery seems to hold import lower than it can. Check the result on "
+            'every day of the data, with typical_days.method = "all".'
+        )
+    return Facility(study, days, ratings, notes, warnings, billing, months)
 
 
 def _days(study: FacilityStudy) -> Days:
     """Every day of the data where that is affordable: means of days hide both price spreads and peaks."""
     chosen = study.typical_days
     is_default = not chosen.model_fields_set - {"step_minutes"}
-    if study.days or not (chosen.method == "all" or (is_default and not study.uncertainty)):
+    by_day = study.uncertainty and any("day" in each.grain or each.is_from_data for each in study.uncertainty.inputs)
+    if study.days or not (chosen.method == "all" or (is_default and not by_day)):
         return resolve_days(study)
     days = resolve_year(study)
     if days.step_h * 60 < _FINEST_STEP_MINUTES and not chosen.step_minutes:
@@ -134,7 +139,9 @@ def operate(facility: Facility, job: Job, sample: Sample, options: RunOptions) -
         net_kw = site.load_kw[at[2], worst] * year.load_factor[0] - site.pv_kw[at[2], worst]
         reasons[at[:2]] = limit_reason(study, facility.days, cost, at, worst, int(net_kw.argmax()), lowest[worst])
     life = Life(cost, cycles, wear, reasons, {"demand_charges": demand_cost * growth, "peak_import_kw": peak_kw})
-    return life, float(np.nan_to_num(gap / np.maximum(np.abs(energy_cost) + demand_cost, 1e-9)).max())
+    # Against the largest bill of any size, because one size's bill may happen to be near zero.
+    largest = np.nan_to_num(np.abs(energy_cost) + demand_cost).max(axis=0)
+    return life, float(np.nan_to_num(gap / np.where(largest > 0, largest, np.inf)).max())
 
 
 def _bills(site: Site, years: Years, billing: Billing, options: RunOptions) -> np.ndarray:

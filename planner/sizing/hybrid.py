@@ -8,18 +8,9 @@ import pandas as pd
 from planner.options import Check, RunOptions
 from planner.results.result import Result
 from planner.sizing.hybrid_model import Microgrid, operate, prepare
-from planner.sizing.job import Job, single_job, whole_job
+from planner.sizing.job import Job
 from planner.sizing.outcome import sizing_result
-from planner.sizing.site import (
-    Life,
-    audited_cells,
-    days_line,
-    job_shape,
-    nominal_job,
-    shown_size,
-    shown_years,
-    uncertain_names,
-)
+from planner.sizing.site import Life, audited_cells, nominal_job, shown_size, shown_years
 from planner.study.hybrid import HybridStudy
 
 _AUDITED_YEARS = 8
@@ -29,23 +20,18 @@ _TOLERANCE = 1e-9
 def run(study: HybridStudy, options: RunOptions) -> Result:
     """Rank all sizes."""
     microgrid = prepare(study)
-    return _result(microgrid, whole_job(study, microgrid.days, uncertain_names(microgrid.ratings)), options, False)
+    return _result(microgrid, microgrid.job(), options, in_full=False)
 
 
 def evaluate(study: HybridStudy, alternative: str, future: str | None, options: RunOptions) -> Result:
     """One size in full."""
     microgrid = prepare(study)
-    job = single_job(study, microgrid.days, uncertain_names(microgrid.ratings), alternative, future)
-    return _result(microgrid, job, options, True)
+    return _result(microgrid, microgrid.job(str(alternative), future), options, in_full=True)
 
 
 def check(study: HybridStudy, options: RunOptions) -> Check:
     """Read all inputs and describe the job."""
-    microgrid = prepare(study)
-    job = whole_job(study, microgrid.days, uncertain_names(microgrid.ratings))
-    for sample in job.samples:
-        job_shape(study, job, sample)
-    return Check([*job.lines(), days_line(study, microgrid.days, microgrid.ratings)], notes=microgrid.notes)
+    return prepare(study).check()
 
 
 def _result(microgrid: Microgrid, job: Job, options: RunOptions, in_full: bool) -> Result:
@@ -62,7 +48,7 @@ def _result(microgrid: Microgrid, job: Job, options: RunOptions, in_full: bool) 
         operated,
         discount_rate=study.horizon.discount_rate,
         audit=_audit(microgrid, job, lives[0], shown),
-        notes=microgrid.notes + notes,
+        notes=microgrid.run_notes(options) + notes,
         details={"days": days.details},
         tables={"years": lives[0].years_table(study, job, shown), "operation": operation},
     )

@@ -6,11 +6,11 @@ import numpy as np
 
 from planner.economics import Wear, settle_wear
 from planner.progress import Progress
-from planner.series.days import Days
 from planner.series.resolve import resolve_days
 from planner.sizing.job import Job
 from planner.sizing.site import (
     Life,
+    SiteInputs,
     first_failures,
     full_cycles,
     job_shape,
@@ -31,16 +31,13 @@ _VALUES_PER_CHUNK = 400_000
 
 
 @dataclass(frozen=True)
-class Microgrid:
-    """What does not depend on the battery or the point."""
+class Microgrid(SiteInputs):
+    """With its converter, and the days on which its battery runs."""
 
     study: HybridStudy
-    days: Days
-    ratings: dict[str, float]
     plant: Plant
     running: np.ndarray  # [day]: how many of its count the battery runs on
     resting: np.ndarray
-    notes: list[str]
 
     def curves(self, sample: Sample) -> Curves:
         """Each is `[point, day, step]`. The periods are the tariff's, whatever a point does to its prices."""
@@ -97,7 +94,7 @@ def prepare(study: HybridStudy) -> Microgrid:
         notes.append("There is no export price, so a surplus that the battery cannot take earns nothing.")
     efficiencies = (site.inverter_efficiency, site.rectifier_efficiency)
     plant = Plant(*efficiencies, storage.charge_efficiency, storage.discharge_efficiency, site.max_import_kw or np.inf)
-    return Microgrid(study, days, ratings, plant, running, resting, notes)
+    return Microgrid(study, days, ratings, notes, [], plant, running, resting)
 
 
 def operate(microgrid: Microgrid, job: Job, sample: Sample, progress: Progress) -> Life:

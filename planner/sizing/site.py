@@ -7,9 +7,10 @@ import numpy as np
 import pandas as pd
 
 from planner.economics import Wear, ownership_cost
+from planner.options import Check, RunOptions
 from planner.series.days import Days
 from planner.series.problem import counted
-from planner.sizing.job import Job
+from planner.sizing.job import Job, single_job, whole_job
 from planner.sizing.outcome import Operated, cost_matrix
 from planner.study.base import study_error
 from planner.study.facility import FacilityStudy
@@ -54,9 +55,43 @@ def profile_ratings(study: SiteStudy, days: Days, names: Sequence[str]) -> dict[
     return ratings
 
 
-def uncertain_names(ratings: Mapping[str, float]) -> list[str]:
-    """What may be uncertain."""
-    return [*SCALES, *GROWTH_RATES, "price", "export_price", *ratings]
+@dataclass(frozen=True)
+class SiteInputs:
+    """A study, read and checked: what depends neither on the battery nor on the point."""
+
+    study: SiteStudy
+    days: Days
+    ratings: dict[str, float]
+    notes: list[str]
+    warnings: list[str]
+
+    def job(self, alternative: str | None = None, future: str | None = None) -> Job:
+        """All sizes, or the one named."""
+        uses = [*SCALES, *GROWTH_RATES, "price", "export_price", *self.ratings]
+        if alternative is None:
+            job = whole_job(self.study, self.days, uses)
+        else:
+            job = single_job(self.study, self.days, uses, alternative, future)
+        for sample in job.samples:
+            job_shape(self.study, job, sample)
+        return job
+
+    def check(self) -> Check:
+        """The job, and what the days amount to, so that a wrong unit shows before a run."""
+        days = self.days
+        profiles = "; ".join(
+            f"{name} peaks at {rating * days.profiles[name].max():,.1f} kW with "
+            f"{rating * days.count @ days.profiles[name].sum(axis=1) * days.step_h / 1000:,.1f} MWh a year"
+            for name, rating in self.ratings.items()
+        )
+        span = f"{counted(self.study.horizon.years, 'year')} of {counted(len(days.names), 'day')}"
+        line = f"{span} in steps of {days.step_h * 60:g} minutes: {profiles}."
+        return Check([*self.job().lines(), line], notes=self.notes + self.warnings)
+
+    def run_notes(self, options: RunOptions) -> list[str]:
+        """The notes, and one on options that only siting has."""
+        unused = options.engine != RunOptions.engine or options.client is not None
+        return self.notes + [f"A {self.study.kind} study has one engine, and runs on this computer."] * unused
 
 
 def profile_kw(sample: Sample, ratings: Mapping[str, float], name: str) -> np.ndarray:
@@ -175,14 +210,3 @@ def nominal_job(job: Job, days: Days, size: int, in_full: bool) -> Job:
     futures = list(range(len(job.futures))) if in_full else [int(job.probabilities.argmax())]
     chosen = [job.futures[index] for index in futures]
     return Job(job.energy_kwh[[size]], job.power_kw[[size]], chosen, job.probabilities[futures], [certain_sample(days)])
-
-
-def days_line(study: SiteStudy, days: Days, ratings: Mapping[str, float]) -> str:
-    """The days and what they amount to, so that a wrong unit shows before a run."""
-    profiles = "; ".join(
-        f"{name} peaks at {rating * days.profiles[name].max():,.1f} kW with "
-        f"{rating * days.count @ days.profiles[name].sum(axis=1) * days.step_h / 1000:,.1f} MWh a year"
-        for name, rating in ratings.items()
-    )
-    span = f"{counted(study.horizon.years, 'year')} of {counted(len(days.names), 'day')}"
-    return f"{span} in steps of {days.step_h * 60:g} minutes: {profiles}."

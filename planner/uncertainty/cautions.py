@@ -50,6 +50,11 @@ def cautions(uncertainty: Uncertainty, design: Design, negative_density: float =
     if any(each.grain for each in uncertainty.inputs):
         found.append(
             "A draw holds on every day that its typical day stands for. Noise that changes from day to day would "
-            "average out over a year, so for such inputs the mean holds and the spread is too wide."
+            "average out over a year, so for such inputs the spread is too wide, and a year's peak too low."
+        )
+    if any(each.name == "price" and "hour" in each.grain and not each.autocorrelation for each in uncertainty.inputs):
+        found.append(
+            "Each hour's price is drawn on its own, which makes spreads that real days lack and flatters the battery. "
+            "Give the price an autocorrelation."
         )
     return found

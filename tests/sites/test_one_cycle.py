@@ -115,3 +115,8 @@ def test_demand_charges_equal_a_scan_of_all_caps(monthly, yearly):
         # The scan can miss the optimum by the charge on one of its steps.
         assert scanned - 0.1 * (2 * monthly + yearly) <= found <= scanned + 3e-6 * bills.demand_cost[0]
         assert found - bills.gap[0] <= scanned + 1e-9
+
+
+def test_a_day_of_one_interval_stays_idle():
+    site, tasks = random_days(4, 20, 1)
+    assert solve_days(site, tasks).cost == pytest.approx(24 * (site.load_kw * site.price).ravel())

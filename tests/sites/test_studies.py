@@ -117,17 +117,15 @@ def test_summer_only_spares_the_replacement():
     assert summer["cycles_per_year"] == pytest.approx(122, rel=0.01)
 
 
-@pytest.mark.parametrize("samples", [400, pytest.param(20_000, marks=pytest.mark.slow)])
+@pytest.mark.parametrize("samples", [2000, pytest.param(20_000, marks=pytest.mark.slow)])
 def test_taguchi_arrays_agree_with_monte_carlo_on_the_hybrid_example(samples):
     result = planner.run(planner.example("hybrid").replace({"sweeps": [], "uncertainty.samples": samples}))
     methods = result.tables["methods"].set_index("method")
     assert methods.groupby("method")["points"].first()[["taguchi_2", "taguchi_3"]].tolist() == [256, 729]
     random = methods.loc["monte_carlo"]
-    # With few points, Monte Carlo's own error is about as large as the 0.3 % allowed.
-    allowed = 0.003 * random["cost_mean"] if samples > 400 else 3 * random["cost_standard_error"]
     for method in ("taguchi_2", "taguchi_3"):
         array = methods.loc[method]
-        assert (np.abs(array["cost_mean"].to_numpy() - random["cost_mean"]) <= allowed).all()
+        assert array["cost_mean"].tolist() == pytest.approx(random["cost_mean"].tolist(), rel=0.003)
         assert abs(array["best"].argmax() - random["best"].argmax()) <= 1
     assert result.summary["audit"]["passed"]
 
