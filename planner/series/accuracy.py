@@ -6,6 +6,7 @@ import numpy as np
 
 from planner.series.days import Days
 from planner.series.problem import counted
+from planner.series.typical import method_of
 from planner.series.year import Year
 from planner.study.base import Study
 from solvers.schedule import Battery, analytic_schedule
@@ -22,11 +23,11 @@ def with_errors(study: Study, year: Year, days: Days) -> Days:
         full, typical = (np.array([source[curve] for curve in curves]) for source in (year.curves, days.profiles))
         energy[name] = _error(typical.sum(axis=(0, 2)) @ days.count, full.sum(axis=(0, 2)) @ year.weight)
         if len(curves) == 1:
-            peak[name] = _error(typical.max(), year.native_peaks[curves[0]])
+            peak[name] = _error(typical.max(), year.native_peaks[name])
     figures = [
         f"energy {_percent(energy[name])} ({name})" for name in sorted(energy, key=lambda n: -abs(energy[n]))[:1]
     ]
-    details: dict[str, object] = {"method": study.typical_days.method, "days": len(days.names)}
+    details: dict[str, object] = {"method": method_of(study), "days": len(days.names)}
     details |= {"step_minutes": year.step_minutes, "energy_error": energy, "peak_error": peak}
     advice = []
     if days.price is not None and year.native_price is not None:
@@ -37,18 +38,14 @@ def with_errors(study: Study, year: Year, days: Days) -> Days:
         figures.append(f"storage revenue {_percent(error)}")
         if abs(error) > _POOR_REVENUE_ERROR:
             cures = {"seasons": 'method = "cluster" or "all"', "cluster": 'more clusters or method = "all"'}
-            cure = cures.get(study.typical_days.method, "a shorter step_minutes")
+            cure = cures.get(method_of(study), "a shorter step_minutes")
             advice.append(f"That misjudges what a battery earns from price spreads: in [typical_days], try {cure}.")
     extremes = days.details.get("extreme_days", [])
     kept = f", and {' and '.join(extremes) if len(extremes) < 4 else counted(len(extremes), 'extreme day')}"
     notes = [
-        f"{counted(len(days.names), 'day')} in steps of {year.step_minutes} minutes stand for the year: "
-        f"{_METHODS[study.typical_days.method]}{kept if extremes else ''}.",
-        *(
-            [f"Error against all {counted(len(year.dates), 'day')} of the data: {', '.join(figures)}."]
-            if figures
-            else []
-        ),
+        f"The year is modelled by {counted(len(days.names), 'day')} in steps of {year.step_minutes} minutes: "
+        f"{_METHODS[method_of(study)]}{kept if extremes else ''}.",
+        *([f"Error against the {counted(len(year.dates), 'day')} of data: {', '.join(figures)}."] if figures else []),
         *advice,
     ]
     notes = [" ".join(notes)] if year.details["series"] else []

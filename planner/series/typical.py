@@ -21,12 +21,24 @@ _MOST_STRESSED = 6
 _RESCALING_PASSES = 20
 
 
+def method_of(study: Study) -> str:
+    """Means flatten the spreads of market prices, so those are clustered unless the study says otherwise."""
+    keys = study.typical_days
+    if keys.model_fields_set & {"method", "seasons"}:
+        return keys.method
+    # An input that is drawn from the data needs the real days behind each season's mean.
+    uncertainty = getattr(study, "uncertainty", None)
+    needs_seasons = uncertainty is not None and any(each.is_from_data for each in uncertainty.inputs)
+    wants_clusters = "clusters" in keys.model_fields_set or ("price" in study.series and not needs_seasons)
+    return "cluster" if wants_clusters else "seasons"
+
+
 def typical_days(study: Study, year: Year, stress: Stress | None) -> Days:
     """The days of the study's method, then the extreme days."""
     loads = _loads(year, stress)
     extremes = _extreme_days(study, year, loads, stress is not None)
     rest = np.setdiff1d(np.arange(len(year.dates)), list(extremes))
-    if study.typical_days.method == "cluster":
+    if method_of(study) == "cluster":
         groups, curves = _clusters(study, year, rest, loads)
     else:
         groups = _seasons(study, year, rest)
@@ -102,7 +114,7 @@ def _seasons(study: Study, year: Year, rest: np.ndarray) -> list[Group]:
 def _clusters(
     study: Study, year: Year, rest: np.ndarray, loads: dict[str, np.ndarray]
 ) -> tuple[list[Group], dict[str, list[np.ndarray]]]:
-    """Real days, each the medoid of a cluster, adjusted to keep the year's energy and mean price."""
+    """Real days, each the medoid of a cluster, adjusted to keep the energy and the price spreads."""
     totals = _loads(year, None)
     features = [year.curves[key] for key in PRICES if key in year.curves] + list(totals.values())
     features += [load for name, load in loads.items() if name not in totals]
@@ -113,9 +125,14 @@ def _clusters(
     count = np.array([year.weight[rows].sum() for _, rows in groups])
     curves = {}
     for name, curve in year.curves.items():
-        days, total = curve[rest[medoids]], year.weight[rest] @ curve[rest].sum(axis=1)
-        if groups and (name not in PRICES or name in year.details["series"]):
-            days = _with_total(days, count, total, curve, name in PRICES)
+        days = curve[rest[medoids]]
+        if name not in PRICES:
+            days = _with_total(days, count, year.weight[rest] @ curve[rest].sum(axis=1), curve)
+        elif name in year.details["series"]:
+            # A medoid is smoother than most of its cluster. It keeps its order of cheap and dear intervals, and takes
+            # the cluster's mean lowest price, mean second-lowest price, and so on.
+            for day, (_, rows) in zip(days, groups, strict=True):
+                day[np.argsort(day, kind="stable")] = _mean(np.sort(curve[rows], axis=1), year.weight[rows])
         curves[name] = list(days)
     return groups, curves
 
@@ -129,18 +146,17 @@ def _cluster_days(features: np.ndarray, clusters: int) -> tuple[np.ndarray, list
 
         index = pd.date_range("2001-01-01", periods=days * steps, freq=pd.Timedelta(days=1) / steps)
         frame = pd.DataFrame(features.reshape(days * steps, -1), index).rename(columns=str)
-        found = tsam.aggregate(frame, clusters, preserve_column_means=False).clustering
+        # Only the choice of days is used, so tsam need not rescale them or warn of rounding in that.
+        found = tsam.aggregate(frame, clusters, preserve_column_means=False, numerical_tolerance=np.inf).clustering
         medoids, labels = np.array(found.cluster_centers), np.array(found.cluster_assignments)
     medoids = np.sort(medoids)
     return medoids, [np.flatnonzero(labels == labels[day]) for day in medoids]
 
 
-def _with_total(days: np.ndarray, count: np.ndarray, total: float, whole: np.ndarray, is_price: bool) -> np.ndarray:
-    """Prices are shifted, which keeps their spreads. Profiles are scaled, within the year's own extremes."""
-    for _ in range(_RESCALING_PASSES):
-        room = np.ones(days.shape) if is_price else np.abs(days)
-        if not room.any():
-            break
-        days = days + room * (total - count @ days.sum(axis=1)) / (count @ room.sum(axis=1))
-        days = np.clip(days, whole.min(), whole.max())
+def _with_total(days: np.ndarray, count: np.ndarray, total: float, whole: np.ndarray) -> np.ndarray:
+    """The profile scaled to this sum, within the year's own extremes."""
+    for _ in range(_RESCALING_PASSES if days.any() else 0):
+        size = count @ np.abs(days).sum(axis=1)
+        change = (total - count @ days.sum(axis=1)) / size if size else 0.0
+        days = np.clip(days + change * np.abs(days), whole.min(), whole.max())
     return days

@@ -31,7 +31,7 @@ class Year:
     tables: dict[str, list[str]]  # the profiles of each series
     powers: list[str]  # the profiles that are in MW
     native_price: np.ndarray | None  # [day, step] at the price's own step
-    native_peaks: dict[str, float]  # each profile's largest value at its own step
+    native_peaks: dict[str, float]  # the largest value of each series of one column, at its own step
     notes: list[str]
     details: dict[str, Any]
 
@@ -77,12 +77,13 @@ def aligned_year(study: Study, extra: Extra, step_minutes: int | None) -> Year:
     peaks: dict[str, float] = {}
     for source in sources:
         curves |= dict(zip(source.curves, grids[source.name][1][:, rows[source.name]], strict=True))
-        if source.name == "price":
-            native_price = _whole_days(study, source, zone, source.reading.step_minutes, [])[1][0, rows["price"]]
-        elif source.name not in PRICES:
-            peaks |= dict(
-                zip(source.curves, (source.reading.values * source.factors).max(axis=0).tolist(), strict=True)
-            )
+        if source.name == "price" or len(source.curves) == 1:
+            native = _whole_days(study, source, zone, source.reading.step_minutes, [])[1][0, rows[source.name]]
+            native_price = native if source.name == "price" else native_price
+            peaks[source.name] = float(native.max())
+        daily_peaks = grids[source.name][1].sum(axis=0).max(axis=1)
+        if source.name not in PRICES and daily_peaks[rows[source.name]].max() < daily_peaks.max():
+            notes.append(f"series.{source.name}: The day of its peak is among those left out.")
     weight = np.full(len(days), YEAR_DAYS / len(days))
     if len(days) >= YEAR_DAYS:
         weight = MONTH_DAYS[dates.month - 1] / np.bincount(dates.month)[dates.month]
@@ -155,11 +156,12 @@ def _common_days(
     """The study's days, and for each series the position of the day that goes with each."""
     if not covered:
         return _PLAIN_YEAR, {}
-    # The calendar is a profile's where possible: other series may lose a day, and a load's peak must not be lost.
-    leader = min(covered, key=lambda name: (round(len(covered[name]) / 30.4), name in PRICES, len(covered[name])))
+    # The calendar is that of the profiles where there are any: a short price series must not hide a load's peak.
+    leaders = [name for name in covered if name not in PRICES] or list(covered)
+    leader = min(leaders, key=lambda name: round(len(covered[name]) / 30.4))
     days = covered[leader]
     matched = {name: _matching_days(days, own) for name, own in covered.items()}
-    shared = np.all([rows >= 0 for rows in matched.values()], axis=0)
+    shared = np.all([matched[name] >= 0 for name in leaders], axis=0)
     if not shared.any():
         spans = "; ".join(f"{name} covers {_span(own)}" for name, own in covered.items())
         raise study_error(
@@ -167,8 +169,15 @@ def _common_days(
         )
     days, matched = days[shared], {name: rows[shared] for name, rows in matched.items()}
     for name, rows in matched.items():
-        own = covered[name]
-        if moved := np.count_nonzero(own[rows] != days):
+        own, absent = covered[name], rows < 0
+        moved = np.count_nonzero((own[rows] != days) & ~absent)
+        if absent.any():
+            rows[absent] = (days[absent] - own[0]) % (len(own) // 7 * 7 or len(own))
+            notes.append(
+                f"series.{name} covers only {counted(len(own), 'day')} ({_span(own)}), not a year, and was repeated "
+                f"on {counted(absent.sum(), 'other day')}. Yearly figures hold only if prices are alike on those."
+            )
+        if moved:
             notes.append(
                 f"series.{name} ({_span(own)}) was lined up with series.{leader} ({_span(days)}) by time of year, "
                 f"keeping the weekdays, on {counted(moved, 'day')}. Weather and holidays do not match on those."

@@ -130,7 +130,7 @@ class TypicalDays(Table):
 
     method: Literal["seasons", "cluster", "all"] = "seasons"
     """`"seasons"`: the mean weekday and weekend of each season. `"cluster"`: real days chosen by tsam. `"all"`:
-    every day."""
+    every day. Left out in a study whose price is a series, it is `"cluster"`."""
     seasons: dict[Name, Months] | None = None
     """For `"seasons"`: each season's months. Left out, four seasons from December on."""
     clusters: int = Field(default=12, ge=1, le=366)
@@ -140,8 +140,9 @@ class TypicalDays(Table):
 
     @model_validator(mode="after")
     def _check_method(self) -> Self:
+        chosen = self.method if "method" in self.model_fields_set or self.seasons else "cluster"
         for key, method in (("seasons", "seasons"), ("clusters", "cluster")):
-            if key in self.model_fields_set and self.method != method:
+            if key in self.model_fields_set and chosen != method:
                 raise KeyProblem(key, f'applies to method = "{method}" only. Set that method, or remove this key.')
         if self.step_minutes and 60 % self.step_minutes:
             raise KeyProblem("step_minutes", "does not divide an hour. Give 1, 5, 10, 15, 30 or 60, for instance.")

@@ -76,11 +76,19 @@ def test_the_same_dates_come_before_other_years():
 
 
 def test_a_month_of_data_is_said_to_be_no_year():
-    days = resolve_days(study(series={"price": PRICE["2023-02"], "load": LOAD}))
+    days = resolve_days(study(series={"pv": PV["2023-02"], "load": LOAD}))
     assert days.count.sum() == pytest.approx(365)
     assert "only 28 days" in said(days)
+    assert "series.load: The day of its peak is among those left out" in said(days)
     with pytest.raises(InputError, match="share no time of year"):
-        resolve_days(study(series={"price": PRICE["2023-02"], "load": LOAD["2023-07"]}))
+        resolve_days(study(series={"pv": PV["2023-02"], "load": LOAD["2023-07"]}))
+
+
+def test_a_month_of_prices_does_not_cut_the_load_short():
+    days = resolve_year(study(series={"price": year(lambda t: 10 + t.weekday, "2024")["2024-02"], "load": LOAD}))
+    np.testing.assert_array_equal(days.profiles["load"].ravel(), LOAD)
+    np.testing.assert_array_equal(days.price.ravel(), 10 + LOAD.index.weekday)
+    assert "series.price covers only 29 days" in said(days)
 
 
 def test_a_leap_year_stands_for_365_days():
@@ -92,7 +100,7 @@ def test_a_leap_year_stands_for_365_days():
 @pytest.mark.parametrize(
     "keys",
     [
-        {},
+        {"method": "seasons"},
         {"seasons": {"a": [1, 2, 3], "b": list(range(4, 13))}},
         {"method": "cluster", "clusters": 6},
         {"method": "all"},
@@ -115,7 +123,7 @@ def test_energy_and_the_days_of_stress_are_kept(keys):
 
 
 def test_a_seasons_day_is_the_mean_of_its_days():
-    days = resolve_days(study(series={"price": PRICE}))
+    days = resolve_days(study(series={"price": PRICE}, typical_days={"method": "seasons"}))
     chosen = PRICE[PRICE.index.month.isin([6, 7, 8]) & (PRICE.index.weekday > 4)]
     np.testing.assert_allclose(
         days.price[days.names.index("Jun-Aug weekend")], chosen.groupby(chosen.index.hour).mean()
@@ -132,16 +140,18 @@ def best_revenue(price):
 
 def test_the_revenue_error_is_that_of_an_optimal_battery():
     price = PRICE["2023-01":"2023-02"].clip(lower=1)
-    days = resolve_days(study(series={"price": price}))
+    days = resolve_days(study(series={"price": price}, typical_days={"method": "seasons"}))
     full = np.mean([best_revenue(day) for day in price.to_numpy().reshape(-1, 24)]) * 365
     typical = days.count @ [best_revenue(day) for day in days.price]
     assert days.details["full_year_revenue_per_mw"] == pytest.approx(full, rel=1e-3)
     assert days.details["storage_revenue_error"] == pytest.approx(typical / full - 1, abs=0.01)
     assert 'try method = "cluster"' in said(days)
+    clustered = resolve_days(study(series={"price": price}))
+    assert clustered.count @ [best_revenue(day) for day in clustered.price] == pytest.approx(full, rel=0.01)
 
 
 def test_the_step_and_what_it_does_to_peaks():
-    fine = study(series={"load": year(lambda t: t.minute == 0, step="15min"), "price": PRICE})
+    fine = study(series={"load": year(lambda t: t.minute == 0, step="15min")})
     assert resolve_year(fine).profiles["load"].shape == (365, 96)
     assert resolve_days(fine).details["peak_error"] == {"load": -0.75}
     days = resolve_days(fine.replace({"typical_days.step_minutes": 10}))
@@ -225,7 +235,7 @@ DAY = {"name": "a", "count": 365, "profiles": {"load": [1]}}
         ({"tariff": {"periods": [{"hours": [0, 20], "price": 1}]}}, "no period covers 20:00 on a Monday in January"),
         ({"tariff": {"periods": [{"price": 1}, {"name": "p", "hours": [1, 2], "price": 2}]}}, r"\[p\].price: never"),
         ({"tariff": TARIFF, "days": [DAY, DAY | {"name": "b"}]}, r"days\[a\].months: missing"),
-        ({"typical_days": {"clusters": 4}}, 'method = "cluster" only'),
+        ({"typical_days": {"method": "all", "clusters": 4}}, 'method = "cluster" only'),
         ({"typical_days": {"seasons": {"a": [1, 2]}}}, "month 3 is in no season"),
     ],
 )
