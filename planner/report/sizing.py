@@ -1,0 +1,103 @@
+"""What the reports of all single-site kinds share: cost against size, its spread, and the methods side by side."""
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from planner.report.blocks import FigureBlock, Section, TableBlock
+from planner.results.result import Result
+from planner.uncertainty.designs import TITLES
+
+_SIZES_LISTED = 9
+
+
+def cost_against_size(result: Result) -> Figure:
+    """Each size's total cost and its saving against `none`: the mean, and nine outcomes of ten."""
+    spread, summary = result.tables["spread"], result.summary
+    unit, divisor = ("MWh", 1000) if spread["energy_kwh"].max() >= 5000 else ("kWh", 1)
+    has_saving = spread["saving_mean"].notna().any()
+    figure = Figure(figsize=(9, 3.8), layout="constrained")
+    panels = figure.subplots(1, 1 + has_saving, squeeze=False)[0]
+    for axes, name, title in zip(panels, ("cost", "saving"), ("Total cost", "Saving against no battery"), strict=False):
+        _band(axes, spread["energy_kwh"] / divisor, spread, name, result.best["expected_cost"])
+        axes.set(xlabel=f"Rated energy ({unit})", title=title)
+        axes.set_ylabel(f"{summary['currency']}, {summary['cost_basis']}", parse_math=False)
+    if has_saving:
+        panels[1].axhline(0, color="grey", linewidth=0.8)
+    if (failed := spread[spread["cost_mean"].isna()]).size:
+        at_foot = {"transform": panels[0].get_xaxis_transform(), "label": "infeasible"}
+        panels[0].plot(failed["energy_kwh"] / divisor, np.full(len(failed), 0.03), "x", color="C3", **at_foot)
+    figure.legend(*panels[0].get_legend_handles_labels(), loc="outside lower center", ncols=4, frameon=False)
+    return figure
+
+
+def _band(axes: Axes, size: pd.Series, spread: pd.DataFrame, name: str, best: str | None) -> None:
+    mean, low, high = (spread[f"{name}_{key}"] for key in ("mean", "p05", "p95"))
+    if (high > low).any():
+        label = "5 % to 95 % of outcomes"
+        if mean.count() > 1:
+            axes.fill_between(size, low, high, color="C0", alpha=0.2, linewidth=0, label=label)
+        else:
+            axes.vlines(size, low, high, color="C0", alpha=0.3, linewidth=12, label=label)
+    axes.plot(size, mean, color="C0", marker="." if len(size) < 30 else None, label="mean")
+    if best:
+        chosen = spread["alternative"] == best
+        axes.plot(size[chosen], mean[chosen], "o", color="C1", label=best)
+
+
+def sizing_sections(result: Result) -> list[Section]:
+    """Cost against size, and the comparison of methods where there is one."""
+    spread, currency = result.tables["spread"], result.summary["currency"]
+    caption = "The cost of each size over all futures and sample points."
+    if spread["saving_mean"].notna().any():
+        caption += " The saving is taken outcome by outcome, so its band is the risk of the decision."
+    blocks: list[str | FigureBlock | TableBlock] = [FigureBlock("cost_against_size", caption)]
+    if (spread["cost_std"] > 0).any():
+        nearest = (spread["cost_mean"].fillna(np.inf)).nsmallest(_SIZES_LISTED).index
+        headings = {
+            "alternative": "Size",
+            "cost_mean": "Mean cost",
+            "cost_std": "Standard deviation",
+            "cost_standard_error": "Standard error",
+            "saving_p05": "Saving, 5 %",
+            "saving_mean": "Saving, mean",
+            "saving_p95": "Saving, 95 %",
+        }
+        table = readable(spread.loc[sorted(nearest)], headings)
+        blocks.append(TableBlock(table, f"The sizes of least mean cost, in {currency}. spread.csv has all."))
+    sections = [Section("Cost against size", blocks)]
+    if "methods" in result.tables:
+        sections.append(_methods_section(result.tables["methods"], currency))
+    return sections
+
+
+def _methods_section(methods: pd.DataFrame, currency: str) -> Section:
+    means = methods.pivot(index="alternative", columns="method", values="cost_mean")
+    first = means[methods["method"].iloc[0]]
+    difference = means.sub(first, axis=0).abs().div(first.abs().where(first != 0), axis=0).max()
+    winners = methods[methods["best"]]
+    winners = winners.assign(
+        method=winners["method"].map(lambda name: TITLES[name].removeprefix("the ")),
+        difference=winners["method"].map(difference).map("{:.2%}".format),
+    )
+    headings = {
+        "method": "Method",
+        "points": "Points",
+        "alternative": "Best size",
+        "cost_mean": "Mean cost",
+        "cost_std": "Standard deviation",
+        "cost_standard_error": "Standard error",
+        "difference": "Largest difference",
+    }
+    caption = (
+        f"Each method's best size, in {currency}. The first decides. The last column compares mean costs with the "
+        "first's, over all sizes."
+    )
+    return Section("Methods side by side", [TableBlock(readable(winners, headings), caption)])
+
+
+def readable(table: pd.DataFrame, headings: dict[str, str]) -> pd.DataFrame:
+    """These columns under their headings, without those that are absent or empty."""
+    shown = table.filter(list(headings)).dropna(axis=1, how="all")
+    return shown.rename(columns=headings).reset_index(drop=True)
