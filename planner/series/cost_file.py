@@ -59,12 +59,13 @@ def _width(row: Sequence[str]) -> int:
 
 
 def _header_row(grid: Grid) -> int:
-    """The first row that is as wide as most are."""
+    """The first row that is as wide as most are, or one just below it that heads the alternatives."""
     widths = {at: _width(row) for at, row in enumerate(grid.rows[:_SAMPLE_ROWS]) if _width(row) > 1}
     if not widths:
         raise Problem("found no table. Give a row for each alternative and a column for each future.")
     usual = max(set(widths.values()), key=lambda width: (list(widths.values()).count(width), width))
-    top = next(at for at, width in widths.items() if width >= usual)
+    wide = [at for at, width in widths.items() if width >= usual]
+    top = next((at for at in wide[:3] if "alternative" in map(column_key, grid.rows[at])), wide[0])
     first, *others = grid.rows[top]
     if not any(map(is_number, others)) or not all(is_number(cell) or not cell for cell in others[1:]):
         return top

@@ -106,7 +106,7 @@ def read_stamps(
     marks = marks_of(headings[columns.all[-1]]) or marks_of(heading)
     if columns.number is not None:
         seconds, numbered = _counted_seconds(columns, cells, headings[columns.number], place, notes)
-        marks = "start" if numbered else marks
+        marks = ("end" if seconds.all() else "start") if numbered else marks
     else:
         seconds = np.array(_each([each.time for each in parts], seconds_of_day, place, "is no time of day"))
     is_interval = sum(each.is_interval for each in parts) > len(parts) / 2
@@ -176,7 +176,7 @@ def zone_in(heading: str) -> tzinfo | None:
 def _counted_seconds(
     columns: TimeColumns, cells: Callable[[int], list[str]], heading: str, place: Callable[[int], str], notes: list[str]
 ) -> tuple[np.ndarray, bool]:
-    """The time of day from numbers, and whether they count the day's intervals from 1."""
+    """The time of day from numbers, and whether they count the day's intervals. Those from 1 mark the ends."""
     assert columns.number is not None
 
     def whole(cell: str) -> int | None:
@@ -196,7 +196,7 @@ def _counted_seconds(
     if per_day is None:
         raise Problem(f"{shown(heading)} runs up to {numbers.max()}, which fits no whole day. Give the time of day.")
     notes.append(f"{shown(heading)} counts intervals of {DAY_MINUTES // per_day} minutes, from {first} at midnight.")
-    return (numbers - first) * 86400 // per_day, True
+    return numbers * 86400 // per_day, True
 
 
 def _dotted_time(cell: str) -> int | None:

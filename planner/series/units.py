@@ -5,8 +5,8 @@ from dataclasses import dataclass
 from typing import Literal
 
 _PREFIX_TO_MEGA = {"": 1e-6, "k": 1e-3, "m": 1.0, "g": 1e3}
-_HUNDREDTHS = {"ct", "cts", "c", "¢", "cent", "cents", "p", "pence", "rp", "øre", "öre", "ore", "gr", "c€", "€ct"}
-_HUNDREDTHS |= {"€c", "eurct", "eurocent", "€cent", "snt"}
+_HUNDREDTHS = {"ct", "cts", "c", "p", "pence", "rp", "øre", "öre", "ore", "gr", "c€", "€ct"}
+_HUNDREDTHS |= {"€c", "eurct", "ct€", "usc", "gbx", "snt"}
 _SIGNS = {"€": "EUR", "euro": "EUR", "£": "GBP", "$": "$"}
 _LETTER = r"[^\W\d_]"
 _PRICE = re.compile(
@@ -22,6 +22,7 @@ _BARE_PRICE = re.compile(
 _PHYSICAL = re.compile(rf"(?<!{_LETTER})(?<!/)([kmg]?)w(hr?)?(?!{_LETTER}|\d|\s*/\s*(?:m[2²^]|k?wp?\b))", re.IGNORECASE)
 _CAMEL_CASE = re.compile(r"(?<=[a-z]{2})(?=(?:[kK]W|MW)[hH]?$)")
 _SPLIT_UNIT = re.compile(rf"(?<!{_LETTER})[kmg][ _.]?w(?:[ _.·-]?h)?(?!{_LETTER})", re.IGNORECASE)  # "k W", "kW h"
+_PER_HOUR = re.compile(r"(?<=w)h ?/ ?h\b", re.IGNORECASE)  # kWh/h is kW
 _BRACKETS = re.compile(r"[(\[]([^()\[\]]*)[)\]]")
 
 
@@ -41,7 +42,7 @@ class Unit:
 
 def parse_unit(text: str) -> Unit | None:
     """The unit that is the whole text."""
-    text = text.strip()
+    text = _PER_HOUR.sub("", text.strip())
     if text.lower() in ("pu", "p.u.", "1", "%"):
         return Unit(text, "plain", 0.01 if text == "%" else 1.0)
     if match := _PRICE.fullmatch(text) or _BARE_PRICE.fullmatch(text):
@@ -52,6 +53,7 @@ def parse_unit(text: str) -> Unit | None:
 def unit_in(heading: str) -> Unit | None:
     """The unit named in a heading such as "Usage_kWh" or "Price [EUR/MWh]". One in brackets comes first."""
     heading = _SPLIT_UNIT.sub(lambda match: re.sub(r"[ _.·-]", "", match[0]), _CAMEL_CASE.sub(" ", heading[:300]))
+    heading = _PER_HOUR.sub("", heading)
     for text in (*reversed(_BRACKETS.findall(heading)), heading):
         if text.strip() in ("%", "pu", "p.u."):
             return parse_unit(text)
@@ -79,7 +81,7 @@ def _physical(match: re.Match[str]) -> Unit:
 
 def _price(match: re.Match[str]) -> Unit:
     money, is_kwh = match[1] or "", match[2].lower() == "k"
-    is_hundredth = money.lower() in _HUNDREDTHS
+    is_hundredth = money.lower() in _HUNDREDTHS or money == "GBp" or bool(re.search("¢|cent", money.lower()))
     currency = _SIGNS.get(money.lower(), money.upper() if len(money) == 3 and not is_hundredth else "")
     label = f"{money}/" if currency or is_hundredth else "per "
     factor = (1000 if is_kwh else 1) / (100 if is_hundredth else 1)
