@@ -1,0 +1,106 @@
+"""Solving problems to a verdict with either engine. What the batch engine leaves unconverged goes to Ipopt.
+
+`rank`, where given, is a rising number for each problem, such as its year. The solve then stops as soon as it knows
+the lowest rank that holds an infeasible problem; all problems below that rank are solved.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+
+from solvers.opf.constrained import solve_constrained
+from solvers.opf.problem import IMPORT_LIMIT, LIMIT_TOLERANCE, Problems, Solution
+from solvers.status import Status
+
+OVERLAP_TOLERANCE = 1e-6
+_ROUNDS_OF_SINGLE_FIXES = 4
+
+
+def solve_intervals(problems: Problems, engine: str, rank: np.ndarray | None = None) -> Solution:
+    """The least import in single intervals. Plants are curtailed only where no operation is feasible without it."""
+    unlimited = replace(problems, max_import_mw=np.inf)
+    if not problems.devices.curtailable.any():
+        solution = _settle(unlimited, engine, rank)
+    else:
+        firm = replace(
+            unlimited, devices=replace(problems.devices, curtailable=np.zeros_like(problems.devices.reactive))
+        )
+        solution = solve_constrained(firm) if engine == "batch" else _settle(firm, engine, None)
+        _redo(solution, np.flatnonzero(solution.status != Status.OPTIMAL), unlimited, engine, rank)
+    # The import is already the least possible, so its limit is a check.
+    excess = solution.import_mw[:, 0] - problems.max_import_mw
+    over = (solution.status == Status.OPTIMAL) & (excess > LIMIT_TOLERANCE)
+    solution.status[over], solution.limit[over], solution.excess[over] = Status.INFEASIBLE, IMPORT_LIMIT, excess[over]
+    return solution
+
+
+def solve_days(problems: Problems, engine: str, rank: np.ndarray | None = None) -> tuple[Solution, Problems]:
+    """The least cost of whole days, and the problems with the directions that had to be fixed.
+
+    A battery that would charge and discharge at once, to burn energy, keeps only the direction of its net power in
+    that interval, and the day is solved again.
+    """
+    assert problems.scheduling is not None
+    direction = problems.scheduling.direction.copy()
+    problems = replace(problems, scheduling=replace(problems.scheduling, direction=direction))
+    solution = _settle(problems, engine, rank)
+    for rounds in range(_ROUNDS_OF_SINGLE_FIXES + 1):
+        both = solution.overlap > OVERLAP_TOLERANCE
+        again = np.flatnonzero(both.any(axis=(1, 2)) & (solution.status == Status.OPTIMAL) & _needed(solution, rank))
+        if not len(again):
+            break
+        net_direction = np.where(solution.p_mw[again][..., problems.devices.scheduled] > 0, 1, -1)
+        to_fix = (both[again] | (rounds == _ROUNDS_OF_SINGLE_FIXES)) & (direction[again] == 0)
+        direction[again] = np.where(to_fix, net_direction, direction[again])
+        _redo(solution, again, problems, engine, rank)
+    return solution, problems
+
+
+def losses_can_pay(problems: Problems, solution: Solution) -> bool:
+    """Whether wasting energy could lower the cost: at a negative price, or in place of curtailing or storing it.
+
+    Such problems are not convex, and two solvers may rightly end at different local optima.
+    """
+    lowest_price = problems.price if problems.export_price is None else problems.export_price
+    curtailed = ((problems.p_mw - solution.p_mw) * problems.devices.curtailable > 1e-6).any()
+    return bool((lowest_price < 0).any() or curtailed or (problems.scheduling and problems.scheduling.direction.any()))
+
+
+def gain_nearby(problems: Problems, solution: Solution) -> np.ndarray:
+    """By how much Ipopt lowers each cost when it starts from the solution; next to nothing at a local optimum."""
+    from solvers.opf.reference import solve_with_ipopt
+
+    if problems.scheduling:
+        direction = np.where(solution.p_mw[..., problems.devices.scheduled] > 0, 1, -1)
+        problems = replace(problems, scheduling=replace(problems.scheduling, direction=direction))
+    return np.maximum(problems.cost(solution) - problems.cost(solve_with_ipopt(problems, start=solution)), 0)
+
+
+def first_failure(solution: Solution, rank: np.ndarray) -> int | None:
+    """In the lowest rank that fails, the problem that breaks a limit most, or else one that no solver settled."""
+    failed = np.flatnonzero((solution.status == Status.INFEASIBLE) | (solution.status == Status.UNCONVERGED))
+    if not len(failed):
+        return None
+    return int(failed[np.lexsort((-solution.excess[failed], solution.status[failed], rank[failed]))[0]])
+
+
+def _needed(solution: Solution, rank: np.ndarray | None) -> np.ndarray:
+    if rank is None:
+        return np.ones(len(solution.status), dtype=bool)
+    return rank < rank[solution.status == Status.INFEASIBLE].min(initial=np.iinfo(rank.dtype).max)
+
+
+def _redo(solution: Solution, chosen: np.ndarray, problems: Problems, engine: str, rank: np.ndarray | None) -> None:
+    if len(chosen):
+        solution.put(chosen, _settle(problems.take(chosen), engine, None if rank is None else rank[chosen]))
+
+
+def _settle(problems: Problems, engine: str, rank: np.ndarray | None) -> Solution:
+    stop = rank is not None
+    solution = solve_constrained(problems, stop) if engine == "batch" else Solution.blank(problems)
+    left = np.flatnonzero((solution.status >= Status.UNCONVERGED) & _needed(solution, rank))
+    if len(left):
+        from solvers.opf.reference import solve_with_ipopt  # Pyomo is slow to import, and seldom needed
+
+        solution.put(left, solve_with_ipopt(problems.take(left), stop))
+    return solution

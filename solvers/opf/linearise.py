@@ -1,0 +1,179 @@
+"""The network around a set-point, as the convex model that one step of the SQP minimises."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from solvers.jit import step
+from solvers.lanes import Lanes, Row, after, any_lane, conj, imag, join, larger, real, spread, sqrt, squared
+from solvers.opf.factors import Factors, LimitRows
+from solvers.opf.flow import limit_excess, limited_phasor, over_conjugate, solve_transposed
+from solvers.opf.qcqp import Pattern, Quadratic, Rows
+
+_LEAST_PRICE = 1e-3  # of the largest; keeps the model strictly convex at zero and negative prices
+
+
+class Controls(NamedTuple):
+    """The variables that act on the network: each feeds `turn * scale * x` into its node."""
+
+    node: np.ndarray  # [control]
+    turn: np.ndarray  # 1 for active power, j for reactive
+    impedance: np.ndarray  # [control, node]
+    curvature: np.ndarray  # [control, control]: of the complex losses
+    variable: np.ndarray  # [interval, control]
+    clique: np.ndarray  # [interval]: its controls, then its elastic variable
+    import_row: np.ndarray  # rows to which an interval's import is added; their cliques begin with its controls
+    import_interval: np.ndarray
+
+
+class Point(NamedTuple):
+    """A set-point and the state of the network there."""
+
+    x: Row  # [interval, control]
+    scale: Row  # MW or Mvar at x = 1
+    price: Row  # [interval]: weight of the import in the objective
+    import_mw: Row
+    power: Row  # [interval, node]
+    voltage: Row
+    adjoint: Row
+    import_slope: Row  # [interval, control]
+    nodal_price: Row  # [interval, control]: what active (real part) and reactive load cost there, limits included
+    work: Row  # [3, node]
+
+
+@step
+def _along(controls: Controls, control: int, derivative: Lanes) -> Lanes:
+    """The part of a complex derivative that a control moves."""
+    return real(derivative) * controls.turn[control].real + imag(derivative) * controls.turn[control].imag
+
+
+@step
+def linearise_import(controls: Controls, nodes: int, point: Point, rows: Rows, multiplier: Row) -> None:
+    """The import's slopes, in the point and in the rows that bound it. Those rows hold their fixed part on entry."""
+    intervals, count = controls.variable.shape
+    for interval in range(intervals):
+        price = point.price[interval]
+        for index in range(np.searchsorted(controls.import_interval, interval), len(controls.import_row)):
+            if controls.import_interval[index] != interval:
+                break
+            price += multiplier[controls.import_row[index]]
+        for control in range(count):
+            node, item = interval * nodes + controls.node[control], interval * count + control
+            derivative = point.adjoint[node] * over_conjugate(point.voltage[node])
+            point.import_slope[item] = _along(controls, control, derivative) * point.scale[item]
+            point.nodal_price[item] = -derivative * price
+    for index in range(len(controls.import_row)):
+        row, interval = controls.import_row[index], controls.import_interval[index]
+        rows.constant[row] += point.import_mw[interval]
+        for control in range(count):
+            slope = point.import_slope[interval * count + control]
+            rows.slope[rows.first[row] + control] = slope
+            rows.constant[row] -= slope * point.x[interval * count + control]
+
+
+@step
+def _limit_adjoint(factors: Factors, limits: LimitRows, limit: int, power: Row, voltage: Row, work: Row) -> None:
+    """Leave in `work` the adjoint whose ratio to `conj(V)` is the limit's derivative by the injections."""
+    nodes = len(factors.inverse_pivot)
+    adjoint, trial, drag = work, after(work, nodes), after(work, 2 * nodes)
+    phasor, end = limited_phasor(limits, limit, voltage), voltage[limits.node[limit]]
+    is_power = limits.kind_start[3] <= limit < limits.kind_start[4]
+    direct = conj(phasor) * (2 * limits.slope[limit]) * (squared(end) if is_power else spread(1.0))
+    for node in range(nodes):
+        inverse = over_conjugate(voltage[node])
+        adjoint[node], drag[node] = 0j, conj(power[node]) * inverse * inverse
+    for _ in range(60):
+        for node in range(nodes):
+            trial[node] = -conj(drag[node] * adjoint[node])
+        for entry in range(limits.start[limit], limits.start[limit + 1]):
+            trial[limits.column[entry]] += direct * limits.weight[entry]
+        if is_power:
+            trial[limits.node[limit]] += conj(end) * squared(phasor) * (2 * limits.slope[limit])
+        solve_transposed(factors, trial)
+        change, size = spread(0.0), spread(0.0)
+        for node in range(nodes):
+            change, size = larger(change, squared(trial[node] - adjoint[node])), larger(size, squared(trial[node]))
+            adjoint[node] = trial[node]
+        if not any_lane((change > 1e-11 * size) & (change < 4.0 * size)):
+            break
+
+
+@step
+def linearise_limit(
+    factors: Factors,
+    limits: LimitRows,
+    controls: Controls,
+    point: Point,
+    rows: Rows,
+    row: int,
+    interval: int,
+    limit: int,
+    multiplier: Lanes,
+) -> None:
+    """Write a network limit as a row: exact in value and slope and, for a flow, curved as its phasor moves."""
+    nodes, count, first = len(factors.inverse_pivot), len(controls.node), rows.first[row]
+    voltage = after(point.voltage, interval * nodes)
+    _limit_adjoint(factors, limits, limit, after(point.power, interval * nodes), voltage, point.work)
+    rows.curved[row] = limits.kind_start[2] <= limit < limits.kind_start[4]
+    stretch = spread(np.sqrt(abs(limits.slope[limit])))
+    if limit >= limits.kind_start[3]:
+        stretch *= sqrt(squared(voltage[limits.node[limit]]))
+    constant, offset = limit_excess(limits, limit, voltage), spread(0j)
+    for control in range(count):
+        item, inverse = interval * count + control, over_conjugate(voltage[controls.node[control]])
+        derivative = point.work[controls.node[control]] * inverse
+        point.nodal_price[item] -= derivative * multiplier
+        rows.slope[first + control] = _along(controls, control, derivative) * point.scale[item]
+        constant -= rows.slope[first + control] * point.x[item]
+        response = 0j
+        for entry in range(limits.start[limit], limits.start[limit + 1]):
+            response += limits.weight[entry] * controls.impedance[control, limits.column[entry]]
+        rows.bend[first + control] = (
+            inverse * (response * controls.turn[control].conjugate()) * (stretch * point.scale[item])
+        )
+        offset -= rows.bend[first + control] * point.x[item]
+    rows.slope[first + count], rows.bend[first + count] = -1.0, 0j
+    rows.constant[row], rows.offset[row] = constant, offset
+
+
+@step
+def write_objective(
+    controls: Controls, nodes: int, pattern: Pattern, point: Point, quadratic: Quadratic, least_price: Lanes
+) -> None:
+    """Add the import's model to the objective.
+
+    Losses between two controls are curved by the impedance that they share and priced at the nodal prices of both,
+    which is close to the Hessian of the Lagrangian and always convex.
+    """
+    intervals, count = controls.variable.shape
+    for interval in range(intervals):
+        base, place = interval * count, pattern.clique_slot_start[controls.clique[interval]]
+        root = after(point.nodal_price, base)
+        for i in range(count):
+            size = point.scale[base + i] / sqrt(squared(point.voltage[interval * nodes + controls.node[i]]))
+            active = sqrt(larger(real(root[i]), _LEAST_PRICE * least_price))
+            root[i] = join(active, sqrt(larger(imag(root[i]), 0.0))) * size
+            quadratic.linear[controls.variable[interval, i]] += point.price[interval] * point.import_slope[base + i]
+            for j in range(i + 1):
+                shared = controls.curvature[i, j] * (controls.turn[i] == controls.turn[j])
+                entry = real(root[i]) * real(root[j]) * shared.real + imag(root[i]) * imag(root[j]) * shared.imag
+                quadratic.matrix[pattern.clique_slot[place]] = entry
+                quadratic.linear[controls.variable[interval, i]] -= entry * point.x[base + j]
+                if j < i:
+                    quadratic.linear[controls.variable[interval, j]] -= entry * point.x[base + i]
+                place += 1
+
+
+@step
+def step_curvature(controls: Controls, pattern: Pattern, quadratic: Quadratic, a: Row, b: Row) -> Lanes:
+    """`½ aᵀ H b` for two steps in the controls."""
+    intervals, count = controls.variable.shape
+    total = spread(0.0)
+    for interval in range(intervals):
+        base, place = interval * count, pattern.clique_slot_start[controls.clique[interval]]
+        for i in range(count):
+            for j in range(i + 1):
+                both = a[base + i] * b[base + j] + a[base + j] * b[base + i]
+                total += quadratic.matrix[pattern.clique_slot[place]] * both * (0.25 if i == j else 0.5)
+                place += 1
+    return total
