@@ -1,0 +1,35 @@
+"""Numbers and lists as they are written in sentences and tables."""
+
+import math
+from collections.abc import Sequence
+
+
+def number(value: float) -> str:
+    """Whole with thousands separators from 1,000, and four significant digits below."""
+    if not math.isfinite(value):
+        return "–"
+    return f"{value:,.0f}" if abs(value) >= 999.95 else f"{round(value, 9) + 0:.4g}"
+
+
+def money(value: float, currency: str) -> str:
+    """An amount with its currency."""
+    return f"{value:,.2f} {currency}" if 0.1 <= abs(value) < 100 else f"{number(value)} {currency}"
+
+
+def percent(share: float) -> str:
+    """A share. One that is neither none nor all is never rounded to look so."""
+    if not math.isfinite(share):
+        return "–"
+    if 0 < abs(share) < 0.001:
+        return f"{100 * share:.2g} %" if abs(share) >= 1e-6 else "under 0.0001 %"
+    return "over 99.9 %" if 0.999 < share < 1 - 1e-9 else f"{100 * share:.1f}".removesuffix(".0") + " %"
+
+
+def count(amount: float, noun: str) -> str:
+    """An amount with its noun, in the plural where it must be."""
+    return f"{number(amount)} {noun}{'' if amount == 1 else 's'}"
+
+
+def listing(items: Sequence[str]) -> str:
+    """The items as in "a, b and c"."""
+    return " and ".join(filter(None, [", ".join(items[:-1]), *items[-1:]]))
