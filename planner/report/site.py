@@ -6,6 +6,7 @@ from matplotlib.figure import Figure
 
 from planner.report.blocks import FigureBlock, Section, TableBlock
 from planner.report.sizing import cost_against_size, readable, sizing_sections
+from planner.report.style import BLUE, GREEN, GREY, ORANGE, PURPLE, add_legend, new_figure
 from planner.results.result import Result
 
 _FLOWS = {"load_kw": "load", "ac_load_kw": "AC load", "dc_load_kw": "DC load", "pv_kw": "PV"}
@@ -14,22 +15,20 @@ _FLOWS = {"load_kw": "load", "ac_load_kw": "AC load", "dc_load_kw": "DC load", "
 def operation(result: Result) -> Figure:
     """The first year's day of highest load, beside one that differs most in its price spread."""
     days = _telling_days(result.tables["operation"])
-    figure = Figure(figsize=(9, 5.2), layout="constrained")
-    panels = figure.subplots(2, len(days), sharex=True, sharey="row", squeeze=False, height_ratios=(3, 1))
+    figure, panels = new_figure(5.2, 2, len(days), sharex=True, sharey="row", squeeze=False, height_ratios=(3, 1))
     for day, (power, price) in zip(days, panels.T, strict=True):
         edges = np.append(day["hour"], 24)
-        power.stairs(day["p_kw"], edges, fill=True, color="C2", alpha=0.5, label="battery (discharge is positive)")
-        for colour, (column, label) in zip(("C0", "C0", "C4", "C1"), _FLOWS.items(), strict=True):
+        power.stairs(day["p_kw"], edges, fill=True, color=GREEN, alpha=0.5, label="battery (discharge is positive)")
+        for colour, (column, label) in zip((BLUE, BLUE, PURPLE, ORANGE), _FLOWS.items(), strict=True):
             if column in day and day[column].any():
                 power.stairs(day[column], edges, baseline=None, color=colour, linewidth=1.5, label=label)
         power.stairs(day["import_kw"], edges, baseline=None, color="black", linestyle="--", label="import")
-        power.set_title(day["day"].iloc[0], parse_math=False)
-        price.stairs(day["price"], edges, baseline=None, color="grey", linewidth=1.5)
+        power.set_title(day["day"].iloc[0])
+        price.stairs(day["price"], edges, baseline=None, color=GREY, linewidth=1.5)
         price.set(xlabel="Hour", xlim=(0, 24), xticks=range(0, 25, 4))
     panels[0, 0].set_ylabel("Power (kW)")
-    panels[1, 0].set_ylabel(f"Price\n({result.summary['currency']}/MWh)", parse_math=False)
-    lines = {label: line for axes in panels[0] for line, label in zip(*axes.get_legend_handles_labels(), strict=True)}
-    figure.legend(lines.values(), lines.keys(), loc="outside lower center", ncols=5, frameon=False)
+    panels[1, 0].set_ylabel(f"Price\n({result.summary['currency']}/MWh)")
+    add_legend(figure, columns=5)
     return figure
 
 

@@ -6,6 +6,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from planner.report.blocks import FigureBlock, Section, TableBlock
+from planner.report.style import BLUE, GREY, ORANGE, RED, add_legend, money_axis, new_figure
 from planner.results.result import Result
 from planner.uncertainty.designs import TITLES
 
@@ -17,18 +18,17 @@ def cost_against_size(result: Result) -> Figure:
     spread, summary = result.tables["spread"], result.summary
     unit, divisor = ("MWh", 1000) if spread["energy_kwh"].max() >= 5000 else ("kWh", 1)
     has_saving = spread["saving_mean"].notna().any()
-    figure = Figure(figsize=(9, 3.8), layout="constrained")
-    panels = figure.subplots(1, 1 + has_saving, squeeze=False)[0]
+    figure, (panels,) = new_figure(columns=1 + has_saving, squeeze=False)
     for axes, name, title in zip(panels, ("cost", "saving"), ("Total cost", "Saving against no battery"), strict=False):
         _band(axes, spread["energy_kwh"] / divisor, spread, name, result.best["expected_cost"])
         axes.set(xlabel=f"Rated energy ({unit})", title=title)
-        axes.set_ylabel(f"{summary['currency']}, {summary['cost_basis']}", parse_math=False)
+        money_axis(axes.yaxis, summary["cost_basis"].capitalize(), summary["currency"])
     if has_saving:
-        panels[1].axhline(0, color="grey", linewidth=0.8)
+        panels[1].axhline(0, color=GREY, linewidth=0.8)
     if (failed := spread[spread["cost_mean"].isna()]).size:
         at_foot = {"transform": panels[0].get_xaxis_transform(), "label": "infeasible"}
-        panels[0].plot(failed["energy_kwh"] / divisor, np.full(len(failed), 0.03), "x", color="C3", **at_foot)
-    figure.legend(*panels[0].get_legend_handles_labels(), loc="outside lower center", ncols=4, frameon=False)
+        panels[0].plot(failed["energy_kwh"] / divisor, np.full(len(failed), 0.03), "x", color=RED, **at_foot)
+    add_legend(figure)
     return figure
 
 
@@ -37,13 +37,13 @@ def _band(axes: Axes, size: pd.Series, spread: pd.DataFrame, name: str, best: st
     if (high > low).any():
         label = "5 % to 95 % of outcomes"
         if mean.count() > 1:
-            axes.fill_between(size, low, high, color="C0", alpha=0.2, linewidth=0, label=label)
+            axes.fill_between(size, low, high, color=BLUE, alpha=0.2, linewidth=0, label=label)
         else:
-            axes.vlines(size, low, high, color="C0", alpha=0.3, linewidth=12, label=label)
-    axes.plot(size, mean, color="C0", marker="." if len(size) < 30 else None, label="mean")
+            axes.vlines(size, low, high, color=BLUE, alpha=0.3, linewidth=12, label=label)
+    axes.plot(size, mean, color=BLUE, marker="." if len(size) < 30 else None, label="mean")
     if best:
         chosen = spread["alternative"] == best
-        axes.plot(size[chosen], mean[chosen], "o", color="C1", label=best)
+        axes.plot(size[chosen], mean[chosen], "o", color=ORANGE, label=best)
 
 
 def sizing_sections(result: Result) -> list[Section]:
