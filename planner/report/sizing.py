@@ -79,7 +79,7 @@ def _methods_section(methods: pd.DataFrame, currency: str) -> Section:
     winners = methods[methods["best"]]
     winners = winners.assign(
         method=winners["method"].map(lambda name: TITLES[name].removeprefix("the ")),
-        difference=winners["method"].map(difference).map("{:.2%}".format),
+        difference=winners["method"].map(difference).map(lambda share: f"{100 * share:.2f} %"),
     )
     headings = {
         "method": "Method",

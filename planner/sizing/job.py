@@ -8,6 +8,7 @@ from decimal import Decimal
 import numpy as np
 
 from planner.errors import InputError
+from planner.report.words import count
 from planner.series.days import Days
 from planner.study.base import Study, select_future
 from planner.study.common import Future, probabilities_of
@@ -35,10 +36,9 @@ class Job:
 
     def lines(self) -> list[str]:
         """The size of the job, for `planner check`."""
-        futures = len(self.futures)
         return [
-            f"{len(self.energy_kwh):,} sizes from {self.labels[0]} to {self.labels[-1]}, "
-            f"in {futures:,} future{'s' * (futures != 1)}.",
+            f"{count(len(self.energy_kwh), 'size')} from {self.labels[0]} to {self.labels[-1]}, "
+            f"in {count(len(self.futures), 'future')}.",
             *(method_sentence(sample.design) for sample in self.samples if sample.design.method != "none"),
         ]
 

@@ -9,6 +9,7 @@ import pandas as pd
 
 from planner.economics import Ownership, present_value
 from planner.matrix import CostMatrix
+from planner.report.words import number
 from planner.results.build import build_result
 from planner.results.result import Result
 from planner.sizing.job import Job
@@ -131,7 +132,7 @@ def _certainty(study: Study, job: Job, total: np.ndarray, spread: pd.DataFrame, 
     """How wide the winner's outcomes are, and which sizes the sample cannot tell from it."""
     row = spread.iloc[best]
     name = "saving" if row["energy_kwh"] and np.isfinite(row["saving_mean"]) else "cost"
-    low, high = (_amount(row[f"{name}_{key}"], row["cost_mean"]) for key in ("p05", "p95"))
+    low, high = (number(row[f"{name}_{key}"]) for key in ("p05", "p95"))
     found = [
         f"In nine outcomes of ten, the {name} of {row['alternative']} lies between {low} and {high} {study.currency}."
     ]
@@ -147,10 +148,6 @@ def _certainty(study: Study, job: Job, total: np.ndarray, spread: pd.DataFrame, 
             "their costs differ by less than two standard errors. Raise uncertainty.samples to separate them."
         )
     return found
-
-
-def _amount(value: float, beside: float = 0.0) -> str:
-    return f"{value:,.0f}" if max(abs(value), abs(beside)) >= 1000 else f"{value:,.2f}"
 
 
 def _methods_table(job: Job, totals: Sequence[np.ndarray]) -> pd.DataFrame:
@@ -169,7 +166,7 @@ def _methods_table(job: Job, totals: Sequence[np.ndarray]) -> pd.DataFrame:
 def _comparison(methods: pd.DataFrame) -> str:
     winners = methods[methods["best"]].set_index("method")
     verdicts = [
-        f"{TITLES[method]} {winners['alternative'][method]} at {_amount(winners['cost_mean'][method])}"
+        f"{TITLES[method]} {winners['alternative'][method]} at {number(winners['cost_mean'][method])}"
         if method in winners.index
         else f"{TITLES[method]} nothing feasible"
         for method in methods["method"].unique()

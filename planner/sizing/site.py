@@ -8,8 +8,8 @@ import pandas as pd
 
 from planner.economics import Wear, ownership_cost
 from planner.options import Check, RunOptions
+from planner.report.words import count
 from planner.series.days import Days
-from planner.series.problem import counted
 from planner.sizing.job import Job, single_job, whole_job
 from planner.sizing.outcome import Operated, cost_matrix
 from planner.study.base import study_error
@@ -84,7 +84,7 @@ class SiteInputs:
             f"{rating * days.count @ days.profiles[name].sum(axis=1) * days.step_h / 1000:,.1f} MWh a year"
             for name, rating in self.ratings.items()
         )
-        span = f"{counted(self.study.horizon.years, 'year')} of {counted(len(days.names), 'day')}"
+        span = f"{count(self.study.horizon.years, 'year')} of {count(len(days.names), 'day')}"
         line = f"{span} in steps of {days.step_h * 60:g} minutes: {profiles}."
         return Check([*self.job().lines(), line], notes=self.notes + self.warnings)
 
@@ -198,11 +198,11 @@ def limit_reason(
     )
 
 
-def audited_cells(study: SiteStudy, job: Job, shape: tuple[int, ...], shown: int, count: int) -> list[tuple[int, ...]]:
+def audited_cells(study: SiteStudy, job: Job, shape: tuple[int, ...], shown: int, cells: int) -> list[tuple[int, ...]]:
     """A seeded sample of `[size, future, point, year]`, led by the size that is shown."""
-    cells = np.random.default_rng(study.seed).integers([len(job.energy_kwh) > 1, 0, 0, 0], shape, (count, 4))
-    cells[0, 0] = shown
-    return [tuple(cell) for cell in cells.tolist()]
+    drawn = np.random.default_rng(study.seed).integers([len(job.energy_kwh) > 1, 0, 0, 0], shape, (cells, 4))
+    drawn[0, 0] = shown
+    return [tuple(cell) for cell in drawn.tolist()]
 
 
 def nominal_job(job: Job, days: Days, size: int, in_full: bool) -> Job:

@@ -1,5 +1,6 @@
 """Sentences on what a method did, and on where it should not be trusted."""
 
+from planner.report.words import count
 from planner.study.uncertainty import Uncertainty
 from planner.uncertainty.designs import TITLES, Design
 
@@ -10,8 +11,7 @@ _NEGATIVE_DENSITY_SHOWN = 0.005
 def method_sentence(design: Design) -> str:
     """The method and the size of its sample."""
     points, factors = design.scores.shape
-    plural = "s" * (factors != 1)
-    return f"Uncertainty: {factors:,} random factor{plural} at {points:,} points, by {TITLES[design.method]}."
+    return f"Uncertainty: {count(factors, 'random factor')} at {points:,} points, by {TITLES[design.method]}."
 
 
 def cautions(uncertainty: Uncertainty, design: Design, negative_density: float = 0.0) -> list[str]:
