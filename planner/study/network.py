@@ -1,8 +1,8 @@
 """The part of a siting study that describes the network, its loads and its plants."""
 
-from typing import Any, Self
+from typing import Annotated, Any, Literal, Self
 
-from pydantic import model_validator
+from pydantic import Field, field_validator, model_validator
 
 from planner.study.table import KeyProblem, Name, NonNegative, Positive, Table, require_distinct
 
@@ -13,13 +13,15 @@ class Network(Table):
     """The network and its limits."""
 
     source: Any
-    """A built-in name, a file beside the study, or in Python a `pandapowerNet`."""
+    """A built-in name, a SimBench code, a pandapower or MATPOWER file beside the study, or a `pandapowerNet`."""
     min_vm_pu: Positive | None = None
-    """Lowest voltage at any bus."""
+    """Lowest voltage at any bus. Left out, each bus's own, or 0.9."""
     max_vm_pu: Positive | None = None
-    """Highest voltage at any bus."""
+    """Highest voltage at any bus. Left out, each bus's own, or 1.1."""
     max_loading_percent: Positive | None = None
-    """Highest loading of any line or transformer."""
+    """Highest loading of any line or transformer. Left out, each one's own, or 100."""
+    own_limits: bool = True
+    """Whether the limits in the network's tables hold as well as these, so that the tighter one binds."""
     max_import_mw: float | None = None
     """Highest total import of all external grids."""
 
@@ -27,16 +29,71 @@ class Network(Table):
     def _check_band(self) -> Self:
         if self.min_vm_pu and self.max_vm_pu and self.min_vm_pu >= self.max_vm_pu:
             raise KeyProblem("min_vm_pu", "is not below max_vm_pu. Swap or widen them.")
+        for key in ("min_vm_pu", "max_vm_pu"):
+            if (getattr(self, key) or 0) > 2:
+                raise KeyProblem(key, "is not in per unit. Write 1.05 for 105 % of the rated voltage.")
+        if self.max_loading_percent and self.max_loading_percent <= 2:
+            raise KeyProblem("max_loading_percent", "is not in percent. Write 100 for the full rating.")
         return self
 
 
-class LoadRule(Table):
+class Rule(Table):
+    """Chooses the elements that meet all of its conditions and no earlier rule's."""
+
+    match: Name | None = None
+    """A pattern for the name, with `*` and `?`. Case does not matter."""
+    type: Name | None = None
+    """A pattern for the `type` column."""
+    bus: Annotated[list[Bus], Field(min_length=1)] | None = None
+    """A bus or a list of buses, by index or name."""
+    index: Annotated[list[int], Field(min_length=1)] | None = None
+    """An index or a list of indices in the pandapower table."""
+    column_by: Literal["name", "index", "bus"] | None = None
+    """Makes `profile` a series of many columns, each headed by an element's name or index, or by its bus."""
+    scaling: NonNegative | None = None
+    """Replaces the elements' `scaling` in the network."""
+
+    @field_validator("bus", "index", mode="before")
+    @classmethod
+    def _accept_one(cls, given: Any) -> Any:
+        return given if given is None or isinstance(given, list | tuple) else [given]
+
+
+class LoadRule(Rule):
     """Gives loads a profile. The first rule that matches a load applies."""
 
-    match: Name
-    """A pattern for the load's name, with `*` and `?`."""
+    table: Literal["load", "motor", "asymmetric_load"] | None = None
+    """The pandapower table. Left out, all three."""
     profile: Name
-    """The profile that multiplies the load's power."""
+    """Plain numbers multiply each load's power. A profile in MW is the total of the loads that follow it."""
+
+
+class GeneratorRule(Rule):
+    """Says how generators or storage of the network run. The first rule that matches one applies."""
+
+    table: Literal["sgen", "gen", "asymmetric_sgen", "storage"] | None = None
+    """The pandapower table. Left out, all but `storage`."""
+    profile: Name | None = None
+    """Plain numbers multiply each one's power. A profile in MW is their total; for storage, charging is positive."""
+    reactive_support: bool = False
+    """Whether the OPF sets their reactive power, within the converter's rating."""
+    sn_mva: Positive | None = None
+    """For `reactive_support`: the rating of each converter. Left out, the network's."""
+    curtailment_price: NonNegative | None = None
+    """Paid per MWh that is curtailed. Left out, they are never curtailed."""
+
+    @model_validator(mode="after")
+    def _check_effect(self) -> Self:
+        is_controlled = self.reactive_support or self.curtailment_price is not None
+        if self.profile is None and (self.column_by or not (is_controlled or self.scaling is not None)):
+            raise KeyProblem("profile", "this key is missing. Add it.")
+        if self.sn_mva and not self.reactive_support:
+            raise KeyProblem("sn_mva", "applies with reactive_support = true only. Set that, or remove this key.")
+        if self.table == "storage" and is_controlled:
+            raise KeyProblem(
+                "table", "existing storage only follows a profile. Remove reactive_support and curtailment_price."
+            )
+        return self
 
 
 class Plant(Table):
@@ -51,7 +108,9 @@ class Plant(Table):
     sn_mva: Positive | None = None
     """Rating of its converter. Left out, it is `p_mw`."""
     profile: Name
-    """The profile that multiplies `p_mw`."""
+    """The profile that multiplies `p_mw`: plain numbers, not MW."""
+    curtailment_price: NonNegative | None = None
+    """Paid per MWh that is curtailed. Left out, it is never curtailed."""
 
 
 class NetworkInputs(Table):
@@ -61,6 +120,8 @@ class NetworkInputs(Table):
     """The network and its limits."""
     loads: list[LoadRule] = []
     """Profiles of the network's loads."""
+    existing_generators: list[GeneratorRule] = []
+    """Profiles and controls of the network's generators and storage."""
     generators: list[Plant] = []
     """Plants that are not in the network yet."""
 

@@ -1,0 +1,40 @@
+"""The year of profiles that a SimBench network carries."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import pandas as pd
+
+from networks.errors import NetworkError
+from networks.labels import texts
+from networks.model import pandapower_errors
+from planner.siting.feeder_rules import Element
+
+SERIES_NAME = "network"
+_GENERATION = ("renewables", "powerplants")
+_SHEETS = {"load": ("load",), "sgen": _GENERATION, "gen": _GENERATION, "storage": ("storage",)}
+
+
+def follow_own_profiles(
+    net: Any, sheets: Mapping[str, pd.DataFrame], elements: list[Element]
+) -> dict[str, pd.DataFrame]:
+    """Point each element at the profile that its `profile` column names, and return those as one series."""
+    columns: dict[str, pd.Series] = {}
+    with pandapower_errors("its profiles cannot be read", "Give them SimBench's layout, or remove them."):
+        names = {table: dict(zip(net[table].index, texts(net[table], "profile"), strict=True)) for table in _SHEETS}
+        for each in elements:
+            if not (name := names.get(each.table, {}).get(each.index)):
+                continue
+            wanted = (f"{name}_pload", f"{name}_qload") if each.table == "load" else (name, name)
+            sheet = next((sheets[key] for key in _SHEETS[each.table] if set(wanted) <= set(sheets.get(key, ()))), None)
+            if sheet is None:
+                raise NetworkError(f"{each.label}: the network has no profile '{name}'. Correct or clear that cell.")
+            columns |= {column: sheet[column] for column in wanted if column not in columns}
+            each.p_profile, each.q_profile = (f"{SERIES_NAME}.{column}" for column in wanted)
+            stamps = sheet["time"]
+        if not columns:
+            return {}
+        index = pd.DatetimeIndex(pd.to_datetime(stamps, format="%d.%m.%Y %H:%M"))
+        if index.has_duplicates:  # SimBench follows the German clock through both changes
+            index = index.tz_localize("Europe/Berlin", ambiguous="infer")
+        return {SERIES_NAME: pd.DataFrame(columns).astype(float).set_axis(index)}
