@@ -5,7 +5,7 @@ import sys
 
 import typer
 
-from planner.cli import decide, series, studies
+from planner.cli import decide, init, series, studies
 from planner.errors import InputError
 
 app = typer.Typer(
@@ -17,6 +17,7 @@ app = typer.Typer(
 )
 app.command()(studies.run)
 app.command()(studies.evaluate)
+app.command()(init.init)
 app.command()(studies.check)
 app.command()(studies.report)
 app.command()(decide.decide)

@@ -1,0 +1,34 @@
+"""The command that starts a study."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from planner.errors import InputError
+
+
+def init(
+    folder: Annotated[Path, typer.Argument(metavar="DIR", help="Where to write study.toml.")],
+    example: Annotated[
+        str | None, typer.Option(metavar="NAME", help="Copy this shipped study. Default: cigre.")
+    ] = None,
+    network: Annotated[
+        str | None, typer.Option(metavar="FILE", help="Write a siting study for this network file or built-in name.")
+    ] = None,
+) -> None:
+    """Write a commented study that runs as it is."""
+    from planner import scaffold
+
+    if example is not None and network is not None:
+        raise InputError("Give either --example or --network.")
+    files, notes = (
+        (scaffold.example_files(example or "cigre"), []) if network is None else scaffold.network_files(network)
+    )
+    for path in scaffold.write_new(folder, files):
+        typer.echo(f"Wrote {path}")
+    for note in notes:
+        typer.echo(f"Note: {note}")
+    study = str(folder / scaffold.STUDY_FILE)
+    study = f'"{study}"' if " " in study else study
+    typer.echo(f"Next: planner check {study}, then planner run {study}")
