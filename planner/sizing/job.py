@@ -4,6 +4,7 @@ import re
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 from decimal import Decimal
+from typing import ClassVar
 
 import numpy as np
 
@@ -28,6 +29,7 @@ class Job:
     futures: Sequence[Future]
     probabilities: np.ndarray
     samples: Sequence[Sample]  # the deciding method's, then those of the methods to compare it with
+    baseline: ClassVar[str | None] = "none"  # None where the alternatives are not sizes
 
     @property
     def labels(self) -> list[str]:

@@ -56,7 +56,7 @@ def sizing_result(
     spread, negative_density = _spread_table(job, totals[0], design)
     own_tables, findings, warnings, notes = {"spread": spread}, list(findings), list(warnings), list(notes)
     best = decision.best["expected_cost"]
-    if best and len(job.labels) > 2 and best == job.labels[-1]:
+    if best and job.baseline and len(job.labels) > 2 and best == job.labels[-1]:
         warnings.append(f"The best size, {best}, is the largest tried. Add larger ones to alternatives.sizes_kwh.")
     if study.uncertainty:
         notes += [method_sentence(design), *cautions(study.uncertainty, design, negative_density)]
@@ -101,6 +101,7 @@ def cost_matrix(job: Job, operated: Operated, design: Design, discount_rate: flo
         discount_rate,
         np.where(served, "", reasons).astype(object),
         {"energy_kwh": job.energy_kwh, "power_kw": job.power_kw, **measures},
+        baseline=job.baseline,
         cost_basis=cost_basis,
     )
 

@@ -15,10 +15,11 @@ from planner.sizing.outcome import Operated, cost_matrix
 from planner.study.base import study_error
 from planner.study.facility import FacilityStudy
 from planner.study.hybrid import HybridStudy
+from planner.study.microgrid import MicrogridStudy
 from planner.study.uncertainty import GROWTH_RATES, SCALES
 from planner.uncertainty.sample import Sample, certain_sample
 
-SiteStudy = FacilityStudy | HybridStudy
+SiteStudy = FacilityStudy | HybridStudy | MicrogridStudy
 _MAX_CELLS = 30_000_000
 _MAX_OPERATION_ROWS = 300_000
 
