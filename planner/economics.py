@@ -133,3 +133,13 @@ def ownership_cost(storage: Storage, energy_kwh: ArrayLike, power_kw: ArrayLike,
     return Ownership(
         (price + site)[..., 0], priced, site * first + storage.maintenance_cost_per_kw_year * power + disposal
     )
+
+
+def asset_cash_flow(cost: float, life_years: float, built_year: int, years: int) -> np.ndarray:
+    """An asset bought in a year (from 0) and again whenever its life is over, less the life left at the horizon."""
+    cash_flow = np.zeros(years)
+    purchases = np.arange(built_year, years - _YEAR_EPSILON, life_years)
+    if len(purchases):
+        np.add.at(cash_flow, (purchases + _YEAR_EPSILON).astype(int), cost)
+        cash_flow[-1] -= cost * (purchases[-1] + life_years - years) / life_years
+    return cash_flow

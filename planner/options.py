@@ -29,5 +29,14 @@ class Check:
     notes: list[str] = field(default_factory=list)
 
     def __repr__(self) -> str:
-        tables = [f"\n{name}\n{table.to_string(index=False)}" for name, table in self.tables.items()]
+        tables = [
+            f"\n{name.replace('_', ' ').capitalize()}\n{_left_aligned(table)}" for name, table in self.tables.items()
+        ]
         return "\n".join([*self.lines, *tables, *(f"Note: {note}" for note in self.notes)])
+
+
+def _left_aligned(table: pd.DataFrame) -> str:
+    text = table.map(lambda value: f"{value:.6g}" if isinstance(value, float) else str(value))
+    rows = [list(map(str, table.columns)), *text.to_numpy().tolist()]
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    return "\n".join("  " + "  ".join(map(str.ljust, row, widths)).rstrip() for row in rows)

@@ -1,0 +1,170 @@
+"""The cost matrix of a siting study. Each distinct choice is operated once in each distinct scene."""
+
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from planner.economics import Ownership, Wear, asset_cash_flow, ownership_cost, wear_from_cycles
+from planner.matrix import CostMatrix
+from planner.siting.alternatives import Alternative
+from planner.siting.job import Job
+from planner.siting.pool import Runner, Task
+from planner.siting.store import Store, digest_of
+from planner.siting.work import NEVER, Choice, Outcome, Scene
+from solvers.opf.case import Breach
+
+_SECONDS_PER_TASK = 0.1
+# Rough core time for one node in one interval. It only sizes tasks and tells enumeration from search.
+_SECONDS_PER_NODE = {"analytic": 1e-8, "network": 5e-7, "ipopt": 5e-4}
+
+
+def nominal_seconds(scene: Scene) -> float:
+    """About how long one choice takes, from the scene's size alone."""
+    case = scene.cases[()]
+    way = scene.storage.dispatch if scene.engine == "batch" else scene.engine
+    return _SECONDS_PER_NODE[way] * len(case.load_factor) * case.load_mva.size
+
+
+@dataclass(frozen=True)
+class Costs:
+    """A cost matrix, and why its pairs are infeasible."""
+
+    alternatives: list[Alternative]
+    matrix: CostMatrix
+    breaches: dict[tuple[int, int], tuple[int, Breach]]  # the section and its breach, by alternative and future
+    built_year: np.ndarray  # [alternative, future, upgrade]: from 0, or NEVER
+
+
+class Solver:
+    """Solves what is not known yet, and remembers it."""
+
+    def __init__(self, job: Job, run: Runner, store: Store | None, futures: Sequence[int] | None = None) -> None:
+        self.job, self._run, self._store = job, run, store
+        self.futures = list(range(len(job.futures)) if futures is None else futures)
+        self._digest = {scenes[future]: digest_of(scenes[future]) for scenes in job.scenes for future in self.futures}
+        self._scene = {digest: scene for scene, digest in self._digest.items()}
+        self._known = {digest: store.load(digest) if store else {} for digest in self._scene}
+        self.reused = sum(map(len, self._known.values()))
+        self.solved = self.by_ipopt = 0
+
+    def scene(self, section: int, future: int) -> Scene:
+        """The one scene that stands for all those equal to this section in this future."""
+        return self._scene[self._digest[self.job.scenes[section][future]]]
+
+    def outcome(self, section: int, future: int, choice: Choice) -> Outcome:
+        """An outcome that has been solved."""
+        return self._known[self._digest[self.job.scenes[section][future]]][choice]
+
+    def missing(self, alternatives: Sequence[Alternative]) -> dict[Scene, list[Choice]]:
+        """The choices still to operate in each distinct scene."""
+        wanted: dict[str, dict[Choice, None]] = {digest: {} for digest in self._scene}
+        for scenes, choices in zip(
+            self.job.scenes, zip(*map(self.job.choices, alternatives), strict=True), strict=False
+        ):
+            distinct = dict.fromkeys(choices)
+            for future in self.futures:
+                wanted[self._digest[scenes[future]]] |= distinct
+        return {
+            self._scene[digest]: sorted(
+                (each for each in choices if each not in self._known[digest]), key=lambda each: (len(each.layout), each)
+            )
+            for digest, choices in wanted.items()
+        }
+
+    def solve(self, missing: dict[Scene, list[Choice]], advance: Callable[[float], None] = lambda _: None) -> None:
+        """Operate these choices. `advance` is told the nominal seconds of each task done."""
+        for (scene, choices), outcomes in self._run(_tasks(missing)):
+            self._known[self._digest[scene]].update(zip(choices, outcomes, strict=True))
+            if self._store:
+                self._store.save(self._digest[scene], choices, outcomes)
+            self.solved += len(choices)
+            self.by_ipopt += sum(outcome.by_ipopt for outcome in outcomes)
+            advance(nominal_seconds(scene) * len(choices))
+
+    def costs(self, alternatives: Sequence[Alternative]) -> Costs:
+        """The matrix of alternatives that have been solved."""
+        job, study, years = self.job, self.job.study, self.job.study.horizon.years
+        shape = (len(alternatives), len(self.futures))
+        operating, built_year = np.zeros((*shape, years)), np.full((*shape, len(study.upgrades)), NEVER)
+        reasons = np.full(shape, "", dtype=object)
+        breaches: dict[tuple[int, int], tuple[int, Breach]] = {}
+        by_future = bool(study.upgrades or (job.schedule is None and study.storage.ageing))
+        priced, fixed = (np.zeros((shape[0], shape[1] if by_future else 1, years)) for _ in range(2))
+        initial = np.zeros((shape[0], 1))
+        for section, choices in enumerate(zip(*map(job.choices, alternatives), strict=True)):
+            numbers: dict[Choice, int] = {}
+            rows = np.array([numbers.setdefault(choice, len(numbers)) for choice in choices])
+            sizes_mw = np.zeros((len(numbers), max(len(choice.layout) for choice in numbers)))
+            for row, choice in enumerate(numbers):
+                sizes_mw[row, : len(choice.layout)] = [mw for _, mw in choice.layout]
+            for column, future in enumerate(self.futures):
+                outcomes = [self.outcome(section, future, choice) for choice in numbers]
+                operating[:, column] += np.array([outcome.cost for outcome in outcomes])[rows]
+                texts = [outcome.breach and job.reason(section, outcome.breach) for outcome in outcomes]
+                for row, number in enumerate(rows.tolist()):
+                    if (breach := outcomes[number].breach) and _says_more(breach, breaches.get((row, column))):
+                        breaches[row, column], reasons[row, column] = (section, breach), texts[number]
+                    if choices[row].upgrades:
+                        built_year[row, column, choices[row].upgrades] = outcomes[number].built_year
+                if column < priced.shape[1]:
+                    owned = self._ownership(sizes_mw, outcomes)
+                    priced[:, column] += owned.priced.sum(axis=1)[rows]
+                    fixed[:, column] += owned.fixed.sum(axis=1)[rows]
+            initial[:, 0] += owned.initial.sum(axis=1)[rows]
+        if study.upgrades:
+            fixed += upgrade_cash_flow(job, built_year)
+            initial = initial + (built_year == 0) @ np.array([upgrade.cost for upgrade in study.upgrades])
+        power_mw = np.array([sum(mw for _, mw in each.units) for each in alternatives], dtype=float)
+        columns = {"power_mw": power_mw, "energy_mwh": power_mw * study.storage.duration_h}
+        if study.upgrades:
+            plans = np.array([["nothing", "wires"], ["storage", "storage and wires"]], dtype=object)
+            columns["plan"] = np.array(
+                [plans[int(bool(each.units)), int(bool(each.upgrades))] for each in alternatives], dtype=object
+            )
+        chances = job.probabilities[self.futures]
+        matrix = CostMatrix(
+            alternatives=[each.label(job.upgrade_names) for each in alternatives],
+            futures=[job.future_names[future] for future in self.futures],
+            probabilities=chances if len(chances) == len(job.futures) else np.full(len(chances), 1 / len(chances)),
+            operating=operating,
+            ownership=Ownership(initial, priced, fixed),
+            discount_rate=study.horizon.discount_rate,
+            reasons=reasons,
+            columns=columns,
+        )
+        return Costs(list(alternatives), matrix, breaches, built_year)
+
+    def _ownership(self, sizes_mw: np.ndarray, outcomes: list[Outcome]) -> Ownership:
+        """The costs of each battery, `[choice, battery]`."""
+        job, storage = self.job, self.job.study.storage
+        wear: Wear = job.wear
+        if any(outcome.cycles is not None for outcome in outcomes):
+            cycles = np.zeros((*sizes_mw.shape, job.study.horizon.years))
+            for row, outcome in enumerate(outcomes):
+                if outcome.cycles is not None:
+                    cycles[row, : len(outcome.cycles)] = outcome.cycles
+            wear = wear_from_cycles(storage, cycles, job.days_per_year)
+        return ownership_cost(storage, 1000 * sizes_mw * storage.duration_h, 1000 * sizes_mw, wear)
+
+
+def upgrade_cash_flow(job: Job, built_year: np.ndarray) -> np.ndarray:
+    """`[..., year]` for build years `[..., upgrade]`."""
+    years = job.study.horizon.years
+    total = np.zeros((*built_year.shape[:-1], years))
+    for number, upgrade in enumerate(job.study.upgrades):
+        # The last row, where NEVER points, is never built.
+        flows = np.array([asset_cash_flow(upgrade.cost, upgrade.life_years, year, years) for year in range(years + 1)])
+        total += flows[built_year[..., number]]
+    return total
+
+
+def _says_more(breach: Breach, other: tuple[int, Breach] | None) -> bool:
+    return other is None or (not breach.proven, breach.year) < (not other[1].proven, other[1].year)
+
+
+def _tasks(missing: dict[Scene, list[Choice]]) -> Iterator[Task]:
+    for scene, choices in missing.items():
+        size = max(1, int(_SECONDS_PER_TASK / nominal_seconds(scene))) * len(scene.cases)
+        for start in range(0, len(choices), size):
+            yield scene, choices[start : start + size]

@@ -1,0 +1,102 @@
+"""One alternative in one future, interval by interval: set-points, voltages and loadings."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from networks.sections import LimitKind
+from planner.siting.alternatives import Alternative
+from planner.siting.costs import Solver
+from planner.siting.work import Choice, Operator, Outcome, Scene, standing
+from solvers.opf.case import Case, Trace
+from solvers.opf.flow import power_flow
+from solvers.opf.problem import with_set_points
+
+
+@dataclass(frozen=True, eq=False)
+class SectionDetail:
+    """A choice's operation in full."""
+
+    operator: Operator
+    choice: Choice
+    outcome: Outcome
+    trace: Trace
+    cost: np.ndarray  # [year], from the trace
+
+    def case(self, year: int) -> Case:
+        """The section as it stands in a year."""
+        return self.operator.scene.cases[standing(self.choice, self.outcome, year)]
+
+    def voltage_pu(self, year: int, intervals: np.ndarray) -> np.ndarray:
+        """`[interval, node]` at the set-points."""
+        case, trace, at = self.case(year), self.trace, (year, intervals)
+        fixed = case.injection_mva(np.array(year), intervals)
+        nodes = case.devices(self.choice.layout, scheduled=False).node
+        fed = with_set_points(fixed, case.section, nodes, trace.p_mw[at] + 1j * trace.q_mvar[at], trace.held_q_mvar[at])
+        return power_flow(case.section, fed)
+
+    @cached_property
+    def extremes(self) -> np.ndarray:
+        """`[4, year, interval]`: lowest and highest voltage, highest loading, and the tightest limit's excess."""
+        years, intervals = self.trace.import_mw.shape
+        found = np.empty((4, years, intervals))
+        for year in range(years):
+            limits = self.case(year).section.limits
+            values = limits.values(self.voltage_pu(year, np.arange(intervals)))
+            flows = limits.kind >= LimitKind.CURRENT
+            found[0, year] = values[:, ~flows].min(axis=1, initial=np.inf)
+            found[1, year] = values[:, ~flows].max(axis=1, initial=0)
+            found[2, year] = values[:, flows].max(axis=1, initial=0)
+            found[3, year] = limits.excess(values).max(axis=1, initial=-np.inf)
+        return found
+
+
+@dataclass(frozen=True, eq=False)
+class Detail:
+    """An alternative's operation in one future."""
+
+    alternative: Alternative
+    future: int
+    sections: list[SectionDetail]
+
+    @cached_property
+    def excess(self) -> np.ndarray:
+        """`[year, interval]`: of the tightest limit; negative where all hold, and -inf without a power flow."""
+        return np.nan_to_num(np.max([each.extremes[3] for each in self.sections], axis=0), nan=-np.inf)
+
+    @property
+    def tightest(self) -> tuple[int, int]:
+        """The year and interval that come closest to a limit, or break one most."""
+        year, interval = np.unravel_index(self.excess.argmax(), self.excess.shape)
+        return int(year), int(interval)
+
+
+class Details:
+    """Operates solved alternatives again, keeping every interval. Equal parts are operated once."""
+
+    def __init__(self, solver: Solver, operators: dict[Scene, Operator] | None = None) -> None:
+        self.solver, self._operators = solver, {} if operators is None else operators
+        self._known: dict[tuple[Scene, Choice], SectionDetail] = {}
+
+    def operator(self, section: int, future: int) -> Operator:
+        """The operator of a section in a future."""
+        scene = self.solver.scene(section, future)
+        if scene not in self._operators:
+            self._operators[scene] = Operator(scene)
+        return self._operators[scene]
+
+    def section(self, section: int, future: int, choice: Choice) -> SectionDetail:
+        """One choice in full."""
+        operator = self.operator(section, future)
+        if (operator.scene, choice) not in self._known:
+            outcome = self.solver.outcome(section, future, choice)
+            self._known[operator.scene, choice] = SectionDetail(
+                operator, choice, outcome, *operator.trace(choice, outcome)
+            )
+        return self._known[operator.scene, choice]
+
+    def of(self, alternative: Alternative, future: int) -> Detail:
+        """One alternative in full."""
+        choices = self.solver.job.choices(alternative)
+        return Detail(alternative, future, [self.section(number, future, each) for number, each in enumerate(choices)])

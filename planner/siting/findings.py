@@ -1,0 +1,72 @@
+"""The sentences that a siting study adds to the answer."""
+
+from collections.abc import Mapping
+
+import numpy as np
+import pandas as pd
+
+from planner.siting.costs import Costs
+from planner.siting.job import Job
+
+_LIMITS_NAMED = 3
+
+
+def discard_findings(job: Job, costs: Costs, discards: pd.DataFrame) -> list[str]:
+    """Which limits discarded the most, and what may save those alternatives."""
+    if discards.empty:
+        return []
+    most = [f"{row.limit} of {row.element} ({row.alternatives:,})" for row in discards.head(_LIMITS_NAMED).itertuples()]
+    lines = [
+        f"{discards['alternatives'].sum():,} of {len(costs.alternatives):,} alternatives break a limit in some "
+        f"future and are discarded, most by: {'; '.join(most)}."
+    ]
+    return lines + dispatch_hint(job)
+
+
+def dispatch_hint(job: Job) -> list[str]:
+    """Points from price-driven schedules to network-aware ones."""
+    if job.schedule is None:
+        return []
+    return [
+        'These batteries follow the price alone. With dispatch = "network" under [storage] they are run within '
+        "the limits, which can make more alternatives feasible."
+    ]
+
+
+def plan_findings(job: Job, ranking: pd.DataFrame, plans: Mapping[str, str], upgrades: pd.DataFrame) -> list[str]:
+    """Wires against storage. `plans` has the best alternative of each kind of plan."""
+    cost, currency = ranking.set_index("alternative")["expected_cost"], job.study.currency
+    lines = []
+    for plan in ("wires", "storage", "storage and wires"):
+        if plan in plans:
+            gap = cost[plans[plan]] - cost.min()
+            verdict = f"{gap:,.0f} {currency} dearer than the best plan" if gap else "the best plan"
+            lines.append(f"{plan.capitalize()}{'' if ' and ' in plan else ' alone'}: {plans[plan]} is {verdict}.")
+        elif plan != "storage and wires" and "nothing" not in plans:
+            lines.append(f"{plan.capitalize()} alone cannot keep the limits in every future.")
+    chance = dict(zip(job.future_names, job.probabilities, strict=True))
+    best = upgrades[upgrades["alternative"] == ranking["alternative"].iloc[0]]
+    for name, rows in best.groupby("upgrade", sort=False):
+        needed, weight = rows[rows["baseline_year"].notna()], rows["future"].map(chance)
+        if (built := rows["year"].dropna()).size:
+            years = f"year {built.min():.0f}" + (f" to {built.max():.0f}" if built.max() > built.min() else "")
+            lines.append(f"The best plan builds {name} in {len(built)} of {len(rows)} futures, in {years}.")
+        if needed["deferral_years"].any():
+            low, high = needed["deferral_years"].min(), needed["deferral_years"].max()
+            span = f"{low:.0f}" + (f" to {high:.0f}" if high > low else "")
+            beyond = " (to the end of the horizon where it is not built)" if needed["year"].isna().any() else ""
+            value = float(np.dot(rows["deferral_value"], weight))
+            lines.append(f"It defers {name} by {span} years{beyond}, worth an expected {value:,.0f} {currency}.")
+    return lines
+
+
+def unconverged_warnings(costs: Costs) -> list[str]:
+    """An alternative that no solver could settle is discarded without proof."""
+    proven = {row for (row, _), (_, breach) in costs.breaches.items() if breach.proven}
+    doubtful = sorted({row for row, _ in costs.breaches} - proven)
+    if not doubtful:
+        return []
+    return [
+        f"{len(doubtful):,} alternatives, such as {costs.matrix.alternatives[doubtful[0]]}, are discarded because "
+        "neither solver converged, not because a limit was shown to break. See `reason` in costs.csv."
+    ]

@@ -1,0 +1,83 @@
+"""Where tasks run: on this machine's cores, or on a Dask cluster."""
+
+import pickle
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from concurrent.futures import FIRST_COMPLETED, ThreadPoolExecutor, wait
+from contextlib import ExitStack, contextmanager
+from itertools import islice
+from typing import Any
+
+from planner.errors import InputError
+from planner.options import RunOptions
+from planner.siting.work import Choice, Outcome, Scene, operate_choices
+from solvers.jit import source_digest
+
+Task = tuple[Scene, Sequence[Choice]]
+Runner = Callable[[Iterable[Task]], Iterator[tuple[Task, list[Outcome]]]]
+
+
+@contextmanager
+def open_pool(options: RunOptions) -> Iterator[Runner]:
+    """Yields a function that runs tasks and gives each with its outcomes, in any order."""
+    with ExitStack() as stack:
+        if options.client is not None:
+            yield _dask_runner(options.client, stack)
+            return
+        # The kernels release the interpreter lock, so threads use all cores with nothing to start or copy.
+        threads = ThreadPoolExecutor(options.workers)
+        stack.callback(threads.shutdown, cancel_futures=True)
+        yield _runner(
+            lambda task: threads.submit(operate_choices, *task),
+            lambda running: wait(running, return_when=FIRST_COMPLETED).done,
+            lambda: 3 * options.workers,
+        )
+
+
+def _runner(submit: Callable[[Task], Any], finished: Callable[[list[Any]], Any], depth: Callable[[], int]) -> Runner:
+    """Keeps only a few tasks under way, so that memory does not grow with the job."""
+
+    def run(tasks: Iterable[Task]) -> Iterator[tuple[Task, list[Outcome]]]:
+        waiting = iter(tasks)
+        running: dict[Any, Task] = {}
+        while True:
+            running.update({submit(task): task for task in islice(waiting, max(depth() - len(running), 0))})
+            if not running:
+                return
+            for future in finished(list(running)):
+                yield running.pop(future), future.result()
+
+    return run
+
+
+def _dask_runner(client: Any, stack: ExitStack) -> Runner:
+    try:
+        import distributed
+    except ImportError:
+        raise InputError(
+            'A scheduler needs Dask. Install the extra: pip install ".[dask]" in the project folder.'
+        ) from None
+    if isinstance(client, str):
+        try:
+            client = stack.enter_context(distributed.Client(client, timeout=15, set_as_default=False))
+        except (OSError, ValueError) as error:
+            raise InputError(f"No Dask scheduler answers at {client} ({error}). Check the address.") from None
+    remote: dict[Scene, Any] = {}
+
+    def submit(task: Task) -> Any:
+        scene, choices = task
+        if scene not in remote:
+            # A task, unlike scattered data, can be run again when its worker is lost.
+            remote[scene] = client.submit(pickle.loads, pickle.dumps(scene), pure=False)
+        return client.submit(_operate_remotely, remote[scene], pickle.dumps(choices), source_digest(), pure=False)
+
+    return _runner(
+        submit,
+        lambda running: distributed.wait(running, return_when=FIRST_COMPLETED).done,
+        lambda: 4 * max(sum(client.nthreads().values()), 1),
+    )
+
+
+def _operate_remotely(scene: Scene, choices: bytes, digest: str) -> list[Outcome]:
+    if digest != source_digest():
+        raise InputError("A Dask worker has another release of storage-planner. Install the same one everywhere.")
+    return operate_choices(scene, pickle.loads(choices))

@@ -1,0 +1,160 @@
+"""The unit of work: operating layouts of batteries in one section and one future. It runs in a thread or on Dask."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, fields
+from typing import NamedTuple
+
+import numpy as np
+
+from planner.economics import settle_wear, wear_from_cycles
+from planner.study.siting import SitingStorage
+from solvers.opf.case import Breach, Case, Layout, Operation, Trace, Until
+from solvers.opf.network_aware import NetworkAware
+from solvers.opf.price_driven import PriceDriven
+from solvers.schedule import Battery
+
+Upgrades = tuple[int, ...]
+NEVER = -1
+
+
+class Choice(NamedTuple):
+    """The part of an alternative that lies in one section."""
+
+    layout: Layout
+    upgrades: Upgrades
+
+
+@dataclass(frozen=True, eq=False)
+class Scene:
+    """All that a choice's operation depends on. Battery prices, probabilities and the discount rate are not in it."""
+
+    cases: Mapping[Upgrades, Case]  # by the upgrades that stand, the cheapest set first
+    storage: SitingStorage  # without its costs
+    schedule: np.ndarray | None  # [year, interval]; None for network-aware dispatch
+    days_per_year: float
+    engine: str
+
+
+class Outcome(NamedTuple):
+    """How a choice fares in a scene."""
+
+    cost: np.ndarray  # [year]; NaN where infeasible or not solved
+    breach: Breach | None
+    built_year: tuple[int, ...]  # from 0, for each of the choice's upgrades; or NEVER
+    cycles: np.ndarray | None  # [battery, year], where they depend on the network: its dispatch, with ageing
+    by_ipopt: int
+
+
+def battery_of(storage: SitingStorage) -> Battery:
+    """The new battery, per MW."""
+    usable_h = storage.duration_h * storage.depth_of_discharge
+    return Battery(usable_h, storage.charge_efficiency, storage.discharge_efficiency)
+
+
+def operate_choices(scene: Scene, choices: Sequence[Choice]) -> list[Outcome]:
+    """The outcome of each choice."""
+    return Operator(scene).outcomes(choices)
+
+
+class Operator:
+    """Operates choices in a scene, building upgrades as they are needed and ageing the batteries."""
+
+    def __init__(self, scene: Scene) -> None:
+        self.scene, self.battery = scene, battery_of(scene.storage)
+        self.years = len(scene.cases[()].load_factor)
+        self._dispatchers: dict[Upgrades, PriceDriven | NetworkAware] = {}
+        self._known: dict[tuple[Layout, Upgrades, Until, int, bytes], Operation] = {}
+
+    def dispatcher(self, built: Upgrades) -> PriceDriven | NetworkAware:
+        """What operates the section with these upgrades in place."""
+        if built not in self._dispatchers:
+            scene, case = self.scene, self.scene.cases[built]
+            self._dispatchers[built] = (
+                NetworkAware(case, self.battery, scene.engine)
+                if scene.schedule is None
+                else PriceDriven(case, self.battery, scene.schedule, scene.engine)
+            )
+        return self._dispatchers[built]
+
+    def outcomes(self, choices: Sequence[Choice]) -> list[Outcome]:
+        """The outcome of each choice. Without upgrades or ageing, any one breach settles a verdict."""
+        dispatcher = self.dispatcher(())
+        if len(self.scene.cases) == 1 and isinstance(dispatcher, PriceDriven):
+            operations = dispatcher.operate([layout for layout, _ in choices], Until.ANY_BREACH)
+            return [Outcome(each.cost, each.breach, (), None, each.by_ipopt) for each in operations]
+        plain = len(self.scene.cases) == 1 and not self.scene.storage.ageing
+        return [self.outcome(choice, Until.ANY_BREACH if plain else Until.FIRST_BREACH) for choice in choices]
+
+    def outcome(self, choice: Choice, until: Until) -> Outcome:
+        """One choice, with the health that its own cycles leave."""
+        shape = (len(choice.layout), self.years)
+        if self.scene.schedule is not None or not self.scene.storage.ageing or not choice.layout:
+            return self._with_upgrades(choice, np.ones(shape), until)._replace(cycles=None)
+
+        def cycles_at(health: np.ndarray) -> np.ndarray:
+            outcome = self._with_upgrades(choice, health, until)
+            assert outcome.cycles is not None
+            # The years from a breach on were not operated, and bear on nothing.
+            return np.where(np.isnan(outcome.cost), health * self.scene.days_per_year, outcome.cycles)
+
+        wear = settle_wear(self.scene.storage, shape, cycles_at, self.scene.days_per_year)
+        return self._with_upgrades(choice, wear.health, until)._replace(cycles=cycles_at(wear.health))
+
+    def health(self, choice: Choice, outcome: Outcome) -> np.ndarray:
+        """`[battery, year]`, for network-aware dispatch."""
+        if outcome.cycles is None:
+            return np.ones((len(choice.layout), self.years))
+        return wear_from_cycles(self.scene.storage, outcome.cycles, self.scene.days_per_year).health
+
+    def trace(self, choice: Choice, outcome: Outcome) -> tuple[Trace, np.ndarray]:
+        """Every interval's set-points, and the yearly cost that they give."""
+        stages = [standing(choice, outcome, year) for year in range(self.years)]
+        health = self.health(choice, outcome)
+        runs = {
+            built: self._remembered(choice.layout, built, health, Until.END, stages.index(built))
+            for built in set(stages)
+        }
+        by_year = [
+            [getattr(runs[built].trace, field.name)[year] for year, built in enumerate(stages)]
+            for field in fields(Trace)
+        ]
+        return Trace(*map(np.array, by_year)), np.array([runs[built].cost[year] for year, built in enumerate(stages)])
+
+    def _with_upgrades(self, choice: Choice, health: np.ndarray, until: Until) -> Outcome:
+        """In each year that fails, build the cheapest further upgrades that carry the section through it."""
+        built: Upgrades = ()
+        built_year = dict.fromkeys(choice.upgrades, NEVER)
+        operation = self._remembered(choice.layout, built, health, until, 0)
+        cost, drawn_h, by_ipopt = operation.cost.copy(), operation.drawn_h.copy(), operation.by_ipopt
+        while operation.breach and built != choice.upgrades:
+            year = operation.breach.year
+            for more in [each for each in self.scene.cases if set(built) < set(each) <= set(choice.upgrades)]:
+                operation = self._remembered(choice.layout, more, health, until, year)
+                if not operation.breach or operation.breach.year > year:
+                    break
+            built = more
+            built_year |= {upgrade: year for upgrade in built if built_year[upgrade] == NEVER}
+            cost[year:], drawn_h[:, year:] = operation.cost[year:], operation.drawn_h[:, year:]
+            by_ipopt += operation.by_ipopt
+        if operation.breach:
+            cost[operation.breach.year :] = np.nan
+        return Outcome(cost, operation.breach, tuple(built_year.values()), drawn_h / self.battery.usable_h, by_ipopt)
+
+    def _remembered(self, layout: Layout, built: Upgrades, health: np.ndarray, until: Until, year: int) -> Operation:
+        """Choices with the same layout share their first years, and come one after another."""
+        key = (layout, built, until, year, health.tobytes())
+        if key not in self._known:
+            self._known = {old: operation for old, operation in self._known.items() if old[0] == layout}
+            self._known[key] = self._operate(layout, built, health, until, year)
+        return self._known[key]
+
+    def _operate(self, layout: Layout, built: Upgrades, health: np.ndarray, until: Until, year: int) -> Operation:
+        dispatcher = self.dispatcher(built)
+        if isinstance(dispatcher, PriceDriven):
+            return dispatcher.operate([layout], until, year)[0]
+        return dispatcher.operate(layout, health, until, year)
+
+
+def standing(choice: Choice, outcome: Outcome, year: int) -> Upgrades:
+    """The upgrades in place in a year."""
+    return tuple(each for each, built in zip(choice.upgrades, outcome.built_year, strict=True) if NEVER < built <= year)
