@@ -1,9 +1,215 @@
 """The answer in plain sentences, for the terminal and the page."""
 
+import math
+
+import pandas as pd
+
+from planner.report.words import count, listing, money, number, percent
 from planner.results.result import Result
+
+CRITERION_NAMES = {
+    "expected_cost": "least expected cost",
+    "minimax_regret": "least worst regret",
+    "stability": "stability",
+}
+_CLOSE_SHARE = 0.01  # of the investment: a smaller margin is within the error of any quotation
 
 
 def answer(result: Result) -> list[str]:
-    """What to build, and how sure that is."""
-    winners = [f"{criterion}: {alternative}" for criterion, alternative in result.best.items()]
-    return [*winners, *result.summary["findings"]]
+    """What to build, and how sure that is. The first sentence stands alone."""
+    if "evaluated" in result.summary:
+        lines = _evaluation(result)
+    elif not result.summary["feasible"]:
+        lines = _nothing_feasible(result)
+    else:
+        lines = [*_recommendation(result), *_criteria(result), *_runner_up(result), *break_even(result)]
+    return [*lines, *result.summary["findings"]]
+
+
+def alarms(result: Result) -> list[str]:
+    """Reasons to distrust the answer."""
+    audit = result.summary["audit"]
+    return [*([audit["text"]] if audit and not audit["passed"] else []), *result.summary["warnings"]]
+
+
+def baseline_name(result: Result) -> str:
+    """What savings are measured against."""
+    baseline = result.summary["baseline"]
+    return "no storage" if baseline == "none" else f"the cheapest plan without storage ({baseline})"
+
+
+def has_horizon(result: Result) -> bool:
+    """Whether costs are present values over years, and not those of one day or one year."""
+    return bool(result.summary["cost_basis"] == "present cost")
+
+
+def cost_unit(result: Result) -> str:
+    """Such as "EUR" or "EUR a day"."""
+    return f"{result.summary['currency']}{'' if has_horizon(result) else result.summary['cost_basis'][len('cost') :]}"
+
+
+def _cost(result: Result, amount: float) -> str:
+    return money(amount, cost_unit(result))
+
+
+def _row(result: Result, alternative: str) -> pd.Series:
+    return result.ranking[result.ranking["alternative"] == alternative].iloc[0]
+
+
+def _described(result: Result, row: pd.Series) -> str:
+    """The label, and what it stands for."""
+    label, parts = row["alternative"], []
+    if "units" in result.tables:
+        units = result.tables["units"]
+        parts = [
+            f"{number(unit.power_mw)} MW / {number(unit.energy_mwh)} MWh at {unit.element}"
+            for unit in units[units["alternative"] == label].itertuples()
+        ]
+        parts += [f"{name} when it is needed" for name in f"+{label}".split("+upgrade:")[1:]]
+    elif row.get("energy_kwh", 0) > 0 and row.get("power_kw", 0) > 0:
+        parts = [f"a battery of {number(row['power_kw'])} kW / {number(row['energy_kwh'])} kWh"]
+    return f"{label}: {listing(parts)}" if parts else str(label)
+
+
+def _expected_cost(result: Result, row: pd.Series) -> str:
+    years = result.summary["study"].get("horizon", {}).get("years")
+    basis = f" in present value over {count(years, 'year')}" if years and has_horizon(result) else ""
+    return _cost(result, row["expected_cost"]) + basis
+
+
+def _evaluation(result: Result) -> list[str]:
+    row = _row(result, result.summary["evaluated"])
+    lines = [f"Evaluated {_described(result, row)}."]
+    if not row["feasible"]:
+        return [*lines, f"It is infeasible {_why_infeasible(result, row['alternative'])}."]
+    futures = list(result.summary["probabilities"])
+    where = f"in the future {futures[0]}" if len(futures) == 1 else f"in all {len(futures):,} futures"
+    investment = money(row["initial_investment"], result.summary["currency"])
+    cost = f"{'cost' if len(futures) == 1 else 'expected cost'} is {_expected_cost(result, row)}"
+    return [*lines, f"It is feasible {where}. The investment is {investment}, and the {cost}."]
+
+
+def _why_infeasible(result: Result, alternative: str) -> str:
+    own = result.costs[result.costs["alternative"] == alternative]
+    failed = own[~own["feasible"]]
+    first = failed.iloc[0]
+    among = f"in {len(failed):,} of {len(own):,} futures, such as" if len(failed) > 1 else "in the future"
+    return f"{among} {first['future']}" + (f": {first['reason'].rstrip('.')}" if first["reason"] else "")
+
+
+def _doing_nothing(result: Result) -> list[str]:
+    if (~result.ranking["feasible"] & (result.ranking["alternative"] == "none")).any():
+        return [f"Doing nothing is infeasible {_why_infeasible(result, 'none')}."]
+    return []
+
+
+def _nothing_feasible(result: Result) -> list[str]:
+    lines = [f"No alternative is feasible in every future ({result.summary['alternatives']:,} tried)."]
+    lines += _doing_nothing(result)
+    served = result.costs.groupby("alternative", sort=False)["feasible"].sum()
+    nearest = served[::-1].idxmax() if served.max() == served.min() else served.idxmax()
+    if nearest != "none":
+        lead = "Even" if served.max() == served.min() else "The one that serves most futures,"
+        lines.append(f"{lead} {nearest}{',' * (lead != 'Even')} fails {_why_infeasible(result, nearest)}.")
+    return lines
+
+
+def _recommendation(result: Result) -> list[str]:
+    row, feasible = result.ranking.iloc[0], result.summary["feasible"]
+    if row["alternative"] == "none":
+        why = "no battery saves as much as it costs" if feasible > 1 else "no alternative with a battery is feasible"
+        return [f"Build nothing: {why}.", f"The expected cost without storage is {_expected_cost(result, row)}."]
+    among = f"the least of {feasible:,} feasible alternatives" if feasible > 1 else "and no other is feasible"
+    lines = [f"Build {_described(result, row)}.", _economics(result, row), *_saving_by_future(result, row)]
+    lines.append(f"Its expected cost is {_expected_cost(result, row)}, {among}.")
+    return lines + _doing_nothing(result)
+
+
+def _economics(result: Result, row: pd.Series) -> str:
+    """Investment, saving and payback."""
+    investment = money(row["initial_investment"], result.summary["currency"])
+    text = f"The investment{' in year 1' * ('upgrade:' in row['alternative'])} is {investment}."
+    if row["alternative"] == result.summary["baseline"]:
+        return f"{text} It is the cheapest plan without storage, against which savings are measured."
+    if math.isnan(row["saving"]):
+        return f"{text} There is no feasible plan without storage to measure a saving against."
+    amount, baseline, years = _cost(result, abs(row["saving"])), baseline_name(result), row["payback_years"]
+    if row["saving"] <= 0:
+        return f"{text} It costs an expected {amount} more than {baseline}, and does not pay back."
+    text += f" Net of all its costs, it saves an expected {amount} against {baseline}"
+    if years > 0:
+        method = "discounted" if has_horizon(result) else "from the operating saving alone, undiscounted"
+        return f"{text}, and pays back in {years:.{1 if years >= 1 else 2}f} years ({method})."
+    return f"{text}, and is cheaper from the start." if years == 0 else f"{text}."
+
+
+def _saving_by_future(result: Result, row: pd.Series) -> list[str]:
+    baseline, costs = result.summary["baseline"], result.costs
+    if len(result.summary["probabilities"]) == 1 or math.isnan(row["saving"]) or row["alternative"] == baseline:
+        return []
+    own, other = (
+        costs[costs["alternative"] == label].set_index("future")["total_cost"]
+        for label in (row["alternative"], baseline)
+    )
+    saving = other - own
+    low, high = (f"{_cost(result, abs(saving[future]))} ({future})" for future in (saving.idxmin(), saving.idxmax()))
+    if saving.min() < 0:
+        losing = f"{(saving < 0).sum():,} of {len(saving):,} futures"
+        return [f"It loses money in {losing}: at worst it loses {low}, and at best it saves {high}."]
+    if _cost(result, saving.min()) == _cost(result, saving.max()):
+        return ["The saving is the same in every future."]
+    return [f"Over the {len(saving):,} futures, the saving ranges from {low} to {high}."]
+
+
+def _criteria(result: Result) -> list[str]:
+    if len(result.summary["probabilities"]) == 1 or result.summary["feasible"] == 1:
+        return []
+    chosen_by: dict[str, list[str]] = {}
+    for criterion, name in CRITERION_NAMES.items():
+        chosen_by.setdefault(result.summary["best"][criterion], []).append(name)
+    first, *others = chosen_by
+    share = _row(result, result.summary["best"]["stability"])["stability_share"]
+    stable = f"wins by both cost and regret for {percent(share)} of all possible probabilities of the futures."
+    if not others:
+        return [f"All three criteria agree ({listing(chosen_by[first])}). It {stable}"]
+    lines = [f"The criteria disagree: {first} wins by {listing(chosen_by[first])}."]
+    for label in others:
+        economics = "" if label == "none" else f" {_economics(result, _row(result, label))}"
+        lines.append(
+            f"By {listing(chosen_by[label])}, {'building nothing' if label == 'none' else label} wins.{economics}"
+        )
+        if CRITERION_NAMES["stability"] in chosen_by[label]:
+            lines[-1] += f" It {stable}"
+    return lines
+
+
+def _runner_up(result: Result) -> list[str]:
+    if result.summary["feasible"] < 2:
+        return []
+    best, second = result.ranking.iloc[0], result.ranking.iloc[1]
+    margin = second["expected_cost"] - best["expected_cost"]
+    name = "building nothing" if second["alternative"] == "none" else second["alternative"]
+    if margin <= 1e-12 * abs(best["expected_cost"]):
+        return [f"The runner-up, {name}, has the same expected cost."]
+    text = f"The runner-up, {name}, costs an expected {_cost(result, margin)} more"
+    is_close = has_horizon(result) and margin < _CLOSE_SHARE * best["initial_investment"]
+    return [f"{text}: under {percent(_CLOSE_SHARE)} of the investment, so a close call." if is_close else f"{text}."]
+
+
+def break_even(result: Result) -> list[str]:
+    """The battery price up to which the winner, and any storage at all, beats the baseline."""
+    scales = result.ranking.set_index("alternative")["break_even_price_scale"]
+    if scales.isna().all():
+        return []
+    if scales.max() <= 0:
+        return ["No battery would pay even if its energy and power cost nothing."]
+    per_kwh, currency = result.summary["study"]["storage"]["cost_per_kwh"], result.summary["currency"]
+
+    def price(scale: float) -> str:
+        return f"{percent(scale)} of the study's" + (f" ({number(scale * per_kwh)} {currency}/kWh)" if per_kwh else "")
+
+    own, last = scales.iloc[0], scales.idxmax()
+    if math.isnan(own):
+        return [f"Storage breaks even at a battery price of {price(scales[last])}; {last} is the first to pay."]
+    text = f"{scales.index[0]} breaks even at a battery price of {price(own)}"
+    return [f"{text}; {last} pays up to {price(scales[last])}." if scales[last] > 1.01 * own else f"{text}."]

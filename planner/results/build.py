@@ -4,12 +4,12 @@ from collections.abc import Mapping, Sequence
 from importlib.metadata import PackageNotFoundError, version
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
 from planner.decision import STABILITY_DRAWS, Decision
 from planner.matrix import CostMatrix
 from planner.results.result import Result
+from planner.sensitivity import sensitivity
 from planner.study.base import Study, as_json
 
 RESULT_FORMAT_VERSION = 1
@@ -34,8 +34,8 @@ def build_result(
     `audit` has `passed`, a sentence under `text`, and the largest differences. `findings` are sentences that join
     the answer, `warnings` are reasons to distrust it, and `notes` say what was inferred or not modelled.
     """
-    initial = np.broadcast_to(matrix.ownership.initial, matrix.operating.shape[:2]) @ matrix.probabilities
-    columns = pd.DataFrame({"alternative": matrix.alternatives, **matrix.columns, "initial_investment": initial})
+    economics, repriced = sensitivity(matrix)
+    columns = pd.DataFrame({"alternative": matrix.alternatives, **matrix.columns, **economics})
     ranking = decision.ranking.merge(columns, on="alternative", how="left")
     summary = {
         "format_version": RESULT_FORMAT_VERSION,
@@ -58,7 +58,9 @@ def build_result(
         "versions": _versions(),
         "seed": study.seed,
     }
-    return Result(matrix.costs_table(), ranking, as_json(summary), dict(tables or {}), dict(attachments or {}))
+    return Result(
+        matrix.costs_table(), ranking, as_json(summary), {**repriced, **(tables or {})}, dict(attachments or {})
+    )
 
 
 def _versions() -> dict[str, str]:

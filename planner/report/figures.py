@@ -1,0 +1,26 @@
+"""All figures of a result, by name."""
+
+from matplotlib.figure import Figure
+
+from planner.errors import InputError
+from planner.kinds import KINDS
+from planner.report import criteria, what_if
+from planner.results.result import Result
+
+COMMON_FIGURES = {
+    "regret": criteria.regret,
+    "stability": criteria.stability,
+    "sensitivity": what_if.sensitivity,
+    "sweep": what_if.sweep,
+}
+
+
+def draw(result: Result, name: str) -> Figure:
+    """A common figure, or one of the result's kind."""
+    kind = result.summary["kind"]
+    figures = COMMON_FIGURES | KINDS[kind].report.FIGURES
+    if name not in figures:
+        methods = ", ".join(f"plot_{each}" for each in figures)
+        raise InputError(f"A {kind} result has no figure for plot_{name}. Choose from: {methods}.")
+    figure: Figure = figures[name](result)
+    return figure

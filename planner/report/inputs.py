@@ -1,0 +1,96 @@
+"""The end of the page: inputs, assumptions, what was not modelled, and the audit."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import pandas as pd
+
+from planner.kinds import KINDS
+from planner.report.answer import cost_unit, has_horizon
+from planner.report.blocks import Section, TableBlock
+from planner.report.words import shortened
+from planner.results.result import Result
+
+_VALUES_LISTED = 16
+_NOTES_LISTED = 100
+
+
+def flattened(value: Any, path: str = "") -> Iterator[tuple[str, Any]]:
+    """Each plain value of nested tables with its path, as `Study.replace` takes it."""
+    if isinstance(value, list) and value and all(isinstance(each, dict) for each in value):
+        value = {each.get("name", position): each for position, each in enumerate(value, 1)}
+    if isinstance(value, dict):
+        for key, each in value.items():
+            yield from flattened(each, f"{path}.{key}" if path else str(key))
+    else:
+        yield path, _written(value) if isinstance(value, list) else value
+
+
+def _written(value: Any) -> str:
+    if isinstance(value, list):
+        if len(value) > _VALUES_LISTED and all(isinstance(each, int | float) for each in value):
+            return f"{len(value):,} values from {min(value):.6g} to {max(value):.6g}"
+        return shortened(", ".join(map(_written, value)), 300)
+    if isinstance(value, bool):
+        return str(value).lower()
+    return f"{value:.10g}" if isinstance(value, float) else str(value)
+
+
+def _futures_table(result: Result) -> TableBlock:
+    chances = result.summary["probabilities"]
+    given = {each["name"]: each for each in result.summary["study"]["futures"]}
+    keys = dict.fromkeys(key for each in given.values() for key in each if key not in ("name", "probability"))
+    table = pd.DataFrame({"Future": list(chances), "Probability (%)": [100 * chance for chance in chances.values()]})
+    for key in keys:
+        values = [given.get(name, {}).get(key, "default") for name in chances]
+        table[key] = [_written(value) or "none" for value in values]
+    costs, shown = result.costs, result.ranking["alternative"].iloc[0]
+    table[f"Cost of {shortened(shown)}"] = costs["total_cost"][costs["alternative"] == shown].to_numpy()
+    return TableBlock(table, f"The futures. Costs are in {cost_unit(result)}; a dash means infeasible.")
+
+
+def _inputs(result: Result) -> Section:
+    study = result.summary["study"]
+    rows = []
+    for name, value in study.items():
+        if name in ("version", "name", "futures") or value in ([], {}):
+            continue
+        entries = value if isinstance(value, list) else [value]
+        for entry in entries:
+            pairs = [(key, _written(each)) for key, each in flattened(entry)]
+            rows.append((name, "; ".join(f"{key} = {text}" if key else text for key, text in pairs if text)))
+    table = pd.DataFrame(rows, columns=["Key", "Values"])
+    caption = "The study as it was run, with its defaults. summary.json has it in full."
+    return Section("Inputs", [_futures_table(result), TableBlock(table, caption)])
+
+
+def _assumptions(result: Result) -> Section:
+    notes, report = result.summary["notes"], KINDS[result.summary["kind"]].report
+    general = "Prices and load are known a day ahead, and the batteries do not move prices."
+    if has_horizon(result):
+        general += " Costs are discounted to year 1, in which the batteries are bought."
+    more = [f"summary.json has {len(notes) - _NOTES_LISTED:,} more notes."] if len(notes) > _NOTES_LISTED else []
+    own = report.assumptions(result) if hasattr(report, "assumptions") else []
+    unmodelled = "Not modelled: taxes, financing, and income from reserve or capacity markets."
+    return Section("Assumptions, and what was not modelled", [general, *own, unmodelled, *notes[:_NOTES_LISTED], *more])
+
+
+def _audit(result: Result) -> Section:
+    audit = result.summary["audit"]
+    if not audit:
+        return Section("Audit", ["This result was not audited."])
+    section = Section("Audit", [audit["text"]])
+    if isinstance(largest := audit.get("largest_difference"), dict) and largest:
+        allowed = audit.get("tolerance", {})
+        rows = [
+            (name, *("–" if value is None else f"{value:.1e}" for value in (difference, allowed.get(name))))
+            for name, difference in largest.items()
+        ]
+        table = pd.DataFrame(rows, columns=["Quantity", "Largest difference", "Tolerance"])
+        section.blocks.append(TableBlock(table, "Differences between the result and its independent checks."))
+    return section
+
+
+def sections(result: Result) -> list[Section]:
+    """What the answer rests on."""
+    return [_inputs(result), _assumptions(result), _audit(result)]
