@@ -141,7 +141,9 @@ class MicrogridStudy(SizingStudy):
             refuse(self.dispatch, ("cost_weight", "budget_per_day"), "there are no [[customers]].", "dispatch.")
         if self.tariff:
             charges = ("demand_charge_per_kw_year", "demand_charge_per_kw_month")
-            refuse(self.tariff, charges, "a microgrid's days are scheduled one by one, with no demand charge.", "tariff.")
+            refuse(
+                self.tariff, charges, "a microgrid's days are scheduled one by one, with no demand charge.", "tariff."
+            )
         for future in self.futures:
             why = "this study costs one year, so only the scales apply."
             refuse(future, ("load_growth", "price_growth"), why, f"futures[{future.name}].")
