@@ -12,7 +12,7 @@ import pandas as pd
 from networks.errors import NetworkError
 from networks.labels import listed
 from networks.matlab import variables_of
-from networks.model import pandapower_errors
+from networks.model import empty_network, pandapower_errors
 from networks.vetting import READING_NOTES, check_size
 
 _COLUMNS = {
@@ -64,7 +64,8 @@ def _net(case: Mapping[str, Any], notes: list[str]) -> Any:
         if np.size(case.get("dcline", [])) and np.atleast_2d(case["dcline"])[:, 2].any():
             raise NetworkError("mpc.dcline: DC lines are not modelled. Replace each with loads at its ends.")
         names = [str(name).strip() for name in np.ravel(case.get("bus_name", []))]
-        net = pandapower.create_empty_network(sn_mva=base_mva, f_hz=_FREQUENCY_HZ)
+        net = empty_network()
+        net.sn_mva, net.f_hz = base_mva, _FREQUENCY_HZ
         pandapower.create_buses(
             net,
             len(bus),

@@ -6,6 +6,7 @@ import warnings
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -54,6 +55,18 @@ def pandapower_errors(problem: str, cure: str) -> Iterator[None]:
         raise NetworkError(f"{problem} ({type(error).__name__}: {str(error)[:200]}). {cure}") from None
     finally:
         logger.setLevel(level)
+
+
+def empty_network() -> Any:
+    """A new network. Copying one is ten times as quick as creating it."""
+    return copy.deepcopy(_empty_network())
+
+
+@cache
+def _empty_network() -> Any:
+    import pandapower
+
+    return pandapower.create_empty_network()
 
 
 def model_options(net: Any) -> dict[str, Any]:

@@ -14,7 +14,7 @@ import numpy as np
 import pandas as pd
 
 from networks.errors import NetworkError
-from networks.model import pandapower_errors
+from networks.model import empty_network, pandapower_errors
 from networks.vetting import READING_NOTES, check_size, controller_notes, in_service
 
 MAX_UNPACKED_MB = 500
@@ -120,13 +120,13 @@ def _assembled(entries: Mapping[str, Any]) -> Any:
     import pandapower
 
     check_size(len(entries["bus"]))
-    net = pandapower.create_empty_network()
+    net = empty_network()
     for key, value in entries.items():
         is_table = key in _EXTRA_TABLES or isinstance(net.get(key), pd.DataFrame)
         if is_table and key not in _UNUSED_TABLES:
             if not isinstance(value, pd.DataFrame):
                 raise NetworkError(f"its {key} table cannot be read. {_SAVE_AGAIN}")
-            if len(value):
+            if len(value) or any(str(column).endswith(("_kw", "_kvar", "_kva")) for column in value):
                 net[key] = _typed(key, value, net.get(key, pd.DataFrame()))
         elif key in _SETTINGS and isinstance(value, str | int | float | np.number) and not pd.isna(value):
             net[key] = value.item() if isinstance(value, np.number) else value

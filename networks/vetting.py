@@ -95,6 +95,10 @@ def check_tables(net: Any) -> None:
     _refuse(net, "switch", ~is_known, "its element is not in the network. Correct or remove it.")
     is_ideal = (net.line["r_ohm_per_km"] == 0) & (net.line["x_ohm_per_km"] == 0)
     _refuse(net, "line", is_ideal, "it has no impedance. Give one, or replace it with a closed bus-bus switch.")
+    for table in ("trafo", "trafo3w"):
+        cure = "Set vk_percent and vkr_percent for the tap's position, and tap_dependent_impedance to false."
+        has_curve = numbers(net[table], "tap_dependent_impedance") > 0
+        _refuse(net, table, has_curve, f"impedance curves of pandapower 2 are not read. {cure}")
     for table, kind in _REFUSED.items():
         if isinstance(net.get(table), pd.DataFrame):
             cure = "Replace each with a load or sgen of its power, or take it out of service."
@@ -139,7 +143,6 @@ def unmodelled(net: Any, supplied: list[int]) -> list[str]:
         note(table, True, "Wards keep their power in every hour, year and future")
     for table in ("trafo", "trafo3w"):
         note(table, has(table, "tap_step_percent", "tap_step_degree"), "Taps stay at the network's positions")
-        note(table, has(table, "tap_dependent_impedance"), "Impedance curves of pandapower 2 are not applied")
     note("shunt", numbers(net.shunt, "max_step") > 1, "Shunts stay at the network's steps")
     note("impedance", True, "Impedance elements have no loading limit")
     note("switch", numbers(net.switch, "in_ka") > 0, "The ratings of switches are not checked")
