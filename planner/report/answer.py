@@ -1,6 +1,8 @@
 """The answer in plain sentences, for the terminal and the page."""
 
 import math
+import re
+from typing import Any
 
 import pandas as pd
 
@@ -57,18 +59,26 @@ def _row(result: Result, alternative: str) -> pd.Series:
 
 
 def _described(result: Result, row: pd.Series) -> str:
-    """The label, and what it stands for."""
+    """What a label stands for, and the label."""
     label, parts = row["alternative"], []
     if "units" in result.tables:
         units = result.tables["units"]
         parts = [
-            f"{number(unit.power_mw)} MW / {number(unit.energy_mwh)} MWh at {unit.element}"
+            f"{number(unit.power_mw)} MW / {number(unit.energy_mwh)} MWh at {_bus_name(unit)}"
             for unit in units[units["alternative"] == label].itertuples()
         ]
-        parts += [f"{name} when it is needed" for name in f"+{label}".split("+upgrade:")[1:]]
+        if upgrades := f"+{label}".split("+upgrade:")[1:]:
+            parts += [f"{listing(upgrades)} when needed" + ", and no storage" * (not parts)]
     elif row.get("energy_kwh", 0) > 0 and row.get("power_kw", 0) > 0:
-        parts = [f"a battery of {number(row['power_kw'])} kW / {number(row['energy_kwh'])} kWh"]
-    return f"{label}: {listing(parts)}" if parts else str(label)
+        unit, divisor = ("MW", 1000) if "MW" in label else ("kW", 1)
+        parts = [
+            f"{number(row['power_kw'] / divisor)} {unit} / {number(row['energy_kwh'] / divisor)} {unit}h of storage"
+        ]
+    return f"{listing(parts)} ({label})" if parts else str(label)
+
+
+def _bus_name(unit: Any) -> str:
+    return re.sub(rf" \((bus )?{unit.bus}\)$", "", unit.element, flags=re.IGNORECASE)  # a name that adds nothing
 
 
 def _expected_cost(result: Result, row: pd.Series) -> str:

@@ -13,6 +13,7 @@ from planner.results.result import Result
 
 _VALUES_LISTED = 16
 _NOTES_LISTED = 100
+_FIRST_KEYS = ("currency", "horizon", "storage", "alternatives")
 
 
 def flattened(value: Any, path: str = "") -> Iterator[tuple[str, Any]]:
@@ -52,8 +53,8 @@ def _futures_table(result: Result) -> TableBlock:
 def _inputs(result: Result) -> Section:
     study = result.summary["study"]
     rows = []
-    for name, value in study.items():
-        if name in ("version", "name", "futures") or value in ([], {}):
+    for name, value in (dict.fromkeys(filter(study.__contains__, _FIRST_KEYS)) | study).items():
+        if name in ("version", "kind", "name", "futures") or value in ([], {}):
             continue
         entries = value if isinstance(value, list) else [value]
         for entry in entries:
@@ -66,7 +67,7 @@ def _inputs(result: Result) -> Section:
 
 def _assumptions(result: Result) -> Section:
     notes, report = result.summary["notes"], KINDS[result.summary["kind"]].report
-    general = "Prices and load are known a day ahead, and the batteries do not move prices."
+    general = "Each day's inputs are known in advance, and the batteries do not move prices."
     if has_horizon(result):
         general += " Costs are discounted to year 1, in which the batteries are bought."
     more = [f"summary.json has {len(notes) - _NOTES_LISTED:,} more notes."] if len(notes) > _NOTES_LISTED else []

@@ -5,7 +5,7 @@ from matplotlib.ticker import MaxNLocator
 
 from planner.errors import InputError
 from planner.report.blocks import FigureBlock, Section, TableBlock
-from planner.report.siting_day import limits, operation, tightest_elements
+from planner.report.siting_day import limits, operation, tightest_of_each_quantity
 from planner.report.siting_network import network
 from planner.report.siting_upgrades import upgrade_sections, upgrades
 from planner.report.style import RED, new_figure
@@ -40,8 +40,8 @@ FIGURES = {"network": network, "operation": operation, "limits": limits, "discar
 def sections(result: Result) -> list[Section]:
     """The network, wires against storage, the hardest day, the discards and the candidates."""
     caption = (
-        "Numbers are bus indices. Binding elements are those whose limits discarded most alternatives, and the one "
-        "that comes closest to its limit on the hardest day."
+        "Numbers are bus indices. Binding elements are those whose limits discarded most alternatives, and the bus "
+        "and the branch closest to their limits on the hardest day."
     )
     return [
         Section("The network", [FigureBlock("network", caption)]),
@@ -57,12 +57,9 @@ def _hardest_day(result: Result) -> list[Section]:
         return []
     state = result.tables["hardest_day"]
     first = state.iloc[0]
-    text = f"For {first['alternative']}, it is the day {first['day']} of year {first['year']} in the future {first['future']}."
-    for _, row in tightest_elements(state).head(1).iterrows():
-        limit = min(row[["lower_limit", "upper_limit"]].dropna(), key=lambda each: abs(each - row["value"]))
-        value, bound = (
-            f"{each:.4f} pu" if row["quantity"] == "vm_pu" else f"{each:.1f} %" for each in (row["value"], limit)
-        )
+    text = f"For {first['alternative']}, it is the day {first['day']} of year {first['year']}"
+    text += f" in the future {first['future']}."
+    for row, value, bound in tightest_of_each_quantity(state):
         hours, minutes = divmod(round(60 * row["hour"]), 60)
         text += f" At {hours:02}:{minutes:02}, {row['element']} is at {value}, against a limit of {bound}."
     blocks: list[str | FigureBlock | TableBlock] = [
@@ -97,7 +94,7 @@ def _candidates(result: Result) -> list[Section]:
 def assumptions(result: Result) -> list[str]:
     """What every siting study takes for granted."""
     run = {
-        "analytic": "Each battery runs one cycle a day, chosen by price alone; only its reactive power helps the network.",
+        "analytic": "Each battery runs one cycle a day by price alone; only its reactive power helps the network.",
         "network": "Each day, the batteries are run at least cost within the network's limits.",
     }
     return [

@@ -1,5 +1,7 @@
 """The first winner's hardest day: its operation, and the network against its limits."""
 
+from typing import Any
+
 import numpy as np
 import pandas as pd
 from matplotlib.artist import Artist
@@ -30,13 +32,24 @@ def tightest_elements(state: pd.DataFrame) -> pd.DataFrame:
     return margins.sort_values("margin", kind="stable").drop_duplicates(["table", "index"])
 
 
+def tightest_of_each_quantity(state: pd.DataFrame) -> list[tuple[pd.Series, str, str]]:
+    """The voltage and the loading closest to their limits: the row, and the value and the limit in words."""
+    found = []
+    for _, row in tightest_elements(state).drop_duplicates("quantity").iterrows():
+        limits = row[["lower_limit", "upper_limit"]].dropna().to_numpy(float)
+        written = "{:.3f} pu" if row["quantity"] == "vm_pu" else "{:.1f} %"
+        nearest = limits[np.abs(limits - row["value"]).argmin()]
+        found.append((row, written.format(row["value"]), written.format(nearest)))
+    return found
+
+
 def _hours(axes: Axes) -> None:
     axes.set(xlim=(0, 24), xticks=range(0, 25, 4), xlabel="Hour")
 
 
-def _steps(axes: Axes, values: pd.Series | np.ndarray, **look: object) -> Artist:
+def _steps(axes: Axes, values: pd.Series | np.ndarray, **look: Any) -> Artist:
     edges = np.linspace(0, 24, len(values) + 1)
-    return axes.plot(edges, np.append(values, np.asarray(values)[-1]), drawstyle="steps-post", **look)[0]  # type: ignore[arg-type]
+    return axes.plot(edges, np.append(values, np.asarray(values)[-1]), drawstyle="steps-post", **look)[0]
 
 
 def operation(result: Result) -> Figure:

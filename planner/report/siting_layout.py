@@ -81,11 +81,11 @@ def _point(geo: Any) -> np.ndarray | None:
 def _coordinates(net: Any, graph: nx.Graph) -> dict[int, np.ndarray]:
     """Empty if they are of no use. A bus without any takes a neighbour's."""
     given = net.bus["geo"].items() if "geo" in net.bus else ()
-    # Exports write (0, 0) for "unknown", which would shrink a map to a dot.
     places = {bus: point for bus, geo in given if bus in graph and (point := _point(geo)) is not None}
     known = np.array([point for point in places.values() if point.any()])
     if not len(known) or not np.ptp(known, axis=0).any():
         return {}
+    # Exports write (0, 0) for "unknown", which would shrink a map that lies far from there to a dot.
     if np.abs(known).min(axis=0).max() > 5 * np.ptp(known, axis=0).max():
         places = {bus: point for bus, point in places.items() if point.any()}
     if len(places) < _LEAST_SHARE_PLACED * len(graph):
@@ -105,7 +105,8 @@ def _tree(graph: nx.Graph, sources: list[int]) -> dict[int, np.ndarray]:
     for root in [*sources, *graph]:
         if root in places:
             continue
-        children, size = dict(nx.bfs_successors(graph, root)), {}
+        children = dict(nx.bfs_successors(graph, root))
+        size: dict[int, int] = {}
         for bus in reversed([root, *(child for each in children.values() for child in each)]):
             size[bus] = 1 + sum(size[child] for child in children.get(bus, ()))
         stack = [(root, 0)]

@@ -1,6 +1,7 @@
 """The network with its candidates, the chosen units and the binding elements."""
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -8,16 +9,16 @@ from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
 
 from networks.sources import net_from_json
-from planner.report.siting_day import tightest_elements
+from planner.report.siting_day import tightest_of_each_quantity
 from planner.report.siting_layout import Layout, layout_of
 from planner.report.style import BLUE, GREY, ORANGE, RED, add_legend, new_figure
-from planner.report.words import count, number, percent, shortened
+from planner.report.words import count, number, shortened
 from planner.results.result import Result
 
 _LIMITS_MARKED = 5
 _BUSES_NUMBERED = 40
 _MARGIN = 0.25  # of the figure's width, on each side, for the callouts
-_CALLOUT_GAP = 0.085
+_CALLOUT_INCHES = 0.55
 
 Callout = tuple[np.ndarray, str, str]  # the place, the text and the colour
 
@@ -36,16 +37,17 @@ def network(result: Result) -> Figure:
     callouts = _units(axes, layout, result) + _binding(axes, layout, result)
     _frame(axes, layout)
     _number_buses(axes, layout, list(layout.places) if is_small else candidates[: 2 * _BUSES_NUMBERED])
-    _call_out(axes, callouts)
+    _call_out(axes, layout, callouts)
     add_legend(figure, columns=4)
     return figure
 
 
 def _draw_branches(axes: Axes, layout: Layout) -> None:
-    for closed, look in ((True, {"label": "line"}), (False, {"label": "open", "linestyle": ":"})):
+    for closed, label, dashes in ((True, "line", "-"), (False, "open", ":")):
         lines = [[layout.places[bus] for bus in each.buses] for each in layout.branches if each.closed == closed]
         if lines:
-            axes.add_collection(LineCollection(lines, color=GREY, linewidth=1.1, rasterized=len(lines) > 1000, **look))  # type: ignore[arg-type]
+            look: dict[str, Any] = {"label": label, "linestyle": dashes, "rasterized": len(lines) > 1000}
+            axes.add_collection(LineCollection(lines, color=GREY, linewidth=1.1, **look))
     transformers = [_middle(layout, each.buses) for each in layout.branches if each.table.startswith("trafo")]
     if transformers:
         look = {"markersize": 6 if len(transformers) < 30 else 2, "markerfacecolor": "white", "label": "transformer"}
@@ -56,10 +58,10 @@ def _middle(layout: Layout, buses: Sequence[int]) -> np.ndarray:
     return np.mean([layout.places[bus] for bus in buses], axis=0)
 
 
-def _mark(axes: Axes, layout: Layout, buses: list[int], marker: str, colour: str, size: float, **look: object) -> None:
+def _mark(axes: Axes, layout: Layout, buses: list[int], marker: str, colour: str, size: float, **look: Any) -> None:
     points = [layout.places[bus] for bus in buses if bus in layout.places]
     if points and size:
-        axes.plot(*np.transpose(points), marker, color=colour, markersize=size, **look)  # type: ignore[arg-type]
+        axes.plot(*np.transpose(points), marker, color=colour, markersize=size, **look)
 
 
 def _units(axes: Axes, layout: Layout, result: Result) -> list[Callout]:
@@ -82,17 +84,16 @@ def _binding(axes: Axes, layout: Layout, result: Result) -> list[Callout]:
             lines = texts.setdefault((table, index), [shortened(element, 30)])
             lines.append(f"{limit}: {count(number_discarded, 'discard')}")
     if "hardest_day" in result.tables:
-        for row in tightest_elements(result.tables["hardest_day"]).head(1).to_dict("records"):
-            value = f"{row['value']:.3f} pu" if row["quantity"] == "vm_pu" else percent(round(row["value"], 1) / 100)
-            texts.setdefault((row["table"], row["index"]), [shortened(row["element"], 30)]).append(f"tightest: {value}")
+        for row, value, _ in tightest_of_each_quantity(result.tables["hardest_day"]):
+            lines = texts.setdefault((row["table"], row["index"]), [shortened(row["element"], 30)])
+            lines.append(f"hardest day: {value}")
     ends = {(each.table, each.index): each.buses for each in layout.branches}
     callouts = []
     for (table, index), lines in texts.items():
         buses = (index,) if table == "bus" and index in layout.places else ends.get((table, index))
         if buses:
             axes.plot(*np.transpose([layout.places[bus] for bus in buses]), color=RED, linewidth=3.5, zorder=1.9)
-            ring = {"markersize": 15, "markerfacecolor": "none", "mew": 2, "label": "binding element", "zorder": 4}
-            axes.plot(*_middle(layout, buses), "o", color=RED, **ring)
+            axes.plot(*_middle(layout, buses), "o", color=RED, ms=15, mfc="none", mew=2, label="binding element")
             callouts.append((_middle(layout, buses), "\n".join(lines), "#A84400"))
     return callouts
 
@@ -103,7 +104,7 @@ def _frame(axes: Axes, layout: Layout) -> None:
     span = np.ptp(points, axis=0)
     span = np.where(span > 0, span, span.max() or 1) / (1 - 2 * _MARGIN, 0.92)
     if layout.has_coordinates:
-        inches = axes.figure.bbox.size / axes.figure.dpi - (0, 0.6)
+        inches = np.array(axes.figure.bbox.size) / axes.figure.dpi - (0, 0.6)
         span = (span / inches).max() * inches
     low = (points.min(axis=0) + points.max(axis=0) - span) / 2
     axes.set(xlim=(low[0], low[0] + span[0]), ylim=(low[1], low[1] + span[1]))
@@ -121,18 +122,20 @@ def _number_buses(axes: Axes, layout: Layout, buses: list[int]) -> None:
         at = _on_axes(axes, layout.places[bus])
         if all((np.abs(at - other) > (0.03, 0.022)).any() for other in taken):
             taken.append(at)
-            axes.annotate(str(bus), tuple(layout.places[bus]), (7, 5), textcoords="offset points", fontsize=8, zorder=6)
+            axes.annotate(str(bus), tuple(layout.places[bus]), (8, 6), textcoords="offset points", fontsize=8, zorder=6)
 
 
-def _call_out(axes: Axes, callouts: list[Callout]) -> None:
-    """Texts stand in the nearer margin, in the order of their places, so that none covers another."""
-    places = np.array([_on_axes(axes, place) for place, _, _ in callouts]).reshape(-1, 2)
-    on_left = int(np.clip((places[:, 0] < 0.5).sum(), len(places) // 3, len(places) - len(places) // 3))
-    for side, rows in enumerate(np.split(np.argsort(places[:, 0], kind="stable"), [on_left])):
+def _call_out(axes: Axes, layout: Layout, callouts: list[Callout]) -> None:
+    """Texts stand in the margin that is nearer and less obstructed, in the order of their places."""
+    places = _on_axes(axes, np.array([place for place, _, _ in callouts]).reshape(-1, 2))
+    offsets = _on_axes(axes, np.array(list(layout.places.values()))) - places[:, None]
+    obstacles = (np.sign(offsets[..., 0]) * (np.abs(offsets[..., 1]) < 0.05)).sum(axis=1)
+    rightness = places[:, 0] - 0.5 - 0.03 * obstacles.clip(-3, 3)
+    on_left = int(np.clip((rightness < 0).sum(), len(places) // 3, len(places) - len(places) // 3))
+    gap = _CALLOUT_INCHES * axes.figure.dpi / axes.figure.bbox.height
+    for side, rows in enumerate(np.split(np.argsort(rightness, kind="stable"), [on_left])):
         rows = rows[np.argsort(places[rows, 1], kind="stable")]
-        steps = np.arange(len(rows)) * min(
-            _CALLOUT_GAP * 7 / axes.figure.bbox.height * axes.figure.dpi, 0.9 / (len(rows) or 1)
-        )
+        steps = np.arange(len(rows)) * min(gap, 0.9 / (len(rows) or 1))
         heights = np.maximum.accumulate(np.maximum(places[rows, 1] - steps, 0.05))
         heights = np.minimum(heights, 0.95 - steps.max(initial=0)) + steps
         for row, height in zip(rows, heights, strict=True):

@@ -30,6 +30,7 @@ def slider_data(result: Result) -> dict[str, Any] | None:
     order = np.lexsort((ranking["expected_cost"], -wins, ~can_win, ~is_named))[: MOST_COSTS // len(chances)]
     kept = np.sort(order[np.cumsum(costs.index[order].str.len() + 4) <= _MOST_LABEL_CHARACTERS])
     labels = list(costs.index[kept])
+    coverage = _coverage(len(kept), len(costs), can_win[kept].sum() == can_win.sum())
     return {
         "futures": list(chances),
         "probabilities": list(chances.values()),
@@ -38,14 +39,14 @@ def slider_data(result: Result) -> dict[str, Any] | None:
         "baseline": labels.index(result.summary["baseline"]) if result.summary["baseline"] in labels else None,
         "leastCosts": least.tolist(),
         "regrets": base64.b64encode(regret[kept].astype("<f8").tobytes()).decode(),
-        "caption": f"Costs in {cost_unit(result)}.{_coverage(len(kept), len(costs), can_win[kept].sum() == can_win.sum())}",
+        "caption": f"Costs in {cost_unit(result)}. {coverage}",
     }
 
 
 def _coverage(kept: int, feasible: int, has_all_that_can_win: bool) -> str:
     if kept == feasible:
-        return f" All {feasible:,} feasible alternatives are ranked."
-    text = f" The page holds {kept:,} of the {feasible:,} feasible alternatives"
+        return f"All {feasible:,} feasible alternatives are ranked."
+    text = f"The page holds {kept:,} of the {feasible:,} feasible alternatives"
     if has_all_that_can_win:
         return f"{text}, among them all that can win."
     return f"{text}, so another may win: confirm with planner decide costs.csv --probabilities."

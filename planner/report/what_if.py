@@ -45,7 +45,7 @@ def sensitivity(result: Result) -> Figure:
     axes.pcolormesh(*edges, (0.6 + 0.4 * tints[:, :3]).reshape(*grid.shape, 3), edgecolor="#E8E8E8", linewidth=0.6)
     divisor, word = (1000, "thousand ") if table["saving"].max() >= 1e5 else (1, "")
     for row in table.itertuples():
-        saving = f"\n{number(float(f'{row.saving / divisor:.3g}'))}" if row.saving > 0 else ""
+        saving = f"\n{number(row.saving / divisor)}" if row.saving > 0 else ""
         place = scales.index(row.battery_price_scale), rates.index(row.discount_rate)
         axes.text(*place, keys[row.alternative] + saving, ha="center", va="center", fontsize=8.5, in_layout=False)
     own_rate = rates.index(study["horizon"]["discount_rate"]) if len(rates) > 1 else 0
@@ -100,8 +100,9 @@ def sections(result: Result) -> list[Section]:
     found = []
     if "sensitivity" in result.tables:
         caption = (
-            "The frame marks the study's own values. The battery price moves the costs per kWh and per kW, replacements "
-            "and maintenance given as a share. Site costs, operation and the list of alternatives stay as they are."
+            "The frame marks the study's own values. The battery price moves the costs per kWh and per kW, "
+            "replacements and maintenance given as a share. Site costs, operation and the list of alternatives stay "
+            "as they are."
         )
         if result.tables["sensitivity"]["saving"].notna().any():
             caption += f" Savings are against {baseline_name(result)}."

@@ -13,7 +13,7 @@ def number(value: float) -> str:
 
 def money(value: float, currency: str) -> str:
     """An amount with its currency."""
-    return f"{value:,.2f} {currency}" if 0.1 <= abs(value) < 100 else f"{number(value)} {currency}"
+    return f"{value:,.2f} {currency}" if 0.1 <= abs(value) < 999.995 else f"{number(value)} {currency}"
 
 
 def percent(share: float) -> str:

@@ -65,7 +65,8 @@ def _cost_differences(pairs: pd.DataFrame, rtol: float) -> Iterator[str]:
     if len(changed := pairs[pairs["feasible_x"] != pairs["feasible_y"]]):
         row = changed.iloc[0]
         verdict = "feasible" if row["feasible_x"] else f"infeasible ({row['reason_x']})"
-        yield f"{len(changed):,} of {len(pairs):,} verdicts differ: {row['alternative']} in {row['future']} is now {verdict}"
+        example = f"{row['alternative']} in {row['future']} is now {verdict}"
+        yield f"{len(changed):,} of {len(pairs):,} verdicts differ: {example}"
     pairs = pairs[pairs["feasible_x"] & pairs["feasible_y"]]
     for column in ("investment_cost", "operating_cost"):
         new, old = pairs[f"{column}_x"], pairs[f"{column}_y"]
