@@ -40,7 +40,8 @@ class Element:
 
 def elements_of(net: Any, grid: Grid) -> list[Element]:
     """The grid's injections that a rule can choose."""
-    found, tables = [], np.array(grid.injections.table, dtype=str)
+    found: list[Element] = []
+    tables = np.array(grid.injections.table, dtype=str)
     for table in (*LOAD_TABLES, *GENERATOR_TABLES, "storage"):
         rows = np.flatnonzero(tables == table)
         frame = net[table].loc[grid.injections.index[rows]]
