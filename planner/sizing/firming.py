@@ -175,8 +175,8 @@ def _choice_sentences(design: Design, designs: list[Design], costs: dict[int, fl
     if design.cut_off:
         period_h = 24 * len(design.output.mw) / design.cut_off
         found.append(
-            f"Splitting the output at a period of {_figure(period_h)} h saves {1 - design.cost() / costs[0]:.2%} against "
-            'one battery. firming.split = "none" gives that one.'
+            f"Splitting the output at a period of {_figure(period_h)} h saves {1 - design.cost() / costs[0]:.2%} "
+            'against one battery. firming.split = "none" gives that one.'
         )
     elif study.firming.split != "none":
         found.append(f"At none of the {len(costs):,} cut-offs tried do two batteries cost less than one.")

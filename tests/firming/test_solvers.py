@@ -26,7 +26,6 @@ YEAR = synthetic_year().to_numpy().reshape(365, 24)
 def test_table_three(draw, paper, recomputed):
     needs = daily_needs(draw(np.random.default_rng(0), (20_000, 144)), PAPER)
     means = [each.mean() for each in (needs.above_mwh + needs.below_mwh, needs.throughput_mwh, needs.power_mw)]
-    print(means)
     assert means == pytest.approx(paper, rel=0.05)
     assert means == pytest.approx(recomputed, rel=0.02)
 
@@ -84,8 +83,7 @@ def test_the_replay_is_near_the_best_of_all_directions(seed):
     )
     best = np.nanmin([(day + model.solve(day, ratings, ways)).std() for ways in product((True, False), repeat=6)])
     left = (day + replay(day[None], PAPER, ratings)[0]).std()
-    print(seed, (left - best) / day.std())
-    assert best - 1e-5 <= left <= best + 0.01 * day.std()
+    assert best - 1e-5 <= left <= best + 0.002 * day.std()
 
 
 @pytest.mark.parametrize("seed", range(10))

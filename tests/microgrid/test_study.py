@@ -42,11 +42,9 @@ def test_cycles_shorten_the_life_over_which_the_cells_are_repaid():
 
 def test_a_point_that_cannot_be_served_is_reported():
     inputs = [{"name": "load", "distribution": "normal", "std": 0.11}]
-    result = planner.run(
-        certain(uncertainty={"method": "point_estimate", "inputs": inputs}, alternatives__sizes_kwh=[60])
-    )
+    result = planner.run(certain(uncertainty={"method": "point_estimate", "inputs": inputs}))
     costs = result.costs.set_index("alternative")
-    assert costs["feasible"].to_dict() == {"none": False, "60kWh": True}
+    assert not costs["feasible"].any() and costs["total_cost"].isna().all()
     assert "of load cannot be served" in costs["reason"]["none"] and "1 of 3 points fail" in costs["reason"]["none"]
 
 
@@ -157,5 +155,4 @@ def test_the_point_estimate_is_within_half_a_percent_of_monte_carlo(size):
     terms = np.column_stack([np.ones(len(drawn)), scores, scores[:, first] * scores[:, second] - (first == second)])
     fit = np.linalg.lstsq(terms, drawn)[0]
     error = (drawn - terms @ fit).std() / np.sqrt(len(drawn))
-    print(size, estimated @ job.samples[0].weights, fit[0], error, drawn.mean(), drawn.std())
     assert abs(estimated @ job.samples[0].weights - fit[0]) + 2 * error < 0.005 * fit[0]
