@@ -50,7 +50,7 @@ def sensitivity(result: Result) -> Figure:
         axes.text(*place, keys[row.alternative] + saving, ha="center", va="center", fontsize=8.5, in_layout=False)
     own_rate = rates.index(study["horizon"]["discount_rate"]) if len(rates) > 1 else 0
     axes.add_patch(Rectangle((scales.index(1) - 0.5, own_rate - 0.5), 1, 1, fill=False, linewidth=2, clip_on=False))
-    per_kwh = study["storage"]["cost_per_kwh"]
+    per_kwh = 0 if isinstance(study["storage"], list) else study["storage"]["cost_per_kwh"]  # types differ in price
     ticks = [percent(scale) + (f"\n{number(scale * per_kwh)}" if per_kwh else "") for scale in scales]
     axes.set_xticks(range(len(scales)), ticks)
     axes.set_xlabel("Battery price: share of the study's" + f", and {result.summary['currency']}/kWh" * (per_kwh > 0))
