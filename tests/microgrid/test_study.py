@@ -138,7 +138,7 @@ def test_keys_without_meaning_are_refused(changes, message):
 def test_the_example_runs_and_draws(tmp_path):
     result = planner.run(planner.example("microgrid"), out=tmp_path)
     assert result.summary["audit"]["passed"] and not result.summary["warnings"]
-    assert len(result.plot("cost_density").axes[0].lines) >= 6
+    assert len(result.plot_cost_density().axes[0].lines) >= 6
 
 
 @pytest.mark.slow
