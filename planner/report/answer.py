@@ -142,7 +142,8 @@ def _economics(result: Result, row: pd.Series) -> str:
     if row["alternative"] == result.summary["baseline"]:
         return f"{text} It is the cheapest plan without storage, against which savings are measured."
     if math.isnan(row["saving"]):
-        return f"{text} There is no feasible plan without storage to measure a saving against."
+        unmeasured = " There is no feasible plan without storage to measure a saving against."
+        return text if result.summary["kind"] == "firming" else text + unmeasured
     amount, baseline, years = _cost(result, abs(row["saving"])), baseline_name(result), row["payback_years"]
     if row["saving"] <= 0:
         return f"{text} It costs an expected {amount} more than {baseline}, and does not pay back."
