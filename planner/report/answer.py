@@ -11,7 +11,7 @@ from planner.results.result import Result
 
 CRITERION_NAMES = {
     "expected_cost": "least expected cost",
-    "minimax_regret": "least worst regret",
+    "minimax_regret": "min-max regret",
     "stability": "stability",
 }
 _CLOSE_SHARE = 0.01  # of the investment: a smaller margin is within the error of any quotation
@@ -50,6 +50,12 @@ def cost_unit(result: Result) -> str:
     return f"{result.summary['currency']}{'' if has_horizon(result) else result.summary['cost_basis'][len('cost') :]}"
 
 
+def price_per_kwh(result: Result) -> float:
+    """The study's `cost_per_kwh`, or 0 where it compares battery types, which have no common price."""
+    storage = result.summary["study"]["storage"]
+    return 0.0 if isinstance(storage, list) else float(storage["cost_per_kwh"])
+
+
 def _cost(result: Result, amount: float) -> str:
     return money(amount, cost_unit(result))
 
@@ -59,7 +65,7 @@ def _row(result: Result, alternative: str) -> pd.Series:
 
 
 def _described(result: Result, row: pd.Series) -> str:
-    """What a label stands for, and the label."""
+    """What a label stands for; empty if there is no more to say."""
     label, parts = row["alternative"], []
     if "units" in result.tables:
         units = result.tables["units"]
@@ -70,11 +76,15 @@ def _described(result: Result, row: pd.Series) -> str:
         if upgrades := f"+{label}".split("+upgrade:")[1:]:
             parts += [f"{listing(upgrades)} when needed" + ", and no storage" * (not parts)]
     elif row.get("energy_kwh", 0) > 0 and row.get("power_kw", 0) > 0:
-        unit, divisor = ("MW", 1000) if "MW" in label else ("kW", 1)
+        unit, divisor = ("MW", 1000) if row["energy_kwh"] >= 10_000 else ("kW", 1)
         parts = [
             f"{number(row['power_kw'] / divisor)} {unit} / {number(row['energy_kwh'] / divisor)} {unit}h of storage"
         ]
-    return f"{listing(parts)} ({label})" if parts else str(label)
+    return listing(parts)
+
+
+def _named_and_described(result: Result, row: pd.Series) -> str:
+    return ": ".join(filter(None, [row["alternative"], _described(result, row)]))
 
 
 def _bus_name(unit: Any) -> str:
@@ -89,7 +99,7 @@ def _expected_cost(result: Result, row: pd.Series) -> str:
 
 def _evaluation(result: Result) -> list[str]:
     row = _row(result, result.summary["evaluated"])
-    lines = [f"Evaluated {_described(result, row)}."]
+    lines = [f"Evaluated {_named_and_described(result, row)}."]
     if not row["feasible"]:
         return [*lines, f"It is infeasible {_why_infeasible(result, row['alternative'])}."]
     futures = list(result.summary["probabilities"])
@@ -130,7 +140,11 @@ def _recommendation(result: Result) -> list[str]:
         why = "no battery saves as much as it costs" if feasible > 1 else "no alternative with a battery is feasible"
         return [f"Build nothing: {why}.", f"The expected cost without storage is {_expected_cost(result, row)}."]
     among = f"the least of {feasible:,} feasible alternatives" if feasible > 1 else "and no other is feasible"
-    lines = [f"Build {_described(result, row)}.", _economics(result, row), *_saving_by_future(result, row)]
+    if "units" in result.tables:  # its label is code, and no way to open a meeting
+        lines = [f"Build {_described(result, row)}.", f"This is {row['alternative']}. {_economics(result, row)}"]
+    else:
+        lines = [f"Build {_named_and_described(result, row)}.", _economics(result, row)]
+    lines += _saving_by_future(result, row)
     lines.append(f"Its expected cost is {_expected_cost(result, row)}, {among}.")
     return lines + _doing_nothing(result)
 
@@ -180,7 +194,7 @@ def _criteria(result: Result) -> list[str]:
         chosen_by.setdefault(result.summary["best"][criterion], []).append(name)
     first, *others = chosen_by
     share = _row(result, result.summary["best"]["stability"])["stability_share"]
-    stable = f"wins by both cost and regret for {percent(share)} of all possible probabilities of the futures."
+    stable = f"wins by both cost and regret in {percent(share)} of random draws of the futures' probabilities."
     if not others:
         return [f"All three criteria agree ({listing(chosen_by[first])}). It {stable}"]
     lines = [f"The criteria disagree: {first} wins by {listing(chosen_by[first])}."]
@@ -214,7 +228,7 @@ def break_even(result: Result) -> list[str]:
         return []
     if scales.max() <= 0:
         return ["No battery would pay even if its energy and power cost nothing."]
-    per_kwh, currency = result.summary["study"]["storage"]["cost_per_kwh"], result.summary["currency"]
+    per_kwh, currency = price_per_kwh(result), result.summary["currency"]
 
     def price(scale: float) -> str:
         return f"{percent(scale)} of the study's" + (f" ({number(scale * per_kwh)} {currency}/kWh)" if per_kwh else "")

@@ -27,3 +27,4 @@ class Section:
 
     title: str
     blocks: list[str | FigureBlock | TableBlock]
+    leads: bool = False  # stands right after the answer, as a kind's first section always does

@@ -95,7 +95,7 @@ def _bars(result: Result, ranking: pd.DataFrame) -> Figure:
         bars = axes.barh(np.arange(len(shown)) + offset, 100 * shown[column], 0.26, color=colour, label=label)
         axes.bar_label(bars, [percent(share) for share in shown[column]], padding=3, fontsize=8)
     axes.set_yticks(range(len(shown)), shown.index)
-    axes.set(xlabel="Share of all possible probabilities for which it wins (%)", ylim=(len(shown) - 0.5, -0.5))
+    axes.set(xlabel="Share of the draws that it wins (%)", ylim=(len(shown) - 0.5, -0.5))
     axes.margins(x=0.1)
     axes.grid(False, axis="y")
     add_legend(figure)
@@ -141,11 +141,11 @@ def _triangle(regret: pd.DataFrame, given: list[float]) -> Figure:
     chances = np.stack([1 - x - top / 2, x - top / 2, top], axis=-1)
     inside = (chances >= 0).all(axis=-1)
     colours, entries = _painted(_by_each_and_both(regret, chances[inside]), list(regret.index))
-    figure, panels = new_figure(3.4 + 0.12 * len(entries), columns=3)
+    figure, panels = new_figure(3.3 + 0.21 * (1 + len(entries) // 2), columns=3)
     for axes, title, own in zip(panels, ("Expected cost", "Regret", "Both (stability)"), colours, strict=True):
         image = np.zeros((*inside.shape, 4))
         image[inside] = own
-        axes.imshow(image, origin="lower", extent=(0, 1, 0, _TRIANGLE_HEIGHT), interpolation="none")
+        axes.imshow(image, origin="lower", extent=(0, 1, 0, _TRIANGLE_HEIGHT), aspect="auto", interpolation="none")
         axes.plot([0, 1, 0.5, 0], [0, 0, _TRIANGLE_HEIGHT, 0], color="black", linewidth=1)
         place = given[1] + given[2] / 2, given[2] * _TRIANGLE_HEIGHT
         axes.plot(*place, "o", color="white", markeredgecolor="black", label="the study's probabilities")
@@ -166,7 +166,7 @@ def best_table(result: Result, rows: int = _ROWS_LISTED) -> TableBlock:
     columns = {
         "Rank": shown.index + 1,
         "Alternative": shown["alternative"],
-        "Investment": shown["initial_investment"],
+        "Investment" + " in year 1" * ("plan" in shown): shown["initial_investment"],
         "Expected cost": shown["expected_cost"],
         "Saving": shown["saving"],
         "Payback (years)": shown["payback_years"].round(1),

@@ -17,6 +17,7 @@ from planner.report.answer import alarms, answer, cost_unit
 from planner.report.blocks import FigureBlock, Section, TableBlock
 from planner.report.figures import draw
 from planner.report.sliders import slider_data
+from planner.report.style import settle_layout
 from planner.report.words import number
 from planner.results.result import Result
 
@@ -29,6 +30,7 @@ _NOT_IN_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ufffe\uffff]")
 def render_page(result: Result) -> str:
     """The whole report as one file."""
     own = KINDS[result.summary["kind"]].report.sections(result)
+    leading = 1 + sum(each.leads for each in own[1:])
 
     def shown(sections: list[Section]) -> list[dict[str, Any]]:
         return [{"title": each.title, "blocks": [_block(result, block) for block in each.blocks]} for each in sections]
@@ -36,9 +38,9 @@ def render_page(result: Result) -> str:
     return _template("page.html").render(
         _opening(result),
         key_figures=_key_figures(result),
-        before=shown([*own[:1], *criteria.sections(result)]),
+        before=shown([*own[:leading], *criteria.sections(result)]),
         sliders=slider_data(result),
-        after=shown([*own[1:], *what_if.sections(result), *inputs.sections(result)]),
+        after=shown([*own[leading:], *what_if.sections(result), *inputs.sections(result)]),
     )
 
 
@@ -67,7 +69,11 @@ def _key_figures(result: Result) -> list[tuple[str, str, str]]:
     if not best["feasible"] or not best["saving"] > 0:
         return []
     figures = [
-        ("Investment", number(best["initial_investment"]), result.summary["currency"]),
+        (
+            "Investment" + " in year 1" * ("plan" in best),
+            number(best["initial_investment"]),
+            result.summary["currency"],
+        ),
         ("Expected net saving", number(best["saving"]), cost_unit(result)),
     ]
     return figures + [("Payback", f"{best['payback_years']:.1f}", "years")] * bool(best["payback_years"] >= 0.05)
@@ -82,6 +88,7 @@ def _block(result: Result, block: str | FigureBlock | TableBlock) -> dict[str, A
 def _image(result: Result, name: str) -> str:
     """The figure as a data URL: a drawing, or pixels where that would be too large."""
     figure = draw(result, name)
+    settle_layout(figure)
     # Text stays text, which the browser can show in any script. The salt makes the same result give the same page.
     with matplotlib.rc_context({"svg.fonttype": "none", "svg.hashsalt": name, "svg.image_inline": True}):
         figure.savefig(drawing := io.StringIO(), format="svg", dpi=150, metadata={"Date": None})

@@ -57,14 +57,14 @@ def _hardest_day(result: Result) -> list[Section]:
         return []
     state = result.tables["hardest_day"]
     first = state.iloc[0]
-    text = f"For {first['alternative']}, it is the day {first['day']} of year {first['year']}"
-    text += f" in the future {first['future']}."
+    text = f"For {first['alternative']}, it is the day “{first['day']}” of year {first['year']}"
+    text += f" in the future “{first['future']}”."
     for row, value, bound in tightest_of_each_quantity(state):
         hours, minutes = divmod(round(60 * row["hour"]), 60)
         text += f" At {hours:02}:{minutes:02}, {row['element']} is at {value}, against a limit of {bound}."
     blocks: list[str | FigureBlock | TableBlock] = [
         text,
-        FigureBlock("operation", "A battery's power is positive when it discharges. operation.csv has the numbers."),
+        FigureBlock("operation", "A battery feeds in when it discharges. operation.csv has the numbers."),
         FigureBlock("limits", "The lines are the elements closest to their limits. hardest_day.csv has every one."),
     ]
     return [Section("The hardest day", blocks)]

@@ -34,9 +34,11 @@ def network(result: Result) -> Figure:
     candidates = list(result.tables["candidates"]["bus"]) if "candidates" in result.tables else []
     size = 9 if is_small else 6.5 if len(candidates) <= _BUSES_NUMBERED else 3.5
     _mark(axes, layout, candidates, "o", BLUE, size, label="candidate bus", markerfacecolor="white", mew=size / 5)
-    callouts = _units(axes, layout, result) + _binding(axes, layout, result)
+    units = _units(axes, layout, result)
+    callouts = units + _binding(axes, layout, result)
     _frame(axes, layout)
-    _number_buses(axes, layout, list(layout.places) if is_small else candidates[: 2 * _BUSES_NUMBERED])
+    stars = [_on_axes(axes, place) for place, _, _ in units]
+    _number_buses(axes, layout, list(layout.places) if is_small else candidates[: 2 * _BUSES_NUMBERED], stars)
     _call_out(axes, layout, callouts)
     add_legend(figure, columns=4)
     return figure
@@ -115,9 +117,8 @@ def _on_axes(axes: Axes, place: np.ndarray) -> np.ndarray:
     return axes.transLimits.transform(place)
 
 
-def _number_buses(axes: Axes, layout: Layout, buses: list[int]) -> None:
-    """Leaves out a number that would cover another."""
-    taken: list[np.ndarray] = []
+def _number_buses(axes: Axes, layout: Layout, buses: list[int], taken: list[np.ndarray]) -> None:
+    """Leaves out a number that would cover another, or a place that is `taken`."""
     for bus in filter(layout.places.__contains__, buses):
         at = _on_axes(axes, layout.places[bus])
         if all((np.abs(at - other) > (0.03, 0.022)).any() for other in taken):

@@ -22,21 +22,24 @@ def _plans(result: Result) -> pd.DataFrame:
 
 
 def _builds(result: Result) -> pd.DataFrame:
-    """Where the first winner or the baseline builds an upgrade."""
-    table = result.tables["upgrades"]
-    own = table[table["alternative"] == result.ranking["alternative"].iloc[0]]
+    """Where the best plan with storage, or the baseline, builds an upgrade."""
+    table, ranking = result.tables["upgrades"], result.ranking
+    with_storage = ranking[ranking["feasible"] & (ranking["power_mw"] > 0)]
+    own = table[table["alternative"] == (with_storage if len(with_storage) else ranking)["alternative"].iloc[0]]
     return own.dropna(subset=["year", "baseline_year"], how="all")
 
 
 def upgrades(result: Result) -> Figure:
-    """The plans' costs, and the years in which the winner and the baseline build."""
+    """The plans' costs, and the years in which the best plan with storage and the baseline build."""
     if "upgrades" not in result.tables:
         raise InputError("This result has no feasible plan with upgrades to compare. Add [[upgrades]] to the study.")
     builds = _builds(result).head(_ROWS_DRAWN)
     heights = [2.2] * ("evaluated" not in result.summary) + [0.9 + 0.25 * len(builds)] * (len(builds) > 0)
     if not heights:
         raise InputError("No future needs an upgrade of this alternative, so there is nothing to draw.")
-    figure, panels = new_figure(sum(heights) + 0.4, len(heights), squeeze=False, height_ratios=heights)
+    figure, panels = new_figure(
+        sum(heights) + 0.4, len(heights), squeeze=False, height_ratios=heights, gridspec_kw={"hspace": 0.1}
+    )
     if "evaluated" not in result.summary:
         _cost_bars(panels[0, 0], _plans(result), result.summary["currency"])
     if len(builds):
@@ -47,9 +50,12 @@ def upgrades(result: Result) -> Figure:
 
 def _cost_bars(axes: Axes, plans: pd.DataFrame, currency: str) -> None:
     bars = axes.barh(plans.index, plans["above"].fillna(0), 0.6, color=BLUE)
+    absent = dict.fromkeys(plans.index, "infeasible") | {"Both": "no feasible plan builds both"}
+    if not np.isnan(plans["above"]["Nothing"]):
+        absent["Wires alone"] = "not needed"
     texts = [
-        "not feasible, or not needed" if np.isnan(above) else f"+{money(above, currency)}" if above else "the best plan"
-        for above in plans["above"]
+        absent[plan] if np.isnan(above) else f"+{money(above, currency)}" if above else "the best plan"
+        for plan, above in plans["above"].items()
     ]
     axes.bar_label(bars, texts, padding=4, fontsize=9)
     axes.set(xlim=(0, 1.25 * plans["above"].max() or 1), ylim=(len(plans) - 0.5, -0.5))
@@ -58,8 +64,8 @@ def _cost_bars(axes: Axes, plans: pd.DataFrame, currency: str) -> None:
 
 
 def _timeline(axes: Axes, builds: pd.DataFrame, years: int) -> None:
-    rows = np.arange(len(builds))
-    own, other = (builds[column].fillna(years + 1) for column in ("year", "baseline_year"))
+    rows, later = np.arange(len(builds)), 1.08 * years + 0.7
+    own, other = (builds[column].fillna(later) for column in ("year", "baseline_year"))
     if builds["deferral_years"].notna().any():
         axes.hlines(rows, other, own, color=LIGHT_GREY, linewidth=5, label="deferral")
         axes.plot(other, rows, "s", color=ORANGE, markersize=9, label="built without storage")
@@ -74,10 +80,10 @@ def _timeline(axes: Axes, builds: pd.DataFrame, years: int) -> None:
     axes.axvline(years + 0.5, color=GREY, linewidth=0.8)
     names = builds["future"] if builds["upgrade"].nunique() == 1 else builds["future"] + ": " + builds["upgrade"]
     axes.set_yticks(rows, [shortened(name, 36) for name in names])
-    ticks = list(range(1, years + 1 - years // 20, 1 + years // 21))
-    axes.set_xticks([*ticks, years + 1], [*map(str, ticks), "later"])
+    ticks = list(range(1, years + 1, 1 + years // 21))
+    axes.set_xticks([*ticks, later], [*map(str, ticks), "later"])
     built = shortened(builds["upgrade"].iloc[0]) if builds["upgrade"].nunique() == 1 else "the upgrade"
-    axes.set(xlabel=f"Year in which {built} is built", xlim=(0.5, years + 1.7), ylim=(len(rows) - 0.5, -0.5))
+    axes.set(xlabel=f"Year in which {built} is built", xlim=(0.5, 1.04 * later), ylim=(len(rows) - 0.5, -0.5))
 
 
 def upgrade_sections(result: Result) -> list[Section]:
@@ -107,6 +113,7 @@ def upgrade_sections(result: Result) -> list[Section]:
             "deferral_years": "Deferral (years)",
             "deferral_value": f"Its value ({currency})",
         }
-        caption = "A dash: not built within the horizon, which counts as deferred to its end."
+        caption = f"The plan is {builds['alternative'].iloc[0]}."
+        caption += " A dash: not built within the horizon, which counts as deferred to its end."
         blocks.append(TableBlock(builds[list(headings)].dropna(axis=1, how="all").rename(columns=headings), caption))
-    return [Section("Battery or reinforcement?", blocks or ["No future needs an upgrade."])]
+    return [Section("Battery or reinforcement?", blocks or ["No future needs an upgrade."], leads=True)]

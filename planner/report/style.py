@@ -30,8 +30,7 @@ class ReportFigure(Figure):
     """A figure that needs no pyplot, shows in Jupyter, and never reads its text as a formula."""
 
     def draw(self, renderer: Any) -> None:
-        for text in self.findobj(Text):
-            text.set_parse_math(False)
+        _keep_text_literal(self)
         with _quiet_about_glyphs():
             super().draw(renderer)
 
@@ -42,6 +41,20 @@ class ReportFigure(Figure):
     def _repr_png_(self) -> bytes:
         self.savefig(image := BytesIO(), format="png")
         return image.getvalue()
+
+
+def _keep_text_literal(figure: Figure) -> None:
+    for text in figure.findobj(Text):
+        text.set_parse_math(False)
+
+
+def settle_layout(figure: Figure) -> None:
+    """Lay a finished figure out for good, which spares `savefig` a trial drawing."""
+    _keep_text_literal(figure)
+    if engine := figure.get_layout_engine():
+        with _quiet_about_glyphs():
+            engine.execute(figure)
+        figure.set_layout_engine(None)
 
 
 @contextmanager

@@ -7,7 +7,7 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Rectangle
 
 from planner.errors import InputError
-from planner.report.answer import baseline_name, break_even, cost_unit, has_horizon
+from planner.report.answer import baseline_name, break_even, cost_unit, has_horizon, price_per_kwh
 from planner.report.blocks import FigureBlock, Section, TableBlock
 from planner.report.style import COLOURS, GREY, RED, money_axis, new_figure
 from planner.report.words import number, percent, shortened
@@ -45,12 +45,13 @@ def sensitivity(result: Result) -> Figure:
     axes.pcolormesh(*edges, (0.6 + 0.4 * tints[:, :3]).reshape(*grid.shape, 3), edgecolor="#E8E8E8", linewidth=0.6)
     divisor, word = (1000, "thousand ") if table["saving"].max() >= 1e5 else (1, "")
     for row in table.itertuples():
-        saving = f"\n{number(row.saving / divisor)}" if row.saving > 0 else ""
+        amount = row.saving / divisor
+        saving = f"\n{number(round(amount) if amount >= 10 else float(f'{amount:.2g}'))}" if amount > 0 else ""
         place = scales.index(row.battery_price_scale), rates.index(row.discount_rate)
         axes.text(*place, keys[row.alternative] + saving, ha="center", va="center", fontsize=8.5, in_layout=False)
     own_rate = rates.index(study["horizon"]["discount_rate"]) if len(rates) > 1 else 0
     axes.add_patch(Rectangle((scales.index(1) - 0.5, own_rate - 0.5), 1, 1, fill=False, linewidth=2, clip_on=False))
-    per_kwh = 0 if isinstance(study["storage"], list) else study["storage"]["cost_per_kwh"]  # types differ in price
+    per_kwh = price_per_kwh(result)
     ticks = [percent(scale) + (f"\n{number(scale * per_kwh)}" if per_kwh else "") for scale in scales]
     axes.set_xticks(range(len(scales)), ticks)
     axes.set_xlabel("Battery price: share of the study's" + f", and {result.summary['currency']}/kWh" * (per_kwh > 0))
@@ -77,6 +78,8 @@ def sweep(result: Result) -> Figure:
             x = pd.Series(range(len(rows)), rows.index)
             step = 1 + len(rows) // _POINTS_NAMED
             axes.set_xticks(x[::step], [shortened(value, 14) for value in rows["value"][::step]])
+        else:
+            axes.xaxis.set_major_formatter("{x:,.10g}")
         rows = rows.assign(x=x).sort_values("x", kind="stable")
         feasible = rows["expected_cost"].notna()
         column = "saving" if rows["saving"][feasible].notna().all() else "expected_cost"

@@ -31,7 +31,10 @@ def test_the_page_is_rebuilt_from_the_folder_and_keeps_the_networks_names(tmp_pa
     page = (tmp_path / "report.html").read_text(encoding="utf-8")
     assert render_page(planner.load_result(tmp_path)) == page
     assert result.best["expected_cost"] == "0.5MW@3"
-    assert f"Build 0.5 MW / 3 MWh at bus 3 ({BUS_NAMES[3]})" in html.unescape(page) and page.count("<script") == 2
+    assert (
+        f"Build 0.5\xa0MW\xa0/\xa03\xa0MWh at bus 3 ({BUS_NAMES[3]})." in html.unescape(page)
+        and page.count("<script") == 2
+    )
     texts = figure_texts(page)
     assert set(texts) == {"network", "regret", "stability", "operation", "limits", "discards", "sensitivity"}
     assert {"0.5 MW / 3 MWh", f"bus 3 ({BUS_NAMES[3]})", f"line 0 ({BUS_NAMES[1]})"} <= set(texts["network"])
@@ -78,6 +81,15 @@ def test_a_study_with_nothing_feasible_shows_what_binds():
     assert set(figure_texts(render_page(result))) == {"network", "discards"}
     with pytest.raises(planner.InputError, match="Nothing is feasible"):
         result.plot_operation()
+
+
+@pytest.mark.slow
+def test_a_day_without_a_power_flow_and_an_import_limit_have_pages():
+    collapsed = planner.evaluate(feeder_study(futures=[{"name": "absurd", "load_scale": 500}]), "0.5MW@3")
+    assert "voltage collapse" in render_page(collapsed)
+    limited = planner.run(feeder_study().replace({"network.max_import_mw": 1.9, "alternatives.sizes_mw": [0.5, 1.3]}))
+    texts = figure_texts(render_page(limited))
+    assert "import limit" in texts["operation"] and "import limit: the external grid" in texts["discards"]
 
 
 def test_a_network_is_drawn_at_its_coordinates_or_laid_out_without_overlap():

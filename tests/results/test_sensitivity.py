@@ -48,6 +48,7 @@ def test_the_table_and_the_break_even_agree_with_the_whole_matrix():
         assert expected[matrix.alternatives.index(label)] == pytest.approx(expected[0], rel=1e-12)
 
 
+@pytest.mark.slow
 def test_running_the_study_again_gives_what_was_predicted():
     study = feeder_study()
     result = planner.run(study)
