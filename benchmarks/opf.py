@@ -19,10 +19,8 @@ from solvers.opf.engine import solve_intervals
 from solvers.opf.flow import power_flow
 from solvers.opf.price_driven import PriceDriven
 from solvers.opf.problem import Problems, with_set_points
-from solvers.schedule import Battery
 from solvers.status import Status
 
-BATTERY = Battery(4, 0.95, 0.95)
 
 
 def _against_ipopt(problems: Problems, import_mw: np.ndarray, seconds: float) -> dict[str, float]:
@@ -40,16 +38,16 @@ def _against_ipopt(problems: Problems, import_mw: np.ndarray, seconds: float) ->
 
 def _measure(net: Any) -> tuple[dict[str, float], dict[str, float]]:
     case, layouts, schedule, bus_of_node = case_on(net, max_vm_pu=1.2)
-    section, engine = case.section, PriceDriven(case, BATTERY, schedule, "batch")
+    section, engine = case.section, PriceDriven(case, schedule, "batch")
     trace = engine.operate(layouts[:1], Until.END)[0].trace
     assert trace is not None
     year, interval = np.unravel_index(np.random.default_rng(2).permutation(schedule.size), schedule.shape)
     problems = engine.problems(layouts[0], year, interval)
     seconds = core_seconds(lambda: engine.operate(layouts, Until.ANY_BREACH)) / (len(layouts) * schedule.size)
-    free = _against_ipopt(problems, engine.first_path(layouts[:1])[0][0, year, interval], seconds)
+    free = _against_ipopt(problems, engine.first_path.solve(layouts[:1])[0][0, year, interval], seconds)
 
     one_year, _, day_schedule, _ = case_on(net, max_vm_pu=1.2, days=40, years=1)
-    cold = PriceDriven(one_year, BATTERY, day_schedule, "batch")
+    cold = PriceDriven(one_year, day_schedule, "batch")
     cold_seconds = core_seconds(lambda: cold.operate(layouts, Until.ANY_BREACH)) / (len(layouts) * day_schedule.size)
     set_points = (trace.p_mw + 1j * trace.q_mvar)[year, interval]
     fed = with_set_points(
@@ -73,8 +71,8 @@ def _measure(net: Any) -> tuple[dict[str, float], dict[str, float]]:
 
     # A ceiling that the free optimum breaks in many intervals; those that reactive power can save are timed.
     ceiling = float(np.quantile(vm_pu[:, : section.free_count].max(axis=1), 0.4))
-    tight = PriceDriven(case_on(net, ceiling)[0], BATTERY, schedule, "batch")
-    year, interval = np.nonzero(tight.first_path(layouts[:1])[1][0] > 1e-5)
+    tight = PriceDriven(case_on(net, ceiling)[0], schedule, "batch")
+    year, interval = np.nonzero(tight.first_path.solve(layouts[:1])[1][0] > 1e-5)
     problems = tight.problems(layouts[0], year, interval)
     problems = problems.take(np.flatnonzero(solve_intervals(problems, "batch").status == Status.OPTIMAL))
     seconds += core_seconds(lambda: solve_intervals(problems, "batch")) / len(problems)

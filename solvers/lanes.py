@@ -18,7 +18,7 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
 
-WIDTH = 16
+WIDTH = 8
 
 Lanes = Any  # real, complex or true/false, one for each problem
 Row = Any  # lanes in memory, indexed by an integer
@@ -186,10 +186,20 @@ def conj(_: Any, a: Any) -> Any:
     return _COMPLEX(a), _lowering(lambda builder, a: [a[0], builder.fneg(a[1])])
 
 
+def _dot(builder: Any, a: list[Any], b: list[Any]) -> list[Any]:
+    return _sum("fadd", builder, _product(builder, a[:1], b[:1]), _product(builder, a[1:], b[1:]))
+
+
+@intrinsic
+def dot(_: Any, a: Any, b: Any) -> Any:
+    """The real part of `a * conj(b)`."""
+    return _REAL(a, b), _lowering(_dot)
+
+
 @intrinsic
 def squared(_: Any, a: Any) -> Any:
     """The squared modulus of a complex number."""
-    return _REAL(a), _lowering(lambda b, a: _sum("fadd", b, _product(b, a[:1], a[:1]), _product(b, a[1:], a[1:])))
+    return _REAL(a), _lowering(lambda builder, a: _dot(builder, a, a))
 
 
 @intrinsic

@@ -6,7 +6,6 @@ import pandas as pd
 from networks.candidates import candidate_buses
 from planner.siting.feeder import resolve_bus
 from planner.siting.job import Job
-from planner.siting.work import battery_of
 from planner.study.base import study_error
 from solvers.opf.engine import solve_intervals
 from solvers.opf.flow import power_flow
@@ -54,7 +53,7 @@ def _critical_voltages(job: Job) -> np.ndarray:
             fed_mw = np.outer(case.load_factor, case.load_mva.real.sum(axis=1))
             fed_mw += case.other_mva.real.sum(axis=1) + case.plant_mw.sum(axis=1)
             year, interval = np.unravel_index([fed_mw.argmin(), fed_mw.argmax()], fed_mw.shape)
-            idle = PriceDriven(case, battery_of(scene.storage), np.zeros(fed_mw.shape), "batch")
+            idle = PriceDriven(case, np.zeros(fed_mw.shape), "batch")
             problems = idle.problems((), year, interval)
             best = solve_intervals(problems, "batch")
             set_points = best.p_mw + 1j * best.q_mvar

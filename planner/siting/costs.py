@@ -67,7 +67,7 @@ class Solver:
                 wanted[self._digest[scenes[future]]] |= distinct
         return {
             self._scene[digest]: sorted(
-                (each for each in choices if each not in self._known[digest]), key=lambda each: (len(each.layout), each)
+                (each for each in choices if each not in self._known[digest]), key=_by_nodes
             )
             for digest, choices in wanted.items()
         }
@@ -161,6 +161,11 @@ def upgrade_cash_flow(job: Job, built_year: np.ndarray) -> np.ndarray:
 
 def _says_more(breach: Breach, other: tuple[int, Breach] | None) -> bool:
     return other is None or (not breach.proven, breach.year) < (not other[1].proven, other[1].year)
+
+
+def _by_nodes(choice: Choice) -> tuple[object, ...]:
+    """Layouts on the same nodes share work when they follow each other."""
+    return [node for node, _ in choice.layout], choice
 
 
 def _tasks(missing: dict[Scene, list[Choice]]) -> Iterator[Task]:

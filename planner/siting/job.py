@@ -141,14 +141,15 @@ class Job:
         storage, days, years = self.study.storage, self.days, self.study.horizon.years
         if storage.dispatch == "network":
             return None, wear_from_cycles(storage, np.full(years, self.days_per_year), self.days_per_year)
-        assert days.price is not None
+        prices = days.price
+        assert prices is not None
         battery, window = battery_of(storage), discharge_window(self.study, days)
         by_health: dict[float, np.ndarray] = {}
 
         def schedule_at(health: np.ndarray) -> np.ndarray:
             for share in set(health.tolist()) - set(by_health):
                 aged = replace(battery, usable_h=battery.usable_h * share)
-                by_health[share] = np.array([analytic_schedule(price, aged, window) for price in days.price])
+                by_health[share] = np.array([analytic_schedule(price, aged, window) for price in prices])
             return np.array([by_health[share] for share in health.tolist()])
 
         def cycles_at(health: np.ndarray) -> np.ndarray:
@@ -184,11 +185,11 @@ class Job:
             changed = [
                 section
                 for section, (new, old) in enumerate(zip(self._reinforced((number,)), self.sections, strict=True))
-                if (new.limits.weights != old.limits.weights).nnz
+                if (new.limits.weights != old.limits.weights).nnz or (new.admittance != old.admittance)[: old.free_count].nnz
             ]
             if not changed:
                 raise study_error(
-                    self.study, f"upgrades[{upgrade.name}]", "it changes no rated branch that is supplied. Remove it."
+                    self.study, f"upgrades[{upgrade.name}]", "it changes no branch that is supplied. Remove it."
                 )
             located.append(changed[0] if len(changed) == 1 else -1)
         return located
@@ -257,8 +258,8 @@ def prepare(study: SitingStudy, options: RunOptions) -> Job:
     if not is_compiled(solve_blocks):
         options.progress.say("Compiling the OPF engine for this machine. It takes about half a minute, this once.")
     case = replace(job.scenes[0][0].cases[()], load_factor=np.zeros(1))
-    idle = PriceDriven(case, battery_of(study.storage), np.zeros((1, len(case.load_mva))), "batch")
-    idle.first_path([()])
+    idle = PriceDriven(case, np.zeros((1, len(case.load_mva))), "batch")
+    idle.first_path.solve([()])
     solve_constrained(idle.problems((), np.zeros(1, dtype=int), np.zeros(1, dtype=int)))
     return job
 

@@ -1,7 +1,7 @@
 """The unit of work: operating layouts of batteries in one section and one future. It runs in a thread or on Dask."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, fields
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
@@ -72,7 +72,7 @@ class Operator:
             self._dispatchers[built] = (
                 NetworkAware(case, self.battery, scene.engine)
                 if scene.schedule is None
-                else PriceDriven(case, self.battery, scene.schedule, scene.engine)
+                else PriceDriven(case, scene.schedule, scene.engine)
             )
         return self._dispatchers[built]
 
@@ -114,18 +114,16 @@ class Operator:
             built: self._remembered(choice.layout, built, health, Until.END, stages.index(built))
             for built in set(stages)
         }
-        by_year = [
-            [getattr(runs[built].trace, field.name)[year] for year, built in enumerate(stages)]
-            for field in fields(Trace)
-        ]
-        return Trace(*map(np.array, by_year)), np.array([runs[built].cost[year] for year, built in enumerate(stages)])
+        traces = [runs[built].trace or () for built in stages]
+        fields = zip(*([each[year] for each in trace] for year, trace in enumerate(traces)), strict=True)
+        return Trace(*map(np.array, fields)), np.array([runs[built].cost[year] for year, built in enumerate(stages)])
 
     def _with_upgrades(self, choice: Choice, health: np.ndarray, until: Until) -> Outcome:
         """In each year that fails, build the cheapest further upgrades that carry the section through it."""
         built: Upgrades = ()
         built_year = dict.fromkeys(choice.upgrades, NEVER)
         operation = self._remembered(choice.layout, built, health, until, 0)
-        cost, drawn_h, by_ipopt = operation.cost.copy(), operation.drawn_h.copy(), operation.by_ipopt
+        cost, drawn_h, by_ipopt = operation.cost, operation.drawn_h, operation.by_ipopt
         while operation.breach and built != choice.upgrades:
             year = operation.breach.year
             for more in [each for each in self.scene.cases if set(built) < set(each) <= set(choice.upgrades)]:
@@ -134,11 +132,14 @@ class Operator:
                     break
             built = more
             built_year |= {upgrade: year for upgrade in built if built_year[upgrade] == NEVER}
-            cost[year:], drawn_h[:, year:] = operation.cost[year:], operation.drawn_h[:, year:]
+            cost = np.r_[cost[:year], operation.cost[year:]]
+            if drawn_h is not None and operation.drawn_h is not None:
+                drawn_h = np.hstack([drawn_h[:, :year], operation.drawn_h[:, year:]])
             by_ipopt += operation.by_ipopt
         if operation.breach:
-            cost[operation.breach.year :] = np.nan
-        return Outcome(cost, operation.breach, tuple(built_year.values()), drawn_h / self.battery.usable_h, by_ipopt)
+            cost = np.where(np.arange(self.years) < operation.breach.year, cost, np.nan)
+        cycles = None if drawn_h is None else drawn_h / self.battery.usable_h
+        return Outcome(cost, operation.breach, tuple(built_year.values()), cycles, by_ipopt)
 
     def _remembered(self, layout: Layout, built: Upgrades, health: np.ndarray, until: Until, year: int) -> Operation:
         """Choices with the same layout share their first years, and come one after another."""

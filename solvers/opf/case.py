@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from enum import Enum, auto
+from typing import NamedTuple
 
 import numpy as np
 
@@ -71,10 +72,10 @@ class Case:
         """The fixed power at every node, for years and intervals that broadcast."""
         return self.load_mva[interval] * self.load_factor[year][..., None] + self.other_mva[interval]
 
-    def curtailment_cost(self, p_mw: np.ndarray, interval: np.ndarray) -> np.ndarray:
-        """The yearly cost of the plants' set-points `[..., device]` in each of these intervals."""
+    def curtailment_per_hour(self, p_mw: np.ndarray, interval: np.ndarray) -> np.ndarray:
+        """The cost of the plants' set-points `[..., device]` in each of these intervals."""
         curtailed_mw = (self.plant_mw[interval] - p_mw[..., : len(self.plants.node)]) * self.plants.curtailable
-        return curtailed_mw @ self.curtailment_price * self.prices.hours[interval]
+        return curtailed_mw @ self.curtailment_price
 
 
 @dataclass(frozen=True)
@@ -95,12 +96,11 @@ class Breach:
             int(first_interval + solution.interval[index]),
             int(solution.limit[index]),
             float(solution.excess[index]),
-            bool(solution.status[index] == Status.INFEASIBLE),
+            bool(solution.status[index] == Status.INFEASIBLE.value),
         )
 
 
-@dataclass(frozen=True)
-class Trace:
+class Trace(NamedTuple):
     """The set-points of every interval, `[year, interval, ...]`."""
 
     feasible: np.ndarray
@@ -110,12 +110,11 @@ class Trace:
     held_q_mvar: np.ndarray
 
 
-@dataclass(frozen=True)
-class Operation:
+class Operation(NamedTuple):
     """A layout's years in one case."""
 
     cost: np.ndarray  # [year]: energy, demand charges and curtailment; NaN where infeasible or not solved
-    breach: Breach | None
-    drawn_h: np.ndarray  # [battery, year]: energy drawn from store, per MW of rating
-    by_ipopt: int  # problems that Ipopt solved
-    trace: Trace | None  # only for `Until.END`
+    breach: Breach | None = None
+    by_ipopt: int = 0  # problems that Ipopt solved
+    trace: Trace | None = None  # only for `Until.END`
+    drawn_h: np.ndarray | None = None  # [battery, year]: energy drawn per MW of rating, where the OPF schedules it

@@ -1,5 +1,7 @@
 """Problems in, solutions out, for the second path of the batch engine."""
 
+from itertools import accumulate
+
 import numpy as np
 
 from solvers.lanes import WIDTH, from_lanes, scratch, to_lanes
@@ -7,44 +9,61 @@ from solvers.opf.factors import factorised
 from solvers.opf.linearise import Controls
 from solvers.opf.problem import Problems, Solution, reactive_room_mvar
 from solvers.opf.program import Program, Shape, program_for
-from solvers.opf.sqp import Blocks, Findings, WorkingSet, solve_blocks
+from solvers.opf.sqp import Blocks, Findings, solve_blocks
+from solvers.opf.working_set import WorkingSet
+from solvers.opf.workspace import RowPattern
 from solvers.status import Status
 
 
-def solve_constrained(problems: Problems, stop_when_infeasible: bool = False) -> Solution:
-    """Solve in order under all limits. Some problems may be left unconverged."""
+def solve_constrained(problems: Problems, stop_when_infeasible: bool = False, rating_mva: np.ndarray | None = None) -> Solution:
+    """Solve in order under all limits. Some problems may be left unconverged.
+
+    `rating_mva`, `[problem, device]`, gives each problem its own ratings.
+    """
     solution, network = Solution.blank(problems), factorised(problems.section)
     if not network.usable:
         solution.status[:] = Status.UNCONVERGED
         return solution
     program, devices, held = program_for(_shape(problems)), problems.devices, problems.section.held_nodes
     groups = (devices.node[devices.reactive], held, devices.node[devices.curtailable], devices.node[devices.scheduled])
-    nodes = np.concatenate(groups).astype(np.uint32)
-    turn = np.where(np.arange(len(nodes)) < len(groups[0]) + len(held), 1j, 1)
+    nodes, (a, b, c) = np.concatenate(groups).astype(np.uint32), accumulate(map(len, groups[:3]))
     controls = Controls(
-        nodes, turn, network.impedance(nodes), network.loss_curvature(nodes),
-        program.variable, program.clique, program.import_row, program.import_interval,
-    )  # fmt: skip
-    scale = _scales(problems)
-    blocks = _blocks(problems, program, scale)
+        node=nodes,
+        turn=np.where(np.arange(len(nodes)) < b, 1j, 1),
+        retreat=np.where(np.arange(len(nodes)) < a, 1.0, 0.0),
+        impedance=network.impedance(nodes),
+        curvature=network.loss_curvature(nodes),
+        variable=program.variable,
+        elastic=program.template.elastic,
+        first_pair=program.first_pair,
+        import_row=program.import_row,
+        import_interval=program.import_interval,
+    )
+    rating = (devices.rating_mva[None] if rating_mva is None else rating_mva)[:, None]
+    scale = _scales(problems, rating)
+    blocks = _blocks(problems, program, scale, rating)
     items = (len(program.pattern.sign), problems.price.shape[1], 4)
     findings = Findings(*(np.zeros((len(blocks.price), count, WIDTH)) for count in items))
     done = solve_blocks(
-        network.factors, network.limits, controls, program.pattern, program.template, blocks, stop_when_infeasible,
-        findings, WorkingSet(*(each.copy() for each in program.working)), program.layout, scratch(program.layout.end),
-    )  # fmt: skip
+        network.factors,
+        network.limits,
+        controls,
+        program.pattern,
+        program.template,
+        blocks,
+        stop_when_infeasible,
+        findings,
+        RowPattern(*(each.copy() for each in program.rows)),
+        WorkingSet(program.fixed_rows, *np.zeros((2, len(program.rows.curved)), dtype=np.int64)),
+        program.places,
+        scratch(program.places.end),
+    )
 
     count = min(done * WIDTH, len(problems))
     z, solution.import_mw[:count], verdict = (from_lanes(each, count) for each in findings)
-    solution.status[:count], solution.limit[:count], solution.interval[:count], excess = verdict.T
-    limit, rows = solution.limit[:count], network.limits
-    if (on_row := limit >= 0).any() and len(rows.slope):
-        slope, bound_squared = rows.slope[limit[on_row]], rows.bound_squared[limit[on_row]]
-        value = np.sqrt(np.maximum(excess[on_row] / slope + bound_squared, 0))
-        excess[on_row] = (value - np.sqrt(bound_squared)) * np.sign(slope)
-    solution.excess[:count] = excess
+    solution.status[:count], solution.limit[:count], solution.interval[:count], solution.excess[:count] = verdict.T
     x = z[:, program.variable]
-    power, (a, b, c) = x * scale[:count], np.cumsum([len(group) for group in groups[:3]])
+    power = x * scale[:count]
     solution.q_mvar[:count, :, devices.reactive] = power[..., :a]
     solution.held_q_mvar[:count] = power[..., a:b]
     solution.p_mw[:count, :, devices.curtailable] += power[..., b:c]
@@ -71,20 +90,20 @@ def _shape(problems: Problems) -> Shape:
     if plan is None:
         return Shape(*shape)
     peaks = tuple(tuple(np.flatnonzero(intervals).tolist()) for intervals in plan.peak_intervals)
-    return Shape(*shape, plan.steps_per_day, plan.charge_efficiency, plan.discharge_efficiency, peaks)
+    return Shape(*shape, plan.steps_per_day, plan.charge_efficiency, plan.discharge_efficiency, bool(plan.direction.any()), peaks)
 
 
-def _scales(problems: Problems) -> np.ndarray:
+def _scales(problems: Problems, rating_mva: np.ndarray) -> np.ndarray:
     """The MW or Mvar of each control at 1, `[problem, interval, control]`."""
     devices, section, p_mw = problems.devices, problems.section, problems.p_mw
-    room = reactive_room_mvar(devices.rating_mva, p_mw * ~devices.curtailable)
+    room = reactive_room_mvar(rating_mva, p_mw * ~devices.curtailable)
     stiffness = np.abs(section.admittance.diagonal()[section.held_nodes]) if len(section.held_nodes) else np.zeros(0)
     held = np.broadcast_to(0.5 * stiffness, (*p_mw.shape[:2], len(stiffness)))
     parts = (room[..., devices.reactive], held, -p_mw[..., devices.curtailable], room[..., devices.scheduled])
     return np.concatenate(parts, axis=2)
 
 
-def _blocks(problems: Problems, program: Program, scale: np.ndarray) -> Blocks:
+def _blocks(problems: Problems, program: Program, scale: np.ndarray, rating_mva: np.ndarray) -> Blocks:
     devices, plan, (count, intervals) = problems.devices, problems.scheduling, problems.price.shape
     injection = problems.injection_mva.astype(complex)
     for device, node in enumerate(devices.node.tolist()):
@@ -97,8 +116,8 @@ def _blocks(problems: Problems, program: Program, scale: np.ndarray) -> Blocks:
     if plan and plan.peak_price.size:
         largest_price = np.maximum(largest_price, plan.peak_price.sum(axis=1, keepdims=True) / intervals)
     largest_price = np.where(largest_price > 0, largest_price, 1.0)
-    reach_mw = (devices.rating_mva * np.where(devices.scheduled | devices.curtailable, 1, 0.1)).sum() or 1.0
-    unit = 1 / (largest_price * reach_mw)
+    reach_mw = (rating_mva * np.where(devices.scheduled | devices.curtailable, 1, 0.1)).sum(axis=2)
+    unit = 1 / (largest_price * np.where(reach_mw > 0, reach_mw, 1.0))
 
     numbers = {}
     if problems.export_price is not None:
@@ -107,7 +126,7 @@ def _blocks(problems: Problems, program: Program, scale: np.ndarray) -> Blocks:
         numbers["import_limit"] = np.full((count, intervals), -problems.max_import_mw)
     if devices.curtailable.any():
         cost = (problems.curtailment_price * problems.p_mw)[..., devices.curtailable]
-        available = (problems.p_mw / devices.rating_mva)[..., devices.curtailable & devices.reactive]
+        available = (problems.p_mw / rating_mva)[..., devices.curtailable & devices.reactive]
         numbers |= {"curtailment": cost * unit[..., None], "available": available, "minus_available": -available}
     if plan:
         # The direction row is charge + discharge <= 1 where either is allowed, else it shuts one of them off.
@@ -121,6 +140,6 @@ def _blocks(problems: Problems, program: Program, scale: np.ndarray) -> Blocks:
         }
     patch = np.hstack([np.zeros((count, 0)), *(numbers[name].reshape(count, -1) for name in program.patches)])
     prices = np.hstack([price, largest_price]) * unit
+    like_earlier = problems.period and -(-WIDTH // problems.period) * problems.period
     return Blocks(
-        to_lanes(injection), to_lanes(scale), to_lanes(prices), to_lanes(patch), float(problems.max_import_mw)
-    )
+        to_lanes(injection), to_lanes(scale), to_lanes(prices), to_lanes(patch), float(problems.max_import_mw), like_earlier)

@@ -24,14 +24,14 @@ class Factors(NamedTuple):
 
 
 class LimitRows(NamedTuple):
-    """Limit r is kept where `slope * (value² - bound²)` is not positive; near zero, that is its excess."""
+    """A section's limits, and two for each held voltage. A limit's excess is `sign * (value - bound)`."""
 
     start: np.ndarray
     column: np.ndarray
     weight: np.ndarray
     node: np.ndarray
-    slope: np.ndarray
-    bound_squared: np.ndarray
+    sign: np.ndarray
+    bound: np.ndarray
     kind_start: np.ndarray  # the first row of each `LimitKind`, then of the held voltages, then the count
 
 
@@ -100,7 +100,7 @@ def _limit_rows(section: Section) -> LimitRows:
         column=weights.indices.astype(np.uint32),
         weight=weights.data.astype(complex),
         node=np.r_[limits.node, held].astype(np.uint32),
-        slope=sign / (2 * bound),
-        bound_squared=bound**2,
+        sign=sign.astype(float),
+        bound=bound,
         kind_start=np.r_[np.searchsorted(limits.kind, np.arange(len(LimitKind) + 1)), len(bound)].astype(np.int64),
     )

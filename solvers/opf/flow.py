@@ -21,6 +21,7 @@ from solvers.lanes import (
     real,
     scratch,
     spread,
+    sqrt,
     squared,
     to_lanes,
     where,
@@ -121,15 +122,18 @@ def limited_phasor(limits: LimitRows, row: int, voltage: Row) -> Lanes:
 
 
 @step
+def limited_square(limits: LimitRows, row: int, voltage: Row) -> Lanes:
+    """The square of what a limit bounds."""
+    if row < limits.kind_start[2]:
+        return squared(voltage[limits.node[row]])
+    value = squared(limited_phasor(limits, row, voltage))
+    return value * squared(voltage[limits.node[row]]) if limits.kind_start[3] <= row < limits.kind_start[4] else value
+
+
+@step
 def limit_excess(limits: LimitRows, row: int, voltage: Row) -> Lanes:
     """Positive where a limit is broken."""
-    if row < limits.kind_start[2]:
-        value = squared(voltage[limits.node[row]])
-    else:
-        value = squared(limited_phasor(limits, row, voltage))
-        if limits.kind_start[3] <= row < limits.kind_start[4]:
-            value *= squared(voltage[limits.node[row]])
-    return (value - limits.bound_squared[row]) * limits.slope[row]
+    return (sqrt(limited_square(limits, row, voltage)) - limits.bound[row]) * limits.sign[row]
 
 
 @kernel

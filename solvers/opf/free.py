@@ -26,7 +26,7 @@ from solvers.lanes import (
 )
 from solvers.opf.box import Box, box_in, newton_step
 from solvers.opf.factors import Factors, LimitRows
-from solvers.opf.flow import limit_excess, over_conjugate, restart, sweep
+from solvers.opf.flow import limited_square, over_conjugate, restart, sweep
 
 _MOST_SWEEPS = 40
 
@@ -171,7 +171,9 @@ def solve_free(
                 import_mw, settled = _optimise(factors, box, hessian, sites, site_of, voltage, tolerance_pu)
                 excess = spread(-np.inf)
                 for row in range(limits.kind_start[4]):
-                    excess = larger(excess, limit_excess(limits, row, voltage))
+                    # Near zero this is the excess, and it needs no square root.
+                    slope = 0.5 * limits.sign[row] / limits.bound[row]
+                    excess = larger(excess, (limited_square(limits, row, voltage) - limits.bound[row] ** 2) * slope)
                 reals(answers.import_mw[layout, year], 0)[block] = import_mw
                 reals(answers.excess[layout, year], 0)[block] = where(settled, excess, np.nan)
                 for control in range(count if len(answers.q_share) else 0):

@@ -1,5 +1,7 @@
 """A case in which the batteries are scheduled with the network in mind: one problem for each day of each year."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from solvers.opf.case import Breach, Case, Layout, Operation, Trace, Until
@@ -64,7 +66,7 @@ class NetworkAware:
         breach, by_ipopt = None, 0
         size = max(16, _CELLS_AT_ONCE // (span * len(case.section.nodes)))
         for part in (slice(first, first + size) for first in range(0, len(year), size)):
-            problems = self.problems(layout, health, year[part], start[part])
+            problems = replace(self.problems(layout, health, year[part], start[part]), period=intervals // span)
             solution, _ = solve_days(problems, self.engine, None if until is Until.END else rank[part])
             at = (year[part, None], start[part, None] + np.arange(span))
             trace.feasible[at] = (solution.status == Status.OPTIMAL)[:, None]
@@ -76,9 +78,8 @@ class NetworkAware:
             if breach and until is not Until.END:
                 break
 
-        cost = case.prices.yearly_cost(trace.import_mw) + case.curtailment_cost(trace.p_mw, np.arange(intervals)).sum(
-            axis=1
-        )
+        curtailment = case.curtailment_per_hour(trace.p_mw, np.arange(intervals))
+        cost = case.prices.yearly_cost(trace.import_mw) + curtailment @ case.prices.hours
         cost[~trace.feasible.all(axis=1)] = np.nan
         share = np.moveaxis(trace.p_mw[..., plants:] / [mw for _, mw in layout], 2, 0)
         day_counts = case.prices.hours[:: case.steps_per_day] * case.steps_per_day / 24
@@ -86,4 +87,4 @@ class NetworkAware:
             drawn_energy_h(share.reshape(len(layout), years, len(day_counts), case.steps_per_day), self.battery)
             @ day_counts
         )
-        return Operation(cost, breach, drawn_h, by_ipopt, trace if until is Until.END else None)
+        return Operation(cost, breach, by_ipopt, trace if until is Until.END else None, drawn_h)

@@ -4,198 +4,137 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from solvers.lanes import WIDTH, scratch, to_lanes
+from solvers.lanes import WIDTH
 from solvers.opf.case import Breach, Case, Layout, Operation, Trace, Until
+from solvers.opf.constrained import solve_constrained
 from solvers.opf.engine import first_failure, solve_intervals
-from solvers.opf.factors import factorised
-from solvers.opf.free import Answers, Demand, Sites, room_needed, solve_free
+from solvers.opf.first_path import FirstPath, FreeOptima
 from solvers.opf.problem import Problems, reactive_room_mvar
-from solvers.schedule import Battery, drawn_energy_h
 from solvers.status import Status
 
-# The first path stops at this change of any voltage; its import is then exact to about the square of it. Problems
-# that end within the guard of a limit go to the second path, which converges fully.
-_TOLERANCE_PU, _TRACE_TOLERANCE_PU, _GUARD = 1e-5, 1e-8, 5e-5
+_GUARD = 5e-5  # a free optimum this close to a limit goes to the second path, which converges fully
+_PROBED_RANKS = np.r_[0, 2 ** np.arange(WIDTH - 1)]  # some milder ones too, as the worst may have no power flow
 _PROBLEMS_AT_ONCE = 4096
-_CELLS_AT_ONCE = 2**17
+_CELLS_AT_ONCE = 2**18
 
 
 class PriceDriven:
-    """Operates layouts of batteries that all follow `schedule`, `[year, interval]`, a share of their rating."""
+    """Operates layouts of batteries that all follow `schedule`, `[year, interval]`, a share of their rating.
 
-    def __init__(self, case: Case, battery: Battery, schedule: np.ndarray, engine: str) -> None:
+    Intervals that are equal in all years share a *slot*, and are solved once.
+    """
+
+    def __init__(self, case: Case, schedule: np.ndarray, engine: str) -> None:
         self.case, self.schedule, self.engine = case, schedule, engine
-        days = schedule.reshape(len(schedule), -1, case.steps_per_day)
-        self._drawn_h = (
-            drawn_energy_h(days, battery) @ case.prices.hours[:: case.steps_per_day] * case.steps_per_day / 24
-        )
         traits = np.hstack([case.load_mva, case.other_mva, case.plant_mw, schedule.T])
         known: dict[bytes, int] = {}
         self._slot_of = np.array([known.setdefault(row.tobytes(), len(known)) for row in traits])
-        self._interval_of = np.unique(self._slot_of, return_index=True)[1]
-        self._prepare_first_path()
+        self.interval_of_slot = np.unique(self._slot_of, return_index=True)[1]
+        self.first_path = FirstPath(case, schedule, self.interval_of_slot)
 
-    @property
-    def distinct_intervals(self) -> int:
-        """OPFs to solve in each year."""
-        return len(self._interval_of)
-
-    def _prepare_first_path(self) -> None:
-        case, plants, distinct = self.case, self.case.plants, self._interval_of
-        other = case.other_mva[distinct].astype(complex)
-        np.add.at(other.T, plants.node, case.plant_mw[distinct].T)
-        self._plant_nodes = np.unique(plants.node[plants.reactive])
-        room = reactive_room_mvar(plants.rating_mva, case.plant_mw[distinct]) * plants.reactive
-        self._demand = Demand(
-            load=to_lanes(case.load_mva[distinct].astype(complex)),
-            other=to_lanes(other),
-            load_factor=np.array(case.load_factor, dtype=float),
-            schedule=to_lanes(self.schedule.T[distinct]),
-            plant_room=to_lanes(room @ (plants.node[:, None] == self._plant_nodes)),
-        )
-
-    def problems(self, layout: Layout, year: np.ndarray, interval: np.ndarray) -> Problems:
-        """The OPFs of these years and intervals."""
+    def problems(self, layout: Layout, year: np.ndarray, interval: np.ndarray, sizes_mw: np.ndarray | None = None) -> Problems:
+        """The OPFs of these years and intervals; with `sizes_mw`, `[problem, battery]`, at other powers."""
         case, devices = self.case, self.case.devices(layout, scheduled=False)
         plants = len(case.plants.node)
-        p_mw = np.hstack([case.plant_mw[interval], self.schedule[year, interval, None] * devices.rating_mva[plants:]])
+        sizes_mw = devices.rating_mva[plants:] if sizes_mw is None else sizes_mw
+        p_mw = np.hstack([case.plant_mw[interval], self.schedule[year, interval, None] * sizes_mw])[:, None]
         weight = np.zeros(p_mw.shape)
         if devices.curtailable.any():
-            weight[:, :plants] = case.curtailment_price / (np.abs(case.prices.energy).mean() or 1.0)
-        injection = case.injection_mva(year, interval)[:, None]
-        price = np.ones((len(year), 1))
-        return Problems(
-            case.section, devices, injection, p_mw[:, None], price, weight[:, None], None, case.max_import_mw
-        )
+            weight[..., :plants] = case.curtailment_price / (np.abs(case.prices.energy).mean() or 1.0)
+        injection, price = case.injection_mva(year, interval)[:, None], np.ones((len(year), 1))
+        return Problems(case.section, devices, injection, p_mw, price, weight, None, case.max_import_mw)
 
     def operate(self, layouts: Sequence[Layout], until: Until, first_year: int = 0) -> list[Operation]:
         """Each layout's operation from a year on."""
-        cells = len(self.schedule) * len(self._slot_of)
-        size = 1 if until is Until.END else max(1, _CELLS_AT_ONCE // cells)
+        size = 1 if until is Until.END else max(1, _CELLS_AT_ONCE // self.schedule.size)
+        chunks = (layouts[start : start + size] for start in range(0, len(layouts), size))
+        return [operation for chunk in chunks for operation in self._operate(chunk, until, first_year)]
+
+    def _operate(self, layouts: Sequence[Layout], until: Until, first_year: int) -> list[Operation]:
+        case, traced, shape = self.case, until is Until.END, (len(self.schedule), len(self.interval_of_slot))
+        if self.engine == "batch":
+            import_mw, excess, q_share = self.first_path.solve(layouts, first_year, traced)
+        else:
+            unsolved = np.full((2, len(layouts), *shape), np.nan)
+            import_mw, excess, q_share = FreeOptima(unsolved[0], unsolved[1], np.zeros((*shape, len(case.section.nodes))))
+        if np.isfinite(case.max_import_mw):
+            excess = np.maximum(excess, import_mw - case.max_import_mw)
+        unsure = ~(excess < -_GUARD)
+        unsure[:, :first_year] = False
+        is_open = np.ravel(unsure.any(axis=(1, 2))) | traced
+        failed = np.full(shape[0], np.nan)
+        breaches = self._probe(layouts, np.flatnonzero(is_open), excess) if until is Until.ANY_BREACH else {}
+        costs = iter(case.prices.yearly_cost(import_mw[~is_open].take(self._slot_of, axis=2)))
         operations = []
-        for start in range(0, len(layouts), size):
-            chunk = layouts[start : start + size]
-            import_mw, excess, q_share = self.first_path(chunk, until is Until.END, first_year)
-            unsure = ~((excess < -_GUARD) & (import_mw < self.case.max_import_mw - _GUARD))
-            unsure[:, :first_year] = False
-            costs = self.case.prices.yearly_cost(import_mw[..., self._slot_of])
-            for index, (layout, open_problems) in enumerate(zip(chunk, np.ravel(unsure.any(axis=(1, 2))), strict=True)):
-                drawn_h = self._drawn_h[None].repeat(len(layout), axis=0)
-                if open_problems or until is Until.END:
-                    trace = self._trace(layout, q_share) if until is Until.END else None
-                    operations.append(
-                        self._second_path(layout, import_mw[index], excess[index], unsure[index], until, drawn_h, trace)
-                    )
-                else:
-                    operations.append(Operation(costs[index], None, drawn_h, 0, None))
+        for index, layout in enumerate(layouts):
+            if not is_open[index]:
+                operations.append(Operation(next(costs)))
+            elif index in breaches:
+                operations.append(Operation(failed, breaches[index]))
+            else:
+                trace = self._trace(layout, import_mw[index], q_share) if traced else None
+                operations.append(self._second_path(layout, import_mw[index], excess[index], unsure[index], until, trace))
         return operations
 
-    def first_path(
-        self, layouts: Sequence[Layout], traced: bool = False, first_year: int = 0
-    ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """The import and the tightest limit's excess, `[layout, year, slot]`, with the network's limits left out.
+    def _probe(self, layouts: Sequence[Layout], chosen: np.ndarray, excess: np.ndarray) -> dict[int, Breach]:
+        """Try a block of each layout's likely worst problems. Layouts on the same nodes share one call."""
+        case, breaches = self.case, {}
+        groups: dict[tuple[int, ...], list[int]] = {}
+        if self.engine != "batch" or case.plants.curtailable.any() or len(case.section.held_nodes):
+            return {}
+        for index in chosen.tolist():
+            groups.setdefault(tuple(node for node, _ in layouts[index]), []).append(index)
+        for group in groups.values():
+            order = np.argsort(-excess[group].reshape(len(group), -1), axis=1)
+            year, slot = np.divmod(order[:, np.minimum(_PROBED_RANKS, order.shape[1] - 1)].ravel(), excess.shape[2])
+            sizes_mw = np.array([[mw for _, mw in layouts[index]] for index in group]).repeat(WIDTH, axis=0)
+            ratings = np.hstack([np.tile(case.plants.rating_mva, (len(year), 1)), sizes_mw])
+            interval = self.interval_of_slot[slot]
+            solution = solve_constrained(self.problems(layouts[group[0]], year, interval, sizes_mw), rating_mva=ratings)
+            proven = np.where(solution.status == Status.INFEASIBLE.value, solution.excess, -1.0).reshape(-1, WIDTH)
+            for index, worst in zip(group, (proven.argmax(axis=1) + WIDTH * np.arange(len(group))).tolist(), strict=True):
+                if proven.flat[worst] > 0:
+                    breaches[index] = Breach.of(solution, worst, year[worst], interval[worst])
+        return breaches
 
-        If traced, also the share of the reactive room that is used, `[year, slot, node]`.
-        """
-        section, network, demand = self.case.section, factorised(self.case.section), self._demand
-        years, blocks, slots = len(self.schedule), len(demand.load), self.distinct_intervals
-        nodes = np.array(
-            list(dict.fromkeys([*self._plant_nodes.tolist(), *(node for layout in layouts for node, _ in layout)])),
-            dtype=np.uint32,
-        )
-        answers = Answers(
-            np.full((len(layouts), years, blocks, WIDTH), np.nan),
-            np.full((len(layouts), years, blocks, WIDTH), np.nan),
-            np.zeros((int(traced), years, blocks, len(nodes), WIDTH)),
-        )
-        if self.engine == "batch" and network.usable and not len(section.held_nodes):
-            site_of_node = {node: site for site, node in enumerate(nodes.tolist())}
-            units = max(map(len, layouts))
-            table = np.array(
-                [[(site_of_node[node], mw) for node, mw in each] + [(0, 0)] * (units - len(each)) for each in layouts],
-                dtype=float,
-            ).reshape(len(layouts), units, 2)
-            sites = Sites(
-                nodes, network.loss_curvature(nodes).real.copy(), table[..., 0].astype(np.int64), table[..., 1].copy()
-            )
-            controls = len(self._plant_nodes) + units
-            solve_free(
-                network.factors,
-                network.limits,
-                demand,
-                sites,
-                first_year,
-                _TRACE_TOLERANCE_PU if traced else _TOLERANCE_PU,
-                answers,
-                scratch(room_needed(len(section.nodes), controls)),
-                np.zeros(controls, np.int64),
-                np.zeros((controls, controls)),
-            )
-        q_share = np.zeros((years * traced, slots, len(section.nodes)))
-        if traced:
-            q_share[..., nodes] = (
-                answers.q_share[0].transpose(0, 1, 3, 2).reshape(years, blocks * WIDTH, len(nodes))[:, :slots]
-            )
-        import_mw, excess = (each.reshape(len(layouts), years, -1)[..., :slots] for each in answers[:2])
-        return import_mw, excess, q_share
-
-    def _trace(self, layout: Layout, q_share: np.ndarray) -> Trace:
+    def _trace(self, layout: Layout, import_mw: np.ndarray, q_share: np.ndarray) -> Trace:
         """The first path's set-points by slot. Converters at one node share their reactive power by their room."""
-        devices, (years, slots, _) = self.case.devices(layout, scheduled=False), q_share.shape
-        plants = len(self.case.plants.node)
-        p_mw = self.schedule[:, self._interval_of, None] * devices.rating_mva
-        p_mw[..., :plants] = self.case.plant_mw[self._interval_of]
+        devices, plants = self.case.devices(layout, scheduled=False), len(self.case.plants.node)
+        p_mw = self.schedule[:, self.interval_of_slot, None] * devices.rating_mva
+        p_mw[..., :plants] = self.case.plant_mw[self.interval_of_slot]
         q_mvar = q_share[..., devices.node] * reactive_room_mvar(devices.rating_mva, p_mw) * devices.reactive
-        held = np.zeros((years, slots, len(self.case.section.held_nodes)))
-        return Trace(np.ones((years, slots), dtype=bool), np.empty(0), p_mw, q_mvar, held)
+        held = np.zeros((*import_mw.shape, len(self.case.section.held_nodes)))
+        return Trace(np.ones(import_mw.shape, dtype=bool), import_mw, p_mw, q_mvar, held)
 
     def _second_path(
-        self,
-        layout: Layout,
-        import_mw: np.ndarray,
-        excess: np.ndarray,
-        unsure: np.ndarray,
-        until: Until,
-        drawn_h: np.ndarray,
-        trace: Trace | None,
+        self, layout: Layout, import_mw: np.ndarray, excess: np.ndarray, unsure: np.ndarray, until: Until, trace: Trace | None
     ) -> Operation:
-        """Solve the unsure problems under all limits, the likely worst first. `import_mw` is changed."""
-        case = self.case
-        year, slot = np.nonzero(unsure)
+        """Solve the unsure problems under all limits, the likely worst first. `import_mw` and `trace` are changed."""
+        case, (year, slot) = self.case, np.nonzero(unsure)
         rank = year * (until is not Until.ANY_BREACH)
         # A problem on which the first path diverged (NaN) may have no power flow at all, so it sorts last.
-        worst = np.maximum(excess[year, slot], import_mw[year, slot] - case.max_import_mw)
-        order = np.lexsort((-year, -worst, rank))
+        order = np.lexsort((-year, -excess[year, slot], rank))
         year, slot, rank = year[order], slot[order], rank[order]
         import_mw[unsure] = np.nan
         curtailment, breach, by_ipopt = np.zeros(import_mw.shape), None, 0
-        # Most layouts that break a limit show it in their first few problems.
-        edges = [0, *range(WIDTH, len(year), _PROBLEMS_AT_ONCE), len(year)] if len(year) else []
-        for part in map(slice, edges, edges[1:]):
-            at, interval = (year[part], slot[part]), self._interval_of[slot[part]]
-            solution = solve_intervals(
-                self.problems(layout, year[part], interval), self.engine, None if trace else rank[part]
-            )
-            optimal = solution.status == Status.OPTIMAL
-            import_mw[at] = solution.import_mw[:, 0] if trace else np.where(optimal, solution.import_mw[:, 0], np.nan)
+        for part in (slice(start, start + _PROBLEMS_AT_ONCE) for start in range(0, len(year), _PROBLEMS_AT_ONCE)):
+            at, interval = (year[part], slot[part]), self.interval_of_slot[slot[part]]
+            problems = self.problems(layout, year[part], interval)
+            solution = solve_intervals(problems, self.engine, None if trace else rank[part])
+            optimal = solution.status == Status.OPTIMAL.value
+            import_mw[at] = np.where(optimal | bool(trace), solution.import_mw[:, 0], np.nan)
+            curtailment[at] = case.curtailment_per_hour(solution.p_mw[:, 0], interval)
             by_ipopt += int(solution.by_ipopt.sum())
-            if case.plants.curtailable.any():
-                curtailment[at] = case.curtailment_cost(solution.p_mw[:, 0], interval) / case.prices.hours[interval]
             if trace:
                 trace.feasible[at], trace.held_q_mvar[at] = optimal, solution.held_q_mvar[:, 0]
                 trace.p_mw[at], trace.q_mvar[at] = solution.p_mw[:, 0], solution.q_mvar[:, 0]
-            failed = first_failure(solution, rank[part])
-            if failed is not None and not (breach and breach.proven):
+            if breach is None and (failed := first_failure(solution, rank[part])) is not None:
                 breach = Breach.of(solution, failed, year[part][failed], interval[failed])
-            if breach and breach.proven and not trace:
+            if breach and not trace:
                 break
-        if breach and until is Until.ANY_BREACH:
-            return Operation(np.full(len(import_mw), np.nan), breach, drawn_h, by_ipopt, None)
         slots = self._slot_of
         cost = case.prices.yearly_cost(import_mw[:, slots]) + curtailment[:, slots] @ case.prices.hours
         if trace:
             cost[~trace.feasible.all(axis=1)] = np.nan
-            trace = Trace(
-                *(each[:, slots] for each in (trace.feasible, import_mw, trace.p_mw, trace.q_mvar, trace.held_q_mvar))
-            )
-        return Operation(cost, breach, drawn_h, by_ipopt, trace)
+            trace = Trace(*(each[:, slots] for each in trace))
+        return Operation(cost, breach, by_ipopt, trace)

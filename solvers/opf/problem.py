@@ -55,6 +55,7 @@ class Problems:
     export_price: np.ndarray | None = None  # never above `price`; None where they are equal
     max_import_mw: float = np.inf
     scheduling: Scheduling | None = None
+    period: int = 0  # problems this far apart are alike, which the batch engine uses for its first guess
 
     def __len__(self) -> int:
         return len(self.p_mw)
@@ -75,6 +76,7 @@ class Problems:
             curtailment_price=self.curtailment_price[chosen],
             export_price=None if self.export_price is None else self.export_price[chosen],
             scheduling=scheduling,
+            period=0,
         )
 
     def cost(self, solution: "Solution") -> np.ndarray:

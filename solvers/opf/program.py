@@ -4,15 +4,16 @@ Every variable is a share of a rating, so that all are of order 1. Unknowns are 
 Newton matrix is factorised: interval by interval, each multiplier after its variables, the peaks last.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from functools import lru_cache
 from itertools import accumulate
 
 import numpy as np
 
-from solvers.opf.qcqp import Pattern
-from solvers.opf.sqp import PENALTY, Layout, Template, WorkingSet
+from solvers.opf.sparse import Pattern
+from solvers.opf.sqp import PENALTY, Template
+from solvers.opf.workspace import Places, RowPattern, places_for
 
 
 @dataclass(frozen=True)
@@ -30,6 +31,7 @@ class Shape:
     steps_per_day: int = 1
     charge_efficiency: float = 1.0
     discharge_efficiency: float = 1.0
+    directed: bool = False  # whether any battery is held to one direction
     peaks: tuple[tuple[int, ...], ...] = ()  # the intervals of each
 
 
@@ -39,10 +41,11 @@ class Program:
 
     pattern: Pattern
     template: Template
-    working: WorkingSet
-    layout: Layout
+    rows: RowPattern  # with room for network limits after the fixed rows
+    fixed_rows: int
+    places: Places
     variable: np.ndarray  # [interval, control]
-    clique: np.ndarray  # [interval]
+    first_pair: np.ndarray  # [interval]
     discharge: np.ndarray  # [interval, battery]: its variable
     import_row: np.ndarray
     import_interval: np.ndarray
@@ -81,7 +84,7 @@ class _Builder:
         return len(self.rows) - 1
 
     def circle(self, p: int, p_offset: float | str, p_weight: float | str, q: int | None) -> None:
-        """`(p_offset + p_weight * p)² + q² <= 1`."""
+        """`|p_offset + p_weight * p + jq| <= 1`."""
         first = self.coefficients
         row = self.row(dict.fromkeys([p] if q is None else [p, q], 0.0), -1.0, curved=True)
         self.numbers += [("offset", 2 * row, p_offset), ("bend", 2 * first, p_weight)]
@@ -156,17 +159,25 @@ def _add_devices(build: _Builder, shape: Shape, discharge: list[int], stored: li
         build.circle(p, 0.0, 1.0, reactive.get(device))
         build.row({out: -1.0})
         build.row({out: -1.0, p: 1.0})
-        build.row({out: "direction_discharge", p: "direction_net"}, "direction_constant")
+        if shape.directed:
+            build.row({out: "direction_discharge", p: "direction_net"}, "direction_constant")
         build.row({energy: -1.0})
         build.row({energy: 1.0}, "stored_energy")
     return [*reactive.values(), *held, *curtailed.values(), *active.values()]
 
 
+def _pairs(variables: Sequence[int]) -> list[tuple[int, int]]:
+    return [(max(a, b), min(a, b)) for i, a in enumerate(variables) for b in variables[: i + 1]]
+
+
+def _indices(values: Iterable[int]) -> np.ndarray:
+    return np.fromiter(values, np.uint32)
+
+
 def _pattern(build: _Builder) -> tuple[Pattern, dict[tuple[int, int], int]]:
     """The symbolic factorisation, and the slot of each (row, column)."""
     below: list[set[int]] = [set() for _ in build.sign]
-    triangles = [[(max(a, b), min(a, b)) for i, a in enumerate(each) for b in each[: i + 1]] for each in build.cliques]
-    for row, column in [*build.equalities, *(pair for triangle in triangles for pair in triangle)]:
+    for row, column in [*build.equalities, *(pair for clique in build.cliques for pair in _pairs(clique))]:
         below[column].add(row)
     columns = []
     for column, entries in enumerate(below):
@@ -175,16 +186,13 @@ def _pattern(build: _Builder) -> tuple[Pattern, dict[tuple[int, int], int]]:
             below[columns[-1][0]].update(columns[-1])
     places = [(row, column) for column, entries in enumerate(columns) for row in [column, *entries]]
     slot = {place: number for number, place in enumerate(places)}
-    arrays = (
-        accumulate((len(entries) + 1 for entries in columns), initial=0),
-        (row for row, _ in places),
-        (slot[b, a] for entries in columns for i, a in enumerate(entries) for b in entries[i:]),
-        accumulate(map(len, build.cliques), initial=0),
-        (variable for each in build.cliques for variable in each),
-        accumulate(map(len, triangles), initial=0),
-        (slot[pair] for triangle in triangles for pair in triangle),
+    pattern = Pattern(
+        sign=np.array(build.sign, dtype=float),
+        start=_indices(accumulate((len(entries) + 1 for entries in columns), initial=0)),
+        below=_indices(row for row, _ in places),
+        update=_indices(slot[b, a] for entries in columns for i, a in enumerate(entries) for b in entries[i:]),
     )
-    return Pattern(np.array(build.sign, dtype=float), *(np.fromiter(each, np.uint32) for each in arrays)), slot
+    return pattern, slot
 
 
 def _compile(
@@ -198,53 +206,37 @@ def _compile(
 ) -> Program:
     pattern, slot = _pattern(build)
     build.numbers += [("matrix", slot[place], weight) for place, weight in build.equalities.items()]
-    width, states = controls.shape[1] + 1, shape.intervals * shape.nodes
-    limit_rows = 48 + shape.intervals * (16 + 2 * shape.held)
-    rows, coefficients, unknowns = (
-        len(build.rows) + limit_rows,
-        build.coefficients + limit_rows * width,
-        len(build.sign),
+    width, spare = controls.shape[1] + 1, 48 + shape.intervals * (16 + 2 * shape.held)
+    members = list(build.cliques)
+    first_pair = _indices(accumulate((len(each) * (len(each) + 1) // 2 for each in members), initial=0))
+    rows = RowPattern(
+        first=_indices([*(first for _, first, _ in build.rows), *range(build.coefficients, build.coefficients + spare * width + 1, width)]),
+        variable=_indices([*(variable for clique, _, _ in build.rows for variable in members[clique]), *[0] * (spare * width)]),
+        first_pair=first_pair[[clique for clique, _, _ in build.rows] + [0] * spare],
+        pair_slot=_indices(slot[pair] for each in members for pair in _pairs(each)),
+        curved=np.array([curved for _, _, curved in build.rows] + [False] * spare),
     )
-    sizes = (
-        dict.fromkeys(("linear", "z", "residual", "move"), unknowns)
-        | dict.fromkeys(("matrix", "newton"), len(slot))
-        | dict.fromkeys(
-            ("constant", "slack", "multiplier", "gap", "inverse_slack", "slack_move", "multiplier_move"), rows
-        )
-        | dict.fromkeys(("slope", "gradient"), coefficients)
-        | dict.fromkeys(("x", "anchor", "stride", "import_slope"), controls.size)
-        | dict.fromkeys(("import_mw", "expected_import"), shape.intervals)
-        | dict.fromkeys(("power", "voltage", "adjoint"), 2 * states)
-        | {"offset": 2 * rows, "bend": 2 * coefficients, "nodal_price": 2 * controls.size, "work": 6 * shape.nodes}
-    )
-    layout = Layout(*accumulate((sizes[name] for name in Layout._fields[:-1]), initial=0))
-    placed = [(getattr(layout, part) + index, number) for part, index, number in build.numbers]
+    places = places_for(len(build.sign), len(slot), len(rows.curved), len(rows.variable), controls.size, shape.intervals, shape.nodes)
+    placed = [(getattr(places, part) + index, number) for part, index, number in build.numbers]
     plain = [(place, number) for place, number in placed if not isinstance(number, str)]
     named = sorted((number, place) for place, number in placed if isinstance(number, str))
-    clique, first, curved = (np.array(each) for each in zip(*build.rows, strict=True))
-    spare = np.zeros(limit_rows, dtype=np.uint32)
+    elastic_cliques = {build.cliques[(each,)] for each in elastic}
     return Program(
         pattern=pattern,
         template=Template(
-            place=np.array([place for place, _ in plain], dtype=np.uint32),
+            place=_indices(place for place, _ in plain),
             value=np.array([number for _, number in plain], dtype=float),
-            patch_place=np.array([place for _, place in named], dtype=np.uint32),
-            fixed_rows=len(build.rows),
-            elastic=np.array(elastic, dtype=np.uint32),
-            elastic_rows=np.flatnonzero(np.isin(clique, [build.cliques[each,] for each in elastic])).astype(np.uint32),
+            patch_place=_indices(place for _, place in named),
+            elastic=_indices(elastic),
+            elastic_rows=_indices(row for row, (clique, _, _) in enumerate(build.rows) if clique in elastic_cliques),
         ),
-        working=WorkingSet(
-            clique=np.r_[clique, spare].astype(np.uint32),
-            first=np.r_[first, build.coefficients + width * np.arange(limit_rows)].astype(np.uint32),
-            curved=np.r_[curved, spare].astype(bool),
-            interval=np.zeros(rows, dtype=np.int64),
-            limit=np.zeros(rows, dtype=np.int64),
-        ),
-        layout=layout,
+        rows=rows,
+        fixed_rows=len(build.rows),
+        places=places,
         variable=controls.astype(np.uint32),
-        clique=np.array(cliques, dtype=np.uint32),
+        first_pair=first_pair[cliques],
         discharge=np.array(discharge, dtype=int),
-        import_row=np.array([row for _, row in import_rows], dtype=np.uint32),
+        import_row=_indices(row for _, row in import_rows),
         import_interval=np.array([interval for interval, _ in import_rows], dtype=np.int64),
         patches=tuple(dict.fromkeys(name for name, _ in named)),
     )

@@ -85,7 +85,7 @@ def test_never_dearer_than_the_analytic_schedule(name, lowest_price):
     for seed in range(15):
         case, layout = day_case(name, seed, 24, lowest_price=lowest_price, load_range=(0.1, 0.5), wider_pu=0.03)
         schedule = analytic_schedule(case.prices.energy, BATTERY)[None]
-        (analytic,) = PriceDriven(case, BATTERY, schedule, "batch").operate([layout], Until.ANY_BREACH)
+        (analytic,) = PriceDriven(case, schedule, "batch").operate([layout], Until.ANY_BREACH)
         if analytic.breach is None:
             compared += 1
             assert operate(case, layout).cost[0] <= analytic.cost[0] + 1e-7 * abs(analytic.cost[0])

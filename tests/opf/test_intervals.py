@@ -12,17 +12,15 @@ from solvers.opf.engine import gain_nearby, solve_intervals
 from solvers.opf.flow import power_flow
 from solvers.opf.price_driven import PriceDriven
 from solvers.opf.problem import COLLAPSE, IMPORT_LIMIT, with_set_points
-from solvers.schedule import Battery
 from solvers.status import Status
 from tests.opf.random_problems import FEEDERS, random_case, random_schedule
 
-BATTERY = Battery(4, 0.95, 0.95)
 
 
 def operated(name, seed, intervals, **options):
     generator = np.random.default_rng(seed)
     case, layout = random_case(name, generator, intervals, **options)
-    dispatcher = PriceDriven(case, BATTERY, random_schedule(generator, case), "batch")
+    dispatcher = PriceDriven(case, random_schedule(generator, case), "batch")
     return dispatcher, layout, dispatcher.operate([layout], Until.END)[0]
 
 

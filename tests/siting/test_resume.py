@@ -75,7 +75,7 @@ def test_money_and_probabilities_reuse_all_work(tmp_path, operated):
         {"days.winter.price.4": 61.0},
         {"days.summer.count": 182},
         {"storage.charge_efficiency": 0.94},
-        {"generators.pv8.sn_mva": 5.5},
+        {"generators.pv8.p_mw": 4.9},
         {"horizon.price_growth": 0.02},
     ],
     ids=lambda change: next(iter(change)),

@@ -8,7 +8,7 @@ import pytest
 
 import planner
 from planner.siting import audit
-from solvers.opf.price_driven import PriceDriven
+from solvers.opf.first_path import FirstPath
 from tests.siting.studies import run_pandapower, small, small_result
 
 
@@ -148,8 +148,8 @@ def test_both_engines_give_one_answer():
 def test_futures_drawn_from_a_distribution():
     uncertainty = {
         "method": "monte_carlo",
-        "points": 8,
-        "inputs": [{"input": "load_scale", "distribution": "uniform", "low": 0.6, "high": 1.0}],
+        "samples": 8,
+        "inputs": [{"name": "load_scale", "distribution": "uniform", "min": 0.6, "max": 1.0}],
     }
     result = planner.run(two_step_study(uncertainty=uncertainty))
     assert result.costs.query("alternative == 'none'")["operating_cost"].nunique() == 8
@@ -157,13 +157,13 @@ def test_futures_drawn_from_a_distribution():
 
 
 def test_the_audit_is_loud_about_a_wrong_engine(monkeypatch):
-    honest = PriceDriven.first_path
+    honest = FirstPath.solve
 
     def off_by_a_kilowatt(*arguments):
         import_mw, excess, q_share = honest(*arguments)
         return import_mw + 1e-3, excess, q_share
 
-    monkeypatch.setattr(PriceDriven, "first_path", off_by_a_kilowatt)
+    monkeypatch.setattr(FirstPath, "solve", off_by_a_kilowatt)
     summary = planner.run(two_step_study()).summary
     assert not summary["audit"]["passed"]
     assert summary["audit"]["largest_difference"]["import_mw"] == pytest.approx(1e-3, rel=1e-3)

@@ -17,10 +17,17 @@ PEAKY_DAY = {
 }
 
 
+def one_weak_transformer():
+    net = pn.create_cigre_network_mv()
+    net.trafo.loc[1, "sn_mva"] = 40
+    net.line.loc[:9, "max_i_ka"] = 0.3
+    return net
+
+
 def growing(**changes):
     tables = {
         "kind": "siting",
-        "network": {"source": "cigre_mv", "min_vm_pu": 0.85, "max_vm_pu": 1.1},
+        "network": {"source": one_weak_transformer(), "min_vm_pu": 0.85, "max_vm_pu": 1.1},
         "loads": [{"match": "*", "profile": "load"}],
         "days": [PEAKY_DAY],
         "horizon": {"years": 10, "discount_rate": 0.05, "load_growth": 0.025},
