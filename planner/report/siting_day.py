@@ -56,14 +56,15 @@ def operation(result: Result) -> Figure:
     """Price, import, active and reactive power, and stored energy."""
     first, table = hardest_day(result).iloc[0], result.tables["operation"]
     keys = ["alternative", "future", "year", "day"]
-    day = table[(table[keys] == first[keys]).all(axis=1)].dropna(axis=1, how="all")
-    buses = [column.removeprefix("p_mw@") for column in day if column.startswith("p_mw@")]
-    generators = [column.removeprefix("p_mw:") for column in day if column.startswith("p_mw:")]
+    day = table[(table[keys] == first[keys]).all(axis=1)]
+    present = day.columns[day.notna().any()]  # the others belong to other winners and futures
+    buses = [column.removeprefix("p_mw@") for column in present if column.startswith("p_mw@")]
+    generators = [column.removeprefix("p_mw:") for column in present if column.startswith("p_mw:")]
     rows = 2 if buses or generators else 1
     figure, panels = new_figure(0.6 + 2.2 * rows, rows, 2 + bool(buses), squeeze=False)
     titles = {"price": f"Price ({result.summary['currency']}/MWh)", "import_mw": "Import (MW)"}
     for axes, (column, title) in zip(panels[0], titles.items(), strict=False):
-        _steps(axes, day.get(column, np.full(len(day), np.nan)), color="black")
+        _steps(axes, day[column], color="black")
         axes.set_title(title, fontsize=10)
     entries: list[tuple[Artist, str]] = []
     if (limit := result.summary["study"]["network"].get("max_import_mw")) is not None:

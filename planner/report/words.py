@@ -35,6 +35,6 @@ def listing(items: Sequence[str]) -> str:
     return " and ".join(filter(None, [", ".join(items[:-1]), *items[-1:]]))
 
 
-def shortened(text: str, most: int = 48) -> str:
+def shortened(text: str, most: int = 54) -> str:
     """The text, without its middle if it is too long for a figure."""
     return text if len(text) <= most else f"{text[: most // 2]}…{text[len(text) - (most - 1) // 2 :]}"

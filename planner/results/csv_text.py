@@ -1,5 +1,6 @@
 """Tables as CSV in which text stays text, in a spreadsheet and on the way back."""
 
+import csv
 import io
 import re
 from collections.abc import Mapping
@@ -44,7 +45,7 @@ def from_csv(text: str, types: Mapping[str, str]) -> pd.DataFrame:
     table = pd.read_csv(
         io.StringIO(text),
         header=0,
-        names=list(types),
+        names=[unguard(name) for name in next(csv.reader(io.StringIO(text)))],
         dtype={column: object if kind == "text" else kind for column, kind in types.items()},
         keep_default_na=False,
         na_values={column: [""] for column, kind in types.items() if kind == "float64"},

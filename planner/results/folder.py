@@ -75,6 +75,8 @@ def read_folder(folder: Path) -> Result:
             tables[name.removesuffix(".csv")] = from_csv(text, entry["columns"])
         else:
             attachments[name] = text
+    # A formatter may have sorted the summary's keys.
+    summary["probabilities"] = {name: summary["probabilities"].get(name) for name in tables["costs"]["future"].unique()}
     return Result(tables.pop("costs"), tables.pop("ranking"), summary, tables, attachments)
 
 

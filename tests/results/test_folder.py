@@ -98,6 +98,16 @@ def test_a_folder_survives_windows_line_ends_and_its_report_is_rebuilt(result, t
     planner.assert_same_result(result, tmp_path)
 
 
+def test_a_summary_whose_keys_were_sorted_reads_the_same(tmp_path):
+    result = from_totals({"none": [3, 4], "a": [1, 2]}, futures=["low", "high"], probabilities=[0.9, 0.1])
+    result.save(tmp_path)
+    path = tmp_path / "summary.json"
+    path.write_text(json.dumps(json.loads(path.read_text()), sort_keys=True))
+    loaded = planner.load_result(tmp_path)
+    pd.testing.assert_frame_equal(loaded.ranking, result.ranking)
+    assert list(loaded.summary["probabilities"].items()) == [("low", 0.9), ("high", 0.1)]
+
+
 @pytest.mark.parametrize(
     ("change", "message"),
     [
