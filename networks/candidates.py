@@ -6,9 +6,9 @@ from itertools import cycle
 import numpy as np
 from scipy.sparse import csr_array
 from scipy.sparse.csgraph import connected_components, dijkstra
-from scipy.sparse.linalg import splu
 
 from networks.grid import Grid
+from networks.linear import Impedance, flows, no_load_voltage_pu
 
 SENSITIVITY, LOADING, HEADROOM = "voltage sensitivity", "relieves loading", "headroom"
 
@@ -17,20 +17,6 @@ _LEAST_RELIEF = 0.3  # MVA taken off a branch for each MW
 _MOST_BRANCH_ENDS = 400
 _STRONG_NODES_TRIED, _STRONG_NODES_KEPT = 12, 2  # in each feeder
 _LEAST_MARGIN = 1e-3  # so that a limit which is already broken still ranks the buses
-
-
-class _Impedance:
-    """`Z`, the inverse of the admittance matrix without the slacks, with zero rows and columns for those."""
-
-    def __init__(self, grid: Grid) -> None:
-        self.size = grid.admittance.shape[0]
-        self.free = np.setdiff1d(np.arange(self.size), grid.slack_nodes)
-        self._factors = splu(grid.admittance[self.free][:, self.free].tocsc())
-
-    def times(self, columns: np.ndarray, transposed: bool = False) -> np.ndarray:
-        product = np.zeros(columns.shape, dtype=complex)
-        product[self.free] = self._factors.solve(columns[self.free].astype(complex), "T" if transposed else "N")
-        return product
 
 
 def candidate_buses(
@@ -51,10 +37,10 @@ def candidate_buses(
     bus_of = {node: bus for bus, node in allowed if node not in slacks}
     if not bus_of:
         return {}
-    impedance, links = _Impedance(grid), csr_array(abs(grid.admittance) > 0).astype(float)
+    impedance, links = Impedance(grid), csr_array(abs(grid.admittance) > 0).astype(float)
     voltage_pu = voltage_pu[np.isfinite(voltage_pu).all(axis=1)]
     relief = _relief(grid, impedance, voltage_pu, loading_percent / 100)
-    weakness = np.abs(impedance.times(_no_load_voltage_pu(grid, impedance)))  # the drop under an even load
+    weakness = np.abs(impedance.times(no_load_voltage_pu(grid, impedance)))  # the drop under an even load
     is_allowed = np.isin(np.arange(impedance.size), list(bus_of))
 
     queues: list[tuple[str, np.ndarray]] = []  # the nodes that a reason keeps in one feeder, best first
@@ -83,12 +69,6 @@ def _best(nodes: np.ndarray, score: np.ndarray, is_kept: np.ndarray) -> np.ndarr
     return nodes[is_kept][np.argsort(-score[is_kept], kind="stable")]
 
 
-def _no_load_voltage_pu(grid: Grid, impedance: _Impedance) -> np.ndarray:
-    voltage = np.zeros(impedance.size, dtype=complex)
-    voltage[grid.slack_nodes] = grid.slack_voltage_pu
-    return voltage - impedance.times(grid.admittance @ voltage)
-
-
 def _feeders(grid: Grid, links: csr_array) -> Iterator[np.ndarray]:
     """The nodes of each part that leaves a substation's busbar, largest first. A busbar joins its largest part."""
     is_slack = np.isin(np.arange(links.shape[0]), grid.slack_nodes)
@@ -104,7 +84,7 @@ def _feeders(grid: Grid, links: csr_array) -> Iterator[np.ndarray]:
     return (np.flatnonzero(part == number) for number in numbers[np.argsort(-counts, kind="stable")])
 
 
-def _modal_sensitivity(impedance: _Impedance, feeder: np.ndarray) -> np.ndarray:
+def _modal_sensitivity(impedance: Impedance, feeder: np.ndarray) -> np.ndarray:
     """Each node's part in the feeder's dominant mode of `Z`, which is the admittance's mode of least modulus."""
     mode = np.zeros(impedance.size, dtype=complex)
     mode[feeder] = 1
@@ -114,19 +94,12 @@ def _modal_sensitivity(impedance: _Impedance, feeder: np.ndarray) -> np.ndarray:
     return np.abs(mode) ** 2
 
 
-def _flows(grid: Grid, voltage_pu: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The current and the loading of each branch end, `[interval, end]`."""
-    ends = grid.ends
-    current = (ends.admittance @ voltage_pu.T).T
-    return current, np.abs(current) * np.where(ends.limits_power, np.abs(voltage_pu[:, ends.node]), 1) / ends.rating_mva
-
-
-def _relief(grid: Grid, impedance: _Impedance, voltage_pu: np.ndarray, threshold: float) -> np.ndarray:
+def _relief(grid: Grid, impedance: Impedance, voltage_pu: np.ndarray, threshold: float) -> np.ndarray:
     """For each node, the loadings above the threshold, weighted by how well charging or discharging relieves them."""
     relief = np.zeros(impedance.size)
     if not len(voltage_pu):
         return relief
-    current, loading = _flows(grid, voltage_pu)
+    current, loading = flows(grid, voltage_pu)
     worst = loading.max(axis=0)
     for end in _best(np.arange(len(worst)), worst, worst > threshold)[:_MOST_BRANCH_ENDS]:
         interval = loading[:, end].argmax()
@@ -137,13 +110,13 @@ def _relief(grid: Grid, impedance: _Impedance, voltage_pu: np.ndarray, threshold
     return relief
 
 
-def _headroom_mw(grid: Grid, impedance: _Impedance, voltage_pu: np.ndarray, nodes: np.ndarray) -> np.ndarray:
+def _headroom_mw(grid: Grid, impedance: Impedance, voltage_pu: np.ndarray, nodes: np.ndarray) -> np.ndarray:
     """The power that each node can both draw and feed in before a limit binds, to first order."""
     unit = np.zeros((impedance.size, len(nodes)))
     unit[nodes, np.arange(len(nodes))] = 1
     response = impedance.times(unit)
     voltage_per_mw, current_per_mw = np.abs(response), np.abs(grid.ends.admittance @ response)
-    magnitude, loading = np.abs(voltage_pu), _flows(grid, voltage_pu)[1]
+    magnitude, loading = np.abs(voltage_pu), flows(grid, voltage_pu)[1]
     voltage_margin = np.minimum(magnitude - grid.min_vm_pu, grid.max_vm_pu - magnitude).min(axis=0, initial=1)
     loading_margin = grid.ends.max_loading - loading.max(axis=0, initial=0)
     margin = np.r_[voltage_margin.clip(_LEAST_MARGIN), loading_margin.clip(_LEAST_MARGIN) * grid.ends.rating_mva]

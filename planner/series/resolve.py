@@ -1,5 +1,7 @@
 """From a study's time inputs to its days."""
 
+from collections.abc import Callable
+
 from planner.series.accuracy import with_errors
 from planner.series.days import Days
 from planner.series.sources import Extra
@@ -9,16 +11,18 @@ from planner.series.year import aligned_year
 from planner.study.base import Study, study_error
 
 
-def resolve_days(study: Study, extra: Extra | None = None, stress: Stress | None = None) -> Days:
+def resolve_days(study: Study, extra: Extra | None = None, stress: Callable[[Days], Stress] | None = None) -> Days:
     """The study's typical days.
 
-    `extra` joins the study's own series as plain numbers; a DataFrame gives the profiles `NAME.COLUMN`. `stress` maps
-    the whole year's profiles to the net load, all `[day, step]`; its highest and lowest days are kept as they are.
+    `extra` joins the study's own series as plain numbers; a DataFrame gives the profiles `NAME.COLUMN`. `stress` gets
+    every day of the year, and says which are kept as they are.
     """
     if study.days:
         return _written(study, extra)
     year = aligned_year(study, extra or {}, study.typical_days.step_minutes or 60)
-    days = year.as_days() if study.typical_days.method == "all" else typical_days(study, year, stress)
+    days = year.as_days()
+    if study.typical_days.method != "all":
+        days = typical_days(study, year, stress(days) if stress and year.profiles else None)
     return with_errors(study, year, days)
 
 

@@ -1,8 +1,8 @@
 """A few days that stand for the year, among them those that stress the network."""
 
 import calendar
-from collections.abc import Callable, Mapping
-from dataclasses import replace
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 import pandas as pd
@@ -13,12 +13,20 @@ from planner.series.year import Year
 from planner.study.base import Study
 from planner.study.time import PRICES
 
-Stress = Callable[[Mapping[str, np.ndarray]], np.ndarray]
 Group = tuple[str, np.ndarray]  # a name, and the positions of the days that it stands for
 
 _SEASONS = {"Dec-Feb": [12, 1, 2], "Mar-May": [3, 4, 5], "Jun-Aug": [6, 7, 8], "Sep-Nov": [9, 10, 11]}
 _MOST_STRESSED = 6
 _RESCALING_PASSES = 20
+
+
+@dataclass(frozen=True)
+class Stress:
+    """What a year asks of a network."""
+
+    net_load_mw: np.ndarray  # [day, step]; its highest and lowest days are kept as they are
+    days: Mapping[int, str] = field(default_factory=dict)  # further days to keep, by position, each with its reason
+    notes: Sequence[str] = ()
 
 
 def method_of(study: Study) -> str:
@@ -35,8 +43,8 @@ def method_of(study: Study) -> str:
 
 def typical_days(study: Study, year: Year, stress: Stress | None) -> Days:
     """The days of the study's method, then the extreme days."""
-    loads = _loads(year, stress)
-    extremes = _extreme_days(study, year, loads, stress is not None)
+    loads = {"load": stress.net_load_mw} if stress else _totals(year)
+    extremes = _extreme_days(study, year, loads, stress)
     rest = np.setdiff1d(np.arange(len(year.dates)), list(extremes))
     if method_of(study) == "cluster":
         groups, curves = _clusters(study, year, rest, loads)
@@ -56,6 +64,7 @@ def typical_days(study: Study, year: Year, stress: Stress | None) -> Days:
         export_price=joined.pop("export_price", None),
         profiles=joined,
         month_share=months / months.sum(axis=1, keepdims=True),
+        notes=(*year.notes, *(stress.notes if stress else ())),
         details=year.details | {"extreme_days": [name for name, _ in groups[len(groups) - len(extremes) :]]},
     )
 
@@ -65,28 +74,25 @@ def _mean(days: np.ndarray, weight: np.ndarray) -> np.ndarray:
     return days[0] + weight @ (days - days[0]) / weight.sum()
 
 
-def _loads(year: Year, stress: Stress | None) -> dict[str, np.ndarray]:
-    """The curves whose extremes matter: the net load, or else the total of each series."""
-    if stress is not None and year.profiles:
-        return {"load": np.asarray(stress(year.profiles), dtype=float)}
+def _totals(year: Year) -> dict[str, np.ndarray]:
     tables = list(year.tables.items())[:_MOST_STRESSED]
     return {name: np.sum([year.curves[curve] for curve in curves], axis=0) for name, curves in tables}
 
 
-def _extreme_days(study: Study, year: Year, loads: dict[str, np.ndarray], is_net_load: bool) -> dict[int, str]:
+def _extreme_days(study: Study, year: Year, loads: dict[str, np.ndarray], stress: Stress | None) -> dict[int, str]:
     days: dict[int, str] = {}
     for name, load in loads.items():
         if np.ptp(load, axis=0).any():
             days.setdefault(int(load.max(axis=1).argmax()), f"peak {name}")
-            if is_net_load or load.min() < 0:
-                reason = "peak reverse flow" if is_net_load and load.min() < 0 else f"lowest {name}"
+            if stress or load.min() < 0:
+                reason = "peak reverse flow" if stress and load.min() < 0 else f"lowest {name}"
                 days.setdefault(int(load.min(axis=1).argmin()), reason)
     if study.tariff and study.tariff.demand_charge_per_kw_month and loads:
         peaks = next(iter(loads.values())).max(axis=1)
         for month in np.unique(year.dates.month):
             day = int(np.where(year.dates.month == month, peaks, -np.inf).argmax())
             days.setdefault(day, f"peak of {calendar.month_name[month]}")
-    return dict(sorted(days.items()))
+    return dict(sorted({**(stress.days if stress else {}), **days}.items()))
 
 
 def _seasons(study: Study, year: Year, rest: np.ndarray) -> list[Group]:
@@ -115,7 +121,7 @@ def _clusters(
     study: Study, year: Year, rest: np.ndarray, loads: dict[str, np.ndarray]
 ) -> tuple[list[Group], dict[str, list[np.ndarray]]]:
     """Real days, each the medoid of a cluster, adjusted to keep the energy and the price spreads."""
-    totals = _loads(year, None)
+    totals = _totals(year)
     features = [year.curves[key] for key in PRICES if key in year.curves] + list(totals.values())
     features += [load for name, load in loads.items() if name not in totals]
     medoids, members = _cluster_days(np.stack(features, axis=2)[rest], study.typical_days.clusters)

@@ -15,13 +15,14 @@ from networks.labels import listed
 from networks.sources import is_built_in, load_network
 from planner.errors import InputError
 from planner.series.days import Days
-from planner.series.resolve import resolve_days, resolve_year
+from planner.series.resolve import resolve_days
+from planner.series.typical import Stress
 from planner.siting.feeder_profiles import follow_own_profiles
 from planner.siting.feeder_rules import Element, apply_rules, elements_of, find_bus
+from planner.siting.feeder_stress import stress_of
 from planner.study.base import path_beside, study_error
 from planner.study.network import Bus, GeneratorRule
 from planner.study.siting import SitingStudy
-from planner.study.time import PRICES
 from planner.text import suggest
 
 MAX_POWERS = 50_000_000  # intervals times loads and generators
@@ -69,20 +70,21 @@ def resolve_feeder(study: SitingStudy) -> Feeder:
     except NetworkError as error:
         raise _network_error(study, error) from None
 
-    def net_load_mw(profiles: Mapping[str, np.ndarray]) -> np.ndarray:
-        units = resolve_year(study, extra, 60).units if set(study.series) - set(PRICES) else {}
-        followers = [copy.copy(each) for each in elements]
-        apply_rules(study, net, grid, followers, profiles, units)
-        return _net_load_mw(study, followers, profiles, units)
+    is_load = np.isin(np.array(grid.injections.table, dtype=str), LOAD_TABLES)
 
-    days = resolve_days(study, extra, net_load_mw)
+    def stress(year: Days) -> Stress:
+        followers = [copy.copy(each) for each in elements]
+        apply_rules(study, net, grid, followers, year.profiles, year.units)
+        plants = [(each.bus, each.available_mw) for each in _plants(study, net, grid, year, [])]
+        return stress_of(study, grid, followers, is_load, plants, year)
+
+    days = resolve_days(study, extra, stress)
     notes += apply_rules(study, net, grid, elements, days.profiles, days.units)
     power = _powers(study, grid, elements, days)
     converters = _plants(study, net, grid, days, notes)
     converters += _take_control(study, grid, elements, power, notes)
     grid = _released(grid, converters)
     notes += _element_notes(grid, elements)
-    is_load = np.isin(np.array(grid.injections.table, dtype=str), LOAD_TABLES)
     return Feeder(net, grid, days, power, is_load, tuple(converters), (*grid.notes, *notes, *days.notes))
 
 
@@ -107,21 +109,6 @@ def _grid(study: SitingStudy, net: Any) -> Grid:
 def _network_error(study: SitingStudy, error: NetworkError) -> InputError:
     source = study.network.source
     return study_error(study, "network.source", f"{source}: {error}" if isinstance(source, str | Path) else str(error))
-
-
-def _net_load_mw(
-    study: SitingStudy, elements: list[Element], profiles: Mapping[str, np.ndarray], units: Mapping[str, str]
-) -> np.ndarray:
-    """Load less generation. The study's plants count only at the lowest point, since a future may lack them."""
-    load = np.zeros(np.shape(next(iter(profiles.values()), [[0.0]])))
-    for each in elements:
-        if each.p_profile:
-            load -= each.power_mva.real * profiles[each.p_profile]
-    with_plants = load - sum(
-        each.p_mw * _plant_profile(study, each.name, each.profile, profiles, units) for each in study.generators
-    )
-    load.flat[with_plants.argmin()] = with_plants.min()
-    return load
 
 
 def _powers(study: SitingStudy, grid: Grid, elements: list[Element], days: Days) -> np.ndarray:

@@ -1,4 +1,5 @@
 import numpy as np
+import pandapower
 import pandas as pd
 import pytest
 
@@ -125,3 +126,19 @@ def test_init_writes_a_study_for_a_file_and_never_overwrites(tmp_path):
 def test_init_copies_examples(tmp_path, name):
     scaffold.write_new(tmp_path, scaffold.example_files(name))
     assert planner.load(tmp_path / "study.toml").name == planner.example(name).name
+
+
+@pytest.mark.parametrize("method", ["seasons", "cluster"])
+def test_a_laterals_own_peak_is_kept_though_the_total_peaks_on_another_day(method):
+    net = pandapower.create_empty_network()
+    pandapower.create_ext_grid(net, pandapower.create_buses(net, 3, 20)[0])
+    pandapower.create_lines_from_parameters(net, [0, 0], [1, 2], 1, 0.1, 0.1, 0, [1, 0.03])
+    pandapower.create_loads(net, [1, 2], [10, 1], name=["town", "pump"])
+    town, pump = pd.Series(0.6, HOURS), pd.Series(0.1, HOURS)
+    town["2023-01-03 18:00"], town["2023-01-04 03:00"], pump["2023-01-11 12:00"] = 1, 0.3, 1.2
+    rules = [{"match": name, "profile": name} for name in ("town", "pump")]
+    keys = {"network.source": net, "loads": rules, "existing_generators": [], "generators": []}
+    chosen = {"method": method} | ({"clusters": 4} if method == "cluster" else {})
+    feeder = with_series({"town": town, "pump": pump}, typical_days=chosen, **keys)
+    assert feeder.days.details["extreme_days"][2:] == ["2023-01-11 (peak on line 1)"]
+    assert power_of(feeder, "load", 1).real.min() == pytest.approx(-1.2)

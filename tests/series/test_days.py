@@ -7,6 +7,7 @@ from scipy.optimize import linprog
 
 from planner.errors import InputError
 from planner.series.resolve import resolve_days, resolve_year
+from planner.series.typical import Stress
 from tests.series.files import said, study, table, year
 
 RANDOM = np.random.default_rng(1)
@@ -110,7 +111,7 @@ def test_energy_and_the_days_of_stress_are_kept(keys):
     days = resolve_days(
         study(series={"price": PRICE, "load": LOAD}, typical_days=keys),
         extra={"plants": PV.to_frame("pv")},
-        stress=lambda profiles: profiles["load"] - 6 * profiles["plants.pv"],
+        stress=lambda days: Stress(days.profiles["load"] - 6 * days.profiles["plants.pv"]),
     )
     net, full = days.profiles["load"] - 6 * days.profiles["plants.pv"], LOAD - 6 * PV
     for moment in (full.idxmax(), full.idxmin()):
