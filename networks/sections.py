@@ -29,6 +29,7 @@ class Limits:
     weights: csr_array  # [limit, node]
     node: np.ndarray
     bound: np.ndarray  # pu of voltage, or share of the rating
+    span: np.ndarray  # what a margin is measured against: half the voltage band, or the bound of a flow
     source: np.ndarray  # the grid's node for a voltage, its branch end otherwise
 
     def values(self, voltage_pu: np.ndarray) -> np.ndarray:
@@ -120,10 +121,12 @@ def _limits(grid: Grid, nodes: np.ndarray, ends: np.ndarray) -> Limits:
     unit = eye_array(len(nodes), dtype=complex, format="csr")
     flows = grid.ends.admittance[ends][:, nodes].multiply(1 / grid.ends.rating_mva[ends, None])
     flow_kinds = np.where(grid.ends.limits_power[ends], LimitKind.POWER, LimitKind.CURRENT)
+    half_band = (grid.max_vm_pu[nodes] - grid.min_vm_pu[nodes]) / 2
     return Limits(
         kind=np.r_[np.full(len(low), LimitKind.MIN_VOLTAGE), np.full(len(high), LimitKind.MAX_VOLTAGE), flow_kinds],
         weights=csr_array(vstack([unit[low], unit[high], flows])),
         node=np.r_[low, high, _positions(nodes, grid.ends.node[ends])],
         bound=np.r_[grid.min_vm_pu[nodes[low]], grid.max_vm_pu[nodes[high]], grid.ends.max_loading[ends]],
+        span=np.r_[half_band[low], half_band[high], grid.ends.max_loading[ends]],
         source=np.r_[nodes[low], nodes[high], ends],
     )
