@@ -31,7 +31,7 @@ class Needs(NamedTuple):
 class Ratings(NamedTuple):
     """A battery. Its resting state of charge is a share of the usable energy."""
 
-    capacity_mwh: float
+    energy_mwh: float
     power_mw: float
     throughput_mwh: float  # a day
     resting_soc: float

@@ -38,7 +38,7 @@ class FirmingModel:
         m, base_mw = self._model, float(np.ptp(output_mw)) / 100 or 1.0
         power, low, high = None, None, None
         if ratings:
-            usable = ratings.capacity_mwh * self._technology.depth_of_discharge / base_mw
+            usable = ratings.energy_mwh * self._technology.depth_of_discharge / base_mw
             power, low, high = (
                 ratings.power_mw / base_mw,
                 -ratings.resting_soc * usable,

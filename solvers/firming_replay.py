@@ -32,7 +32,7 @@ def _nearest(excess_mw: np.ndarray, technology: Technology, ratings: Ratings) ->
     """The discharge that leaves the least sum of squares of `excess_mw`."""
     into, out_of = technology.charge_efficiency, technology.discharge_efficiency
     days, steps = excess_mw.shape
-    step_h, usable_mwh = 24 / steps, ratings.capacity_mwh * technology.depth_of_discharge
+    step_h, usable_mwh = 24 / steps, ratings.energy_mwh * technology.depth_of_discharge
     excess = excess_mw.T[:, :, None]
     value = 2 * np.abs(excess_mw).max(axis=1, keepdims=True) / into * _VALUES
     wish_in, wish_out = excess + value * into, -excess - value / out_of

@@ -139,13 +139,14 @@ def _recommendation(result: Result) -> list[str]:
     if row["alternative"] == "none":
         why = "no battery saves as much as it costs" if feasible > 1 else "no alternative with a battery is feasible"
         return [f"Build nothing: {why}.", f"The expected cost without storage is {_expected_cost(result, row)}."]
-    among = f"the least of {feasible:,} feasible alternatives" if feasible > 1 else "and no other is feasible"
+    only = ", and no other is feasible" * (result.summary["alternatives"] > 1)
+    among = f", the least of {feasible:,} feasible alternatives" if feasible > 1 else only
     if "units" in result.tables:  # its label is code, and no way to open a meeting
         lines = [f"Build {_described(result, row)}.", f"This is {row['alternative']}. {_economics(result, row)}"]
     else:
         lines = [f"Build {_named_and_described(result, row)}.", _economics(result, row)]
     lines += _saving_by_future(result, row)
-    lines.append(f"Its expected cost is {_expected_cost(result, row)}, {among}.")
+    lines.append(f"Its expected cost is {_expected_cost(result, row)}{among}.")
     return lines + _doing_nothing(result)
 
 

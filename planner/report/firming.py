@@ -6,11 +6,11 @@ from matplotlib.ticker import PercentFormatter
 
 from planner.report import style
 from planner.report.blocks import FigureBlock, Section, TableBlock
-from planner.report.sizing import readable
+from planner.report.sizing import methods_sections, readable
 from planner.results.result import Result
 
 _RULES = {"sigma": "mean + k sigma", "quantile": "empirical quantile"}
-_RATINGS = {"capacity_mwh": "Capacity (MWh)", "power_mw": "Power (MW)", "throughput_mwh": "Throughput (MWh a day)"}
+_RATINGS = {"energy_mwh": "Energy (MWh)", "power_mw": "Power (MW)", "throughput_mwh": "Throughput (MWh a day)"}
 
 
 def needs(result: Result) -> Figure:
@@ -36,14 +36,14 @@ def replay(result: Result) -> Figure:
     """The short days, the variability left and the cost, for each k."""
     table = result.tables["replay"]
     figure, panels = style.new_figure(3.4, 1, 3)
-    for axes, column in zip(panels, ("short_share", "variability_share", "cost"), strict=True):
+    for axes, column in zip(panels, ("short_share", "variability_share", "total_cost"), strict=True):
         for rule, label in _RULES.items():
             own = table[table["rule"] == rule]
             axes.plot(own["sigmas"], own[column], marker="o", label=label)
-        axes.set(xlabel="k", ylim=(0, None))
+        axes.set(xlabel="k (standard deviations)", ylim=(0, None))
     for axes, label in zip(panels, ("Days that fall short", "Variability left"), strict=False):
         axes.set_ylabel(label)
-        axes.yaxis.set_major_formatter(PercentFormatter(1))
+        axes.yaxis.set_major_formatter(PercentFormatter(1, decimals=0))
     style.money_axis(panels[2].yaxis, "Cost a year", result.summary["currency"])
     style.add_legend(figure)
     return figure
@@ -58,8 +58,10 @@ def cut_offs(result: Result) -> Figure:
     entries = []
     for name, own in result.tables["cut_offs"].groupby("alternative", sort=False):
         split = own[own["cut_off"] > 0]
-        (line,) = axes.plot(split["cycles_per_day"], split["cost"], marker="." if len(own) < 500 else None, linewidth=1)
-        axes.axhline(own["cost"].iloc[0], color=line.get_color(), linestyle="--", linewidth=0.8)
+        (line,) = axes.plot(
+            split["frequency_per_day"], split["total_cost"], marker="." if len(own) < 500 else None, linewidth=1
+        )
+        axes.axhline(own["total_cost"].iloc[0], color=line.get_color(), linestyle="--", linewidth=0.8)
         entries.append((line, str(name)))
     axes.set(xscale="log", xlabel="Cut-off frequency (cycles a day)")
     axes.xaxis.set_major_formatter("{x:g}")
@@ -100,24 +102,26 @@ def sections(result: Result) -> list[Section]:
         "alternative": "Type",
         "part": "Part of the output",
         **_RATINGS,
-        "resting_soc": "Rests at",
+        "resting_soc": "Rests at (%)",
         "life_years": "Cells last (years)",
         "cost_per_mwh_throughput": f"Cost per throughput ({currency}/MWh)",
     }
-    ratings["resting_soc"] = ratings["resting_soc"].map("{:.0%}".format)
+    ratings["resting_soc"] = (100 * ratings["resting_soc"]).round()
+    if (ratings["part"] == "whole").all():
+        del ratings["part"]
     replays = result.tables["replay"]
     replays = replays.assign(
         rule=replays["rule"].map(_RULES),
         sigmas=replays["sigmas"].map("{:g}".format),
-        **{column: replays[column].map("{:.1%}".format) for column in ("short_share", "variability_share")},
+        **{column: (100 * replays[column]).round(1) for column in ("short_share", "variability_share")},
     )
     replay_headings = {
         "sigmas": "k",
         "rule": "Rule",
         **_RATINGS,
-        "cost": f"Cost a year ({currency})",
-        "short_share": "Days short",
-        "variability_share": "Variability left",
+        "total_cost": f"Cost a year ({currency})",
+        "short_share": "Days short (%)",
+        "variability_share": "Variability left (%)",
     }
     found = [
         Section(
@@ -126,7 +130,7 @@ def sections(result: Result) -> list[Section]:
                 TableBlock(readable(ratings, rating_headings), "The battery rests at this share of its usable energy."),
                 FigureBlock(
                     "needs",
-                    f"The daily needs of {chosen}. The capacity covers both the days that first charge and those that "
+                    f"The daily needs of {chosen}. The rated energy covers the days that first charge and those that "
                     "first discharge from one resting state, so it can exceed every day's own need.",
                 ),
             ],
@@ -135,9 +139,15 @@ def sections(result: Result) -> list[Section]:
             f"The year replayed with {chosen}",
             [
                 FigureBlock(
-                    "replay", "Real needs are not normal: beside each k is the quantile that k would be if they were."
+                    "replay",
+                    "Each rating is the mean daily need plus k standard deviations. Real needs are not normal, so the "
+                    "second line takes the quantile of the real days that k would cover if they were.",
                 ),
-                TableBlock(readable(replays, replay_headings), "Variability is the rms distance from each day's mean."),
+                TableBlock(
+                    readable(replays, replay_headings),
+                    "Variability is the rms distance from each day's mean. The cost follows throughput and power: "
+                    "more energy lasts longer, so a larger battery can cost less a year.",
+                ),
                 FigureBlock("operation", "Export is constant wherever the ratings suffice."),
             ],
         ),
@@ -147,4 +157,4 @@ def sections(result: Result) -> list[Section]:
             "One battery firms what is slower than the cut-off, and another the rest. Dashed: one battery for all."
         )
         found.append(Section("A slow and a fast battery", [FigureBlock("cut_offs", caption)]))
-    return found
+    return found + methods_sections(result)

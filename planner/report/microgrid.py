@@ -6,7 +6,7 @@ from matplotlib.figure import Figure
 
 from planner.report import style
 from planner.report.blocks import FigureBlock, Section, TableBlock
-from planner.report.sizing import cost_against_size, readable, sizing_sections
+from planner.report.sizing import cost_against_size, in_future, operation_title, readable, sizing_sections
 from planner.results.result import Result
 from planner.uncertainty.statistics import gram_charlier
 
@@ -61,8 +61,11 @@ def operation(result: Result) -> Figure:
     power.stairs(day["load_kw"], edges, baseline=None, color="black", linewidth=1.5, label="load")
     power.use_sticky_edges = False
     power.set(ylabel="Power (kW)", title=day["day"].iloc[0])
-    energy.plot(edges[1:], day["stored_kwh"], color=style.GREEN)
-    energy.set(xlabel="Hour", ylabel="In store (kWh)", xlim=(0, 24), xticks=range(0, 25, 4))
+    storage = result.summary["study"]["storage"]
+    rated_kwh = result.ranking.set_index("alternative")["energy_kwh"][day["alternative"].iloc[0]]
+    initial_kwh = rated_kwh * storage["depth_of_discharge"] * storage["initial_soc"]
+    energy.plot(edges, np.append(initial_kwh, day["stored_kwh"]), color=style.GREEN)
+    energy.set(xlabel="Hour", ylabel="In store (kWh)", ylim=(0, None), xlim=(0, 24), xticks=range(0, 25, 4))
     style.add_legend(figure, columns=8)
     return figure
 
@@ -92,13 +95,13 @@ def sections(result: Result) -> list[Section]:
             "cycles_per_year": "Cycles a year",
         }
         table = readable(feasible.head(_SIZES_LISTED).sort_values("energy_kwh"), headings)
-        caption = f"Means in {result.summary['currency']} a day. Only the objective includes the battery's own cost."
+        caption = (
+            f"Means in {result.summary['currency']} a day. The operator's benefit is net of the incentives. Only the "
+            "objective includes the battery's own cost."
+        )
         found.append(Section("Running cost and demand response", [TableBlock(table, caption)]))
     if "operation" in result.tables:
         first = _peak_day(result.tables["operation"]).iloc[0]
-        title = (
-            "Operation without a battery" if first["alternative"] == "none" else f"How {first['alternative']} is run"
-        )
-        caption = f"The day of highest load in the future {first['future']}. Charging and export are below zero."
-        found.append(Section(title, [FigureBlock("operation", caption)]))
+        caption = f"The day of highest load{in_future(result, first['future'])}. Charging and export are below zero."
+        found.append(Section(operation_title(first["alternative"]), [FigureBlock("operation", caption)]))
     return found

@@ -5,7 +5,7 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from planner.report.blocks import FigureBlock, Section, TableBlock
-from planner.report.sizing import cost_against_size, readable, sizing_sections
+from planner.report.sizing import cost_against_size, in_future, operation_title, readable, sizing_sections
 from planner.report.style import BLUE, GREEN, GREY, ORANGE, PURPLE, add_legend, new_figure
 from planner.results.result import Result
 
@@ -58,14 +58,13 @@ def sections(result: Result) -> list[Section]:
         "demand_charges": "Demand charges",
         "bill": "Bill",
     }
-    years = years[years["future"] == first["future"]]
+    years, where = years[years["future"] == first["future"]], in_future(result, first["future"])
     unused = [column for column in ("replacements", "demand_charges") if column in years and not years[column].any()]
-    caption = f"Year by year in the future {first['future']}, in {result.summary['currency']} and undiscounted."
+    caption = f"Year by year{where}, in {result.summary['currency']} and undiscounted."
     if "uncertainty" in result.summary["study"]:
         caption += " Each value is the mean over the sample points."
     blocks: list[str | FigureBlock | TableBlock] = [
-        FigureBlock("operation", f"Year 1 of the future {first['future']}. operation.csv has every day."),
+        FigureBlock("operation", f"Year 1{where}. operation.csv has every day."),
         TableBlock(readable(years.drop(columns=unused), headings), caption),
     ]
-    title = "Operation without a battery" if first["alternative"] == "none" else f"How {first['alternative']} is run"
-    return [*sizing_sections(result), Section(title, blocks)]
+    return [*sizing_sections(result), Section(operation_title(first["alternative"]), blocks)]

@@ -5,6 +5,7 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from planner.report.answer import cost_unit
 from planner.report.blocks import FigureBlock, Section, TableBlock
 from planner.report.style import BLUE, GREY, ORANGE, RED, add_legend, money_axis, new_figure
 from planner.results.result import Result
@@ -15,14 +16,14 @@ _SIZES_LISTED = 9
 
 def cost_against_size(result: Result) -> Figure:
     """Each size's total cost and its saving against `none`: the mean, and nine outcomes of ten."""
-    spread, summary = result.tables["spread"], result.summary
+    spread = result.tables["spread"]
     unit, divisor = ("MWh", 1000) if spread["energy_kwh"].max() >= 5000 else ("kWh", 1)
     has_saving = spread["saving_mean"].notna().any()
     figure, (panels,) = new_figure(columns=1 + has_saving, squeeze=False)
     for axes, name, title in zip(panels, ("cost", "saving"), ("Total cost", "Saving against no battery"), strict=False):
         _band(axes, spread["energy_kwh"] / divisor, spread, name, result.best["expected_cost"])
         axes.set(xlabel=f"Rated energy ({unit})", title=title)
-        money_axis(axes.yaxis, summary["cost_basis"].capitalize(), summary["currency"])
+        money_axis(axes.yaxis, name.capitalize(), cost_unit(result))
     if has_saving:
         panels[1].axhline(0, color=GREY, linewidth=0.8)
     if (failed := spread[spread["cost_mean"].isna()]).size:
@@ -48,7 +49,7 @@ def _band(axes: Axes, size: pd.Series, spread: pd.DataFrame, name: str, best: st
 
 def sizing_sections(result: Result) -> list[Section]:
     """Cost against size, and the comparison of methods where there is one."""
-    spread, currency = result.tables["spread"], result.summary["currency"]
+    spread = result.tables["spread"]
     caption = "The cost of each size over all futures and sample points."
     if spread["saving_mean"].notna().any():
         caption += " The saving is taken outcome by outcome, so its band is the risk of the decision."
@@ -65,36 +66,46 @@ def sizing_sections(result: Result) -> list[Section]:
             "saving_p95": "Saving, 95 %",
         }
         table = readable(spread.loc[sorted(nearest)], headings)
-        blocks.append(TableBlock(table, f"The sizes of least mean cost, in {currency}. spread.csv has all."))
-    sections = [Section("Cost against size", blocks)]
-    if "methods" in result.tables:
-        sections.append(_methods_section(result.tables["methods"], currency))
-    return sections
+        blocks.append(TableBlock(table, f"The sizes of least mean cost, in {cost_unit(result)}. spread.csv has all."))
+    return [Section("Cost against size", blocks), *methods_sections(result)]
 
 
-def _methods_section(methods: pd.DataFrame, currency: str) -> Section:
+def methods_sections(result: Result) -> list[Section]:
+    """The methods side by side, where the study compares some."""
+    if (methods := result.tables.get("methods")) is None:
+        return []
     means = methods.pivot(index="alternative", columns="method", values="cost_mean")
     first = means[methods["method"].iloc[0]]
     difference = means.sub(first, axis=0).abs().div(first.abs().where(first != 0), axis=0).max()
     winners = methods[methods["best"]]
     winners = winners.assign(
         method=winners["method"].map(lambda name: TITLES[name].removeprefix("the ")),
-        difference=winners["method"].map(difference).map(lambda share: f"{100 * share:.2f} %"),
+        difference=(100 * winners["method"].map(difference)).round(2),
     )
     headings = {
         "method": "Method",
         "points": "Points",
-        "alternative": "Best size",
+        "alternative": "Best",
         "cost_mean": "Mean cost",
         "cost_std": "Standard deviation",
         "cost_standard_error": "Standard error",
-        "difference": "Largest difference",
+        "difference": "Largest difference (%)",
     }
     caption = (
-        f"Each method's best size, in {currency}. The first decides. The last column compares mean costs with the "
-        "first's, over all sizes."
+        f"Each method's best alternative, in {cost_unit(result)}. The first decides. The last column compares mean "
+        "costs with the first's, over all alternatives."
     )
-    return Section("Methods side by side", [TableBlock(readable(winners, headings), caption)])
+    return [Section("Methods side by side", [TableBlock(readable(winners, headings), caption)])]
+
+
+def operation_title(alternative: str) -> str:
+    """Of the section that shows how one size is run."""
+    return "Operation without a battery" if alternative == "none" else f"How {alternative} is run"
+
+
+def in_future(result: Result, future: str) -> str:
+    """Names the future in a caption, unless it is the only one."""
+    return f" in the future {future}" if len(result.summary["study"]["futures"]) > 1 else ""
 
 
 def readable(table: pd.DataFrame, headings: dict[str, str]) -> pd.DataFrame:

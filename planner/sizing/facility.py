@@ -5,10 +5,11 @@ import numpy as np
 from planner.options import Check, RunOptions
 from planner.results.result import Result
 from planner.sizing.facility_detail import audit, operation_table
-from planner.sizing.facility_model import Facility, operate, prepare
+from planner.sizing.facility_model import FacilityInputs, operate, prepare
 from planner.sizing.job import Job
+from planner.sizing.life import Life, shown_years
 from planner.sizing.outcome import sizing_result
-from planner.sizing.site import Life, nominal_job, shown_size, shown_years
+from planner.sizing.site import nominal_job, option_notes, shown_size
 from planner.study.facility import FacilityStudy
 
 _GAP_WORTH_A_WARNING = 1e-4
@@ -16,14 +17,14 @@ _GAP_WORTH_A_WARNING = 1e-4
 
 def run(study: FacilityStudy, options: RunOptions) -> Result:
     """Rank all sizes."""
-    facility = prepare(study)
-    return _result(facility, facility.job(), options, in_full=False)
+    inputs = prepare(study)
+    return _result(inputs, inputs.job(), options, in_full=False)
 
 
 def evaluate(study: FacilityStudy, alternative: str, future: str | None, options: RunOptions) -> Result:
     """One size in full."""
-    facility = prepare(study)
-    return _result(facility, facility.job(str(alternative), future), options, in_full=True)
+    inputs = prepare(study)
+    return _result(inputs, inputs.job(str(alternative), future), options, in_full=True)
 
 
 def check(study: FacilityStudy, options: RunOptions) -> Check:
@@ -31,16 +32,16 @@ def check(study: FacilityStudy, options: RunOptions) -> Check:
     return prepare(study).check()
 
 
-def _result(facility: Facility, job: Job, options: RunOptions, in_full: bool) -> Result:
-    study, days = facility.study, facility.days
-    lives, gaps = zip(*(operate(facility, job, sample, options) for sample in job.samples), strict=True)
+def _result(inputs: FacilityInputs, job: Job, options: RunOptions, in_full: bool) -> Result:
+    study, days = inputs.study, inputs.days
+    lives, gaps = zip(*(operate(inputs, job, sample, options) for sample in job.samples), strict=True)
     operated = [life.operated(study, job) for life in lives]
     shown = shown_size(study, job, operated[0])
     nominal = nominal_job(job, days, shown, in_full)
-    rows_a_year = int(np.count_nonzero(facility.billing.days)) * days.steps * len(nominal.futures)
+    rows_a_year = int(np.count_nonzero(inputs.billing.days)) * days.steps * len(nominal.futures)
     years, notes = shown_years(study, rows_a_year, in_full)
-    operation = operation_table(facility, nominal, operate(facility, nominal, nominal.samples[0], options)[0], years)
-    warnings = list(facility.warnings)
+    operation = operation_table(inputs, nominal, operate(inputs, nominal, nominal.samples[0], options)[0], years)
+    warnings = list(inputs.warnings)
     if gaps[0] > _GAP_WORTH_A_WARNING:
         warnings.append(f"The search for schedules stopped early: a yearly bill may be up to {gaps[0]:.2%} too high.")
     return sizing_result(
@@ -48,22 +49,22 @@ def _result(facility: Facility, job: Job, options: RunOptions, in_full: bool) ->
         job,
         operated,
         discount_rate=study.horizon.discount_rate,
-        audit=audit(facility, job, lives[0], shown),
-        findings=_peak_finding(facility, job, lives[0], shown),
+        audit=audit(inputs, job, lives[0], shown),
+        findings=_peak_finding(inputs, job, lives[0], shown),
         warnings=warnings,
-        notes=facility.run_notes(options) + notes,
+        notes=inputs.notes + option_notes(study, options) + notes,
         details={"days": days.details, "optimality_gap": gaps[0]},
         tables={"years": lives[0].years_table(study, job, shown), "operation": operation},
     )
 
 
-def _peak_finding(facility: Facility, job: Job, life: Life, shown: int) -> list[str]:
+def _peak_finding(inputs: FacilityInputs, job: Job, life: Life, shown: int) -> list[str]:
     peak_kw = life.yearly["peak_import_kw"][[0, shown], ..., 0] @ job.samples[0].weights @ job.probabilities
     if not shown or not np.isfinite(peak_kw).all() or abs(peak_kw[1] - peak_kw[0]) <= 1e-3 * peak_kw[0]:
         return []
     sentence = (
         f"With {job.labels[shown]}, the first year's peak import goes from {peak_kw[0]:,.0f} to {peak_kw[1]:,.0f} kW."
     )
-    if peak_kw[1] > peak_kw[0] and not facility.study.site.max_import_kw:
+    if peak_kw[1] > peak_kw[0] and not inputs.study.site.max_import_kw:
         sentence += " If the connection cannot carry that, set site.max_import_kw."
     return [sentence]

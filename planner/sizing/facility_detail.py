@@ -5,9 +5,10 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from planner.sizing.facility_model import Facility
+from planner.sizing.facility_model import FacilityInputs
 from planner.sizing.job import Job
-from planner.sizing.site import Life, audited_cells
+from planner.sizing.life import Life, audited_cells
+from planner.sizing.outcome import audit_record
 from planner.uncertainty.sample import Sample
 from solvers.one_cycle import Site, Tasks, solve_days
 from solvers.one_cycle_milp import day_cost_bounds
@@ -32,31 +33,31 @@ class _Year(NamedTuple):
     import_kw: np.ndarray
 
 
-def _year(facility: Facility, site: Site, job: Job, sample: Sample, health: float, at: tuple[int, ...]) -> _Year:
-    years = facility.years(job, sample, np.array([health]), tuple(np.array(at)[:, None]))
-    period, day = (each.copy() for each in np.nonzero(facility.billing.days))
-    tasks = years.tasks(0 * day, day, solve_years(site, years, facility.billing).cap_kw[0, period])
+def _year(inputs: FacilityInputs, site: Site, job: Job, sample: Sample, health: float, at: tuple[int, ...]) -> _Year:
+    years = inputs.years(job, sample, np.array([health]), tuple(np.array(at)[:, None]))
+    period, day = (each.copy() for each in np.nonzero(inputs.billing.days))
+    tasks = years.tasks(0 * day, day, solve_years(site, years, inputs.billing).cap_kw[0, period])
     solved = solve_days(site, tasks, with_schedules=True)
     discharge_kw = np.where(np.isfinite(solved.cost)[:, None], solved.discharge_kw, np.nan)
     stored_kwh = stored_energy_h(discharge_kw, Battery(0, site.charge_efficiency, site.discharge_efficiency))
     load_kw = site.load_kw[at[2], day] * years.load_factor[0]
     import_kw = load_kw - site.pv_kw[at[2], day] - discharge_kw
-    count = facility.billing.days[period, day]
+    count = inputs.billing.days[period, day]
     return _Year(tasks, period, count, solved.cost, solved.gap, load_kw, discharge_kw, stored_kwh, import_kw)
 
 
-def operation_table(facility: Facility, job: Job, life: Life, years: list[int]) -> pd.DataFrame:
+def operation_table(inputs: FacilityInputs, job: Job, life: Life, years: list[int]) -> pd.DataFrame:
     """Every interval of a job of one size and one point."""
-    sample, days, parts = job.samples[0], facility.days, []
-    site = facility.site(sample)
+    sample, days, parts = job.samples[0], inputs.days, []
+    site = inputs.site(sample)
     for index, future in enumerate(job.futures):
-        price_factors = future.price_factors(facility.study.horizon)
+        price_factors = future.price_factors(inputs.study.horizon)
         for year in years:
-            found = _year(facility, site, job, sample, life.wear.health[0, index, 0, year], (0, index, 0, year))
+            found = _year(inputs, site, job, sample, life.wear.health[0, index, 0, year], (0, index, 0, year))
             day, export_price = found.tasks.day, site.export_price[0, found.tasks.day]
             spilled_kw = np.where(export_price > 0, 0.0, np.maximum(-found.import_kw, 0))
             columns = {
-                **({} if facility.months is None else {"month": facility.months[found.period, None]}),
+                **({} if inputs.months is None else {"month": inputs.months[found.period, None]}),
                 "day": np.array(days.names, dtype=object)[day, None],
                 "count": found.occurs[:, None],
                 "hour": np.arange(days.steps) * days.step_h,
@@ -74,13 +75,13 @@ def operation_table(facility: Facility, job: Job, life: Life, years: list[int]) 
     return pd.concat(parts, ignore_index=True)
 
 
-def audit(facility: Facility, job: Job, life: Life, shown: int) -> dict[str, Any]:
+def audit(inputs: FacilityInputs, job: Job, life: Life, shown: int) -> dict[str, Any]:
     """Bill a sample of years again from their power flows, and solve a day of each as a mixed-integer programme."""
-    sample, generator = job.samples[0], np.random.default_rng(facility.study.seed)
-    site, growth = facility.site(sample), facility.price_growth(job, sample)
+    sample, generator = job.samples[0], np.random.default_rng(inputs.study.seed)
+    site, growth = inputs.site(sample), inputs.price_growth(job, sample)
     bill_errors, day_errors, breaches, unproven = [0.0], [], [0.0], 0
-    for at in audited_cells(facility.study, job, life.cost.shape, shown, _AUDITED_YEARS):
-        found = _year(facility, site, job, sample, life.wear.health[at], at)
+    for at in audited_cells(inputs.study, job, life.cost.shape, shown, _AUDITED_YEARS):
+        found = _year(inputs, site, job, sample, life.wear.health[at], at)
         fails = not np.isfinite(found.cost).all()
         entry = int(found.cost.argmax() if fails else generator.integers(len(found.cost)))
         lower, upper = day_cost_bounds(site, found.tasks, entry)
@@ -88,28 +89,28 @@ def audit(facility: Facility, job: Job, life: Life, shown: int) -> dict[str, Any
             day_errors.append(0.0 if fails and np.isnan(life.cost[at]) and upper == np.inf else 1.0)
             continue
         price, export_price = site.price[at[2], found.tasks.day], site.export_price[at[2], found.tasks.day]
-        bills = found.import_kw * np.where(found.import_kw > 0, price, export_price) * facility.days.step_h
+        bills = found.import_kw * np.where(found.import_kw > 0, price, export_price) * inputs.days.step_h
         flows_kw = np.abs(found.import_kw) + np.abs(found.discharge_kw)
         scale = max(24 * (np.abs(price) + export_price).max() * max(flows_kw.max(), found.tasks.power_kw[0]), 1e-9)
         miss = max(lower - found.cost[entry], found.cost[entry] - found.gap[entry] - upper, 0.0)
         day_errors.append(min(miss / scale, 1.0))
         unproven += upper - lower > _TOLERANCE * scale
         peaks = [max(found.import_kw[found.period == period].max(), 0) for period in np.unique(found.period)]
-        demand = facility.billing.per_kw_period * sum(peaks) + facility.billing.per_kw_year * max(peaks)
+        demand = inputs.billing.per_kw_period * sum(peaks) + inputs.billing.per_kw_year * max(peaks)
         price_scale = job.futures[at[1]].price_scale * sample.scalars["price_scale"][at[2]]
         bill = price_scale * found.occurs @ bills.sum(axis=1) + demand
         bill_errors.append(abs(bill - life.cost[at] / growth[at[1:]]) / (scale * found.occurs.sum() + demand))
-        breaches.append(_largest_breach(site, found, facility.billing.max_import_kw))
+        breaches.append(_largest_breach(site, found, inputs.billing.max_import_kw))
     errors = {"day_cost_error": max(day_errors), "bill_error": max(bill_errors), "limit_error": max(breaches)}
     passed = all(error <= _TOLERANCE for error in errors.values())
     text = (
-        f"Audit {'passed' if passed else 'FAILED'}: {len(day_errors)} days solved again as mixed-integer programmes by "
+        f"{len(day_errors)} days solved again as mixed-integer programmes by "
         f"HiGHS differ by at most {errors['day_cost_error']:.1e}; their years, billed again from the power flows, by "
         f"{errors['bill_error']:.1e}; limits hold to {errors['limit_error']:.1e} (all relative)."
     )
     if unproven:
         text += f" HiGHS ran out of time on {unproven} of the days, which only lie within its bounds."
-    return {"passed": passed, "text": text, "days": len(day_errors), **errors}
+    return audit_record(passed, text, days=len(day_errors), **errors)
 
 
 def _largest_breach(site: Site, found: _Year, max_import_kw: float) -> float:

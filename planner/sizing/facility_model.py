@@ -10,17 +10,8 @@ from planner.options import RunOptions
 from planner.series.days import Days
 from planner.series.resolve import resolve_days, resolve_year
 from planner.sizing.job import Job
-from planner.sizing.site import (
-    Life,
-    SiteInputs,
-    first_failures,
-    full_cycles,
-    job_shape,
-    limit_reason,
-    prices_per_kwh,
-    profile_kw,
-    profile_ratings,
-)
+from planner.sizing.life import Life, first_failures, life_shape, limit_reason
+from planner.sizing.site import SiteInputs, export_notes, full_cycles, prices_per_kwh, profile_kw, profile_ratings
 from planner.study.base import study_error
 from planner.study.facility import FacilityStudy
 from planner.study.time import Tariff
@@ -30,11 +21,12 @@ from solvers.peak import Billing, Years, solve_years
 
 _PROFILES = ("load", "pv")
 _FINEST_STEP_MINUTES = 15
+_MOST_DAYS_A_YEAR = 366
 _VALUES_PER_CHUNK = 40_000
 
 
 @dataclass(frozen=True)
-class Facility(SiteInputs):
+class FacilityInputs(SiteInputs):
     """With the way in which it is billed."""
 
     study: FacilityStudy
@@ -61,17 +53,14 @@ class Facility(SiteInputs):
         return np.array([sample.price_growth_factors(each, self.study.horizon) for each in job.futures])
 
 
-def prepare(study: FacilityStudy) -> Facility:
+def prepare(study: FacilityStudy) -> FacilityInputs:
     """Read and check the inputs."""
     days = _days(study)
     ratings, tariff, notes = profile_ratings(study, days, _PROFILES), study.tariff or Tariff(), list(days.notes)
-    has_surplus = "pv" in ratings or days.profiles["load"].min() < 0
+    has_surplus = "pv" in ratings or bool(days.profiles["load"].min() < 0)
     if study.site.battery_exports and days.export_price is None:
         raise study_error(study, "site.battery_exports", "there is no export price. Add one, or remove this key.")
-    if days.export_price is None and has_surplus:
-        notes.append("There is no export price, so a surplus that the battery cannot take earns nothing.")
-    if days.export_price is not None and not (has_surplus or study.site.battery_exports):
-        notes.append("The export price has no effect: there is no PV, and site.battery_exports is false.")
+    notes += export_notes(days, has_surplus or study.site.battery_exports, has_surplus)
     counts, months, per_kw_month = days.count[None, :], None, tariff.demand_charge_per_kw_month
     if per_kw_month and days.month_share is None:
         per_kw_month *= 12
@@ -88,12 +77,17 @@ def prepare(study: FacilityStudy) -> Facility:
             "controller misses some, so take the saving on demand charges as an upper bound."
         )
     warnings = []
+    if (billing.per_kw_period or billing.per_kw_year) and not study.days and len(days.names) > _MOST_DAYS_A_YEAR:
+        warnings.append(
+            "The data covers more than a year, and each month's or year's peak is taken as the highest of all its "
+            "years. That overstates the demand charges. Give one year of data."
+        )
     if "extreme_days" in days.details and (billing.per_kw_period or billing.per_kw_year or study.site.max_import_kw):
         warnings.append(
             "Typical days hide most peaks, so the battery seems to hold import lower than it can. Check the result on "
             'every day of the data, with typical_days.method = "all".'
         )
-    return Facility(study, days, ratings, notes, warnings, billing, months)
+    return FacilityInputs(study, days, ratings, notes, warnings, billing, months)
 
 
 def _days(study: FacilityStudy) -> Days:
@@ -109,35 +103,35 @@ def _days(study: FacilityStudy) -> Days:
     return days
 
 
-def operate(facility: Facility, job: Job, sample: Sample, options: RunOptions) -> tuple[Life, float]:
+def operate(inputs: FacilityInputs, job: Job, sample: Sample, options: RunOptions) -> tuple[Life, float]:
     """Every year's least bill, and the largest share by which one of them may miss its optimum."""
-    study, site = facility.study, facility.site(sample)
-    shape = job_shape(study, job, sample)
+    study, site = inputs.study, inputs.site(sample)
+    shape = life_shape(study, job, sample)
     figures, solved_health = np.zeros((5, *shape)), np.full(shape, np.nan)
     usable_kwh = job.energy_kwh[:, None, None, None] * study.storage.depth_of_discharge
 
     def cycles_at(health: np.ndarray) -> np.ndarray:
         cells = np.nonzero(health != solved_health)
-        years = facility.years(job, sample, health[cells], cells)
-        figures[:, health != solved_health] = _bills(site, years, facility.billing, options)
+        years = inputs.years(job, sample, health[cells], cells)
+        figures[:, health != solved_health] = _bills(site, years, inputs.billing, options)
         solved_health[...] = health
         return full_cycles(figures[2], usable_kwh)
 
     if not is_ready():
         options.progress.say("Compiling the scheduler. This happens once.")
-    wear = settle_wear(study.storage, shape, cycles_at, facility.days.count.sum())
+    wear = settle_wear(study.storage, shape, cycles_at, inputs.days.count.sum())
     cycles = full_cycles(figures[2], usable_kwh)
     energy_cost, demand_cost, _, peak_kw, gap = np.where(np.isfinite(figures[0]), figures, np.nan)
-    growth = facility.price_growth(job, sample)
+    growth = inputs.price_growth(job, sample)
     cost = (energy_cost + demand_cost) * growth
     reasons = np.full(shape[:2], "", dtype=object)
     for at in first_failures(cost):
-        year = facility.years(job, sample, wear.health[at], tuple(np.array(at)[:, None]))
-        day = np.arange(len(facility.days.names))
+        year = inputs.years(job, sample, wear.health[at], tuple(np.array(at)[:, None]))
+        day = np.arange(len(inputs.days.names))
         lowest = lowest_caps(site, year.tasks(0 * day, day, np.inf))
         worst = int(lowest.argmax())
         net_kw = site.load_kw[at[2], worst] * year.load_factor[0] - site.pv_kw[at[2], worst]
-        reasons[at[:2]] = limit_reason(study, facility.days, cost, at, worst, int(net_kw.argmax()), lowest[worst])
+        reasons[at[:2]] = limit_reason(study, inputs.days, cost, at, worst, int(net_kw.argmax()), lowest[worst])
     life = Life(cost, cycles, wear, reasons, {"demand_charges": demand_cost * growth, "peak_import_kw": peak_kw})
     # Against the largest bill of any size, because one size's bill may happen to be near zero.
     largest = np.nan_to_num(np.abs(energy_cost) + demand_cost).max(axis=0)

@@ -8,12 +8,13 @@ import pandas as pd
 
 from planner.economics import Ownership
 from planner.options import Check, RunOptions
+from planner.report.words import count, number, percent
 from planner.results.result import Result
-from planner.series.problem import counted
 from planner.sizing import firming_detail as detail
 from planner.sizing.firming_model import Design, Output, best_design, cost_per_mwh_throughput, prepare
 from planner.sizing.job import Job
 from planner.sizing.outcome import Operated, cost_matrix, sizing_result
+from planner.sizing.site import days_sentence, option_notes
 from planner.study.base import select_future, study_error
 from planner.study.firming import BatteryType, FirmingStudy
 from planner.text import suggest
@@ -21,6 +22,7 @@ from planner.uncertainty.cautions import method_sentence
 from planner.uncertainty.sample import Sample, draw_all
 from solvers.firming import Spectrum
 
+_SHARE_WORTH_A_SENTENCE = 0.01
 _SPLITS = {
     "sampling": "Mode-pursuing sampling tries some",
     "scan": "The scan tries all",
@@ -59,9 +61,8 @@ def check(study: FirmingStudy, options: RunOptions) -> Check:
     output = prepare(study)
     days, samples = output.days, draw_all(study, output.days, ["generation"])
     lines = [
-        f"{counted(len(study.storage), 'battery type')}, rated at {study.firming.sigmas:g} sigma.",
-        f"{counted(len(days.names), 'day')} in steps of {days.step_h * 60:g} minutes: generation peaks at "
-        f"{_figure(output.mw.max())} MW with {_figure(days.count @ output.mw.sum(axis=1) * days.step_h)} MWh a year.",
+        f"{count(len(study.storage), 'battery type')}, rated at {study.firming.sigmas:g} sigma.",
+        days_sentence(days, {"generation": output.mw}, "MW"),
         f"{_SPLITS[study.firming.split]} of the {output.mw.size // 2:,} cut-off frequencies.",
         *(method_sentence(sample.design) for sample in samples if study.uncertainty),
     ]
@@ -73,7 +74,7 @@ def _result(output: Output, types: Sequence[BatteryType], options: RunOptions, i
     searches = [best_design(output, storage, options.progress) for storage in types]
     designs = [design for design, _ in searches]
     energy_kwh, power_kw = (
-        np.array([1000 * each.each(key).sum() for each in designs]) for key in ("capacity_mwh", "power_mw")
+        np.array([1000 * each.each(key).sum() for each in designs]) for key in ("energy_mwh", "power_mw")
     )
     job = _TypeJob(energy_kwh, power_kw, study.futures, np.ones(1), samples, [each.name for each in types])
     operated = [_operate(designs, sample, options) for sample in samples]
@@ -99,6 +100,7 @@ def _result(output: Output, types: Sequence[BatteryType], options: RunOptions, i
         audit=detail.audit(design, violation),
         findings=[
             *_ratings_sentences(design),
+            *_wear_sentences(design, designs),
             *_replay_sentences(design, own, quantile),
             *_choice_sentences(design, designs, costs),
         ],
@@ -133,32 +135,43 @@ def _operate(designs: list[Design], sample: Sample, options: RunOptions) -> Oper
 
 def _cut_off_table(design: Design, costs: dict[int, float]) -> pd.DataFrame:
     cut_offs = np.array(sorted(costs))
-    columns = {"cut_off": cut_offs, "cycles_per_day": cut_offs / len(design.output.mw)}
-    return pd.DataFrame({"alternative": design.storage.name, **columns, "cost": [costs[each] for each in cut_offs]})
-
-
-def _figure(value: float) -> str:
-    """Three digits or more, and no exponent."""
-    return f"{value:,.{max(0, 2 - int(np.floor(np.log10(value)))) if value > 0 else 0}f}"
+    columns = {"cut_off": cut_offs, "frequency_per_day": cut_offs / len(design.output.mw)}
+    total_cost = [costs[each] for each in cut_offs]
+    return pd.DataFrame({"alternative": design.storage.name, **columns, "total_cost": total_cost})
 
 
 def _ratings_sentences(design: Design) -> list[str]:
     return [
         f"{'Ratings' if part == 'whole' else f'The {part} battery'} at {design.output.study.firming.sigmas:g} sigma: "
-        f"{_figure(ratings.capacity_mwh)} MWh and {_figure(ratings.power_mw)} MW, resting at {ratings.resting_soc:.0%} "
-        f"of the usable energy. At {_figure(ratings.throughput_mwh)} MWh of throughput a day, the cells last "
-        f"{_figure(life_years)} years."
+        f"{number(ratings.energy_mwh)} MWh and {number(ratings.power_mw)} MW, resting at "
+        f"{percent(ratings.resting_soc)} of the usable energy. At the rated throughput of "
+        f"{number(ratings.throughput_mwh)} MWh a day, the cells last {life_years:.3g} years."
         for (part, ratings), life_years in zip(design.ratings.items(), design.life_years, strict=True)
+    ]
+
+
+def _wear_sentences(design: Design, designs: list[Design]) -> list[str]:
+    """The method's cost is a bound, not what a year takes: say by how much."""
+    study, mean = design.output.study, design.at_mean_throughput()
+    if mean.cost() > (1 - _SHARE_WORTH_A_SENTENCE) * design.cost():
+        return []
+    cheapest = min((design, *designs), key=lambda each: each.at_mean_throughput().cost())
+    other = "" if cheapest is design else f", and {cheapest.storage.name} would be cheaper"
+    return [
+        f"The method charges the rated throughput every day. At the mean day's "
+        f"{number(mean.each('throughput_mwh').sum())} MWh, a year would cost {number(mean.cost())} {study.currency}"
+        f"{other}."
     ]
 
 
 def _replay_sentences(design: Design, own: pd.Series, quantile: pd.Series) -> list[str]:
     return [
-        f"Replayed, that falls short on {own['short_share']:.1%} of the days and leaves {own['variability_share']:.1%} "
-        f"of the variability within a day ({_figure(detail.variability_mw(design, design.output.mw))} MW rms).",
-        f"Normal needs would stay below each rating on {own['normal_coverage']:.2%} of the days. That quantile of the "
-        f"real needs is {_figure(quantile['capacity_mwh'])} MWh and {_figure(quantile['power_mw'])} MW, which falls "
-        f"short on {quantile['short_share']:.1%} of the days.",
+        f"Replayed, the battery falls short on {percent(own['short_share'])} of the days. The variability within a "
+        f"day goes from {number(detail.variability_mw(design, design.output.mw))} to "
+        f"{number(round(own['variability_mw'], 6))} MW (rms).",
+        f"If the needs were normal, each rating would cover {100 * own['normal_coverage']:.2f} % of the days. That "
+        f"quantile of the real needs is {number(quantile['energy_mwh'])} MWh and {number(quantile['power_mw'])} MW, "
+        f"which falls short on {percent(quantile['short_share'])} of the days.",
     ]
 
 
@@ -167,7 +180,7 @@ def _choice_sentences(design: Design, designs: list[Design], costs: dict[int, fl
     if len(designs) > 1:
         least = min((each.storage for each in (design, *designs)), key=cost_per_mwh_throughput)
         sentence = (
-            f"{least.name} has the least cost per throughput, {_figure(cost_per_mwh_throughput(least))} "
+            f"{least.name} has the least cost per throughput, {number(cost_per_mwh_throughput(least))} "
             f"{study.currency}/MWh"
         )
         outweighed = ", but the types' other keys (efficiency, calendar life, converter, upkeep) outweigh that"
@@ -175,7 +188,7 @@ def _choice_sentences(design: Design, designs: list[Design], costs: dict[int, fl
     if design.cut_off:
         period_h = 24 * len(design.output.mw) / design.cut_off
         found.append(
-            f"Splitting the output at a period of {_figure(period_h)} h saves {1 - design.cost() / costs[0]:.2%} "
+            f"Splitting the output at a period of {number(period_h)} h saves {percent(1 - design.cost() / costs[0])} "
             'against one battery. firming.split = "none" gives that one.'
         )
     elif study.firming.split != "none":
@@ -188,15 +201,15 @@ def _warnings(design: Design, designs: list[Design]) -> list[str]:
     cheapest = min((design, *designs), key=lambda each: each.cost(with_interest=True))
     if cheapest is not design:
         found.append(f"With interest on the cells, {cheapest.storage.name} costs less than {storage.name}.")
-    peak_c_rate = (design.each("power_mw") / np.maximum(design.each("capacity_mwh"), 1e-300)).max()
+    peak_c_rate = (design.each("power_mw") / np.maximum(design.each("energy_mwh"), 1e-300)).max()
     if storage.max_c_rate and peak_c_rate > storage.max_c_rate * (1 + 1e-9):
         found.append(
-            f"max_c_rate limits a day's mean power. At its rated power the battery runs at {_figure(peak_c_rate)} C, "
+            f"max_c_rate limits a day's mean power. At its rated power the battery runs at {number(peak_c_rate)} C, "
             f"above {storage.max_c_rate:g}."
         )
     if not storage.calendar_life_years and design.life_years.max() > design.output.study.horizon.years:
         found.append(
-            f"The cost rests on cells that last {_figure(design.life_years.max())} years, beyond the horizon. Give "
+            f"The cost rests on cells that last {number(design.life_years.max())} years, beyond the horizon. Give "
             f"{storage.name} a calendar_life_years."
         )
     return found
@@ -208,15 +221,13 @@ def _notes(design: Design, discharge: detail.Discharge, options: RunOptions) -> 
     notes = [
         *days.notes,
         f"Each day's output is taken as known in advance, in steps of {days.step_h * 60:g} minutes. The battery loses "
-        f"{_figure(lost_mwh)} MWh a year, which the cost leaves out.",
+        f"{number(lost_mwh)} MWh a year, which the cost leaves out.",
     ]
     if study.horizon.discount_rate:
         notes.append(
             "The method writes the cells off without interest. With it, a year would cost "
-            f"{_figure(design.cost(with_interest=True))} {study.currency} in place of {_figure(design.cost())}."
+            f"{number(design.cost(with_interest=True))} {study.currency} in place of {number(design.cost())}."
         )
     if study.uncertainty:
         notes.append("The ratings and the replay are for the year as given; the ranking has means over the points.")
-    if options.engine != RunOptions.engine or options.client is not None:
-        notes.append("A firming study has one engine, and runs on this computer.")
-    return notes
+    return notes + option_notes(study, options)

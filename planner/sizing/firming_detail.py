@@ -8,6 +8,7 @@ import pandas as pd
 
 from planner.progress import Progress
 from planner.sizing.firming_model import Design, technology_of
+from planner.sizing.outcome import audit_record
 from solvers.firming import Spectrum, falls_short, firm_output_mw, quantile_rule, sigma_rule, stored_mwh
 from solvers.firming_model import FirmingModel
 from solvers.firming_replay import replay
@@ -36,8 +37,8 @@ def replay_table(design: Design, progress: Progress) -> tuple[pd.DataFrame, Disc
                 left_mw = variability_mw(design, output.mw + sum(discharge.values()))
                 rows.append(
                     {"alternative": design.storage.name, "sigmas": sigmas, "rule": name, "normal_coverage": coverage}
-                    | {rating: rated.each(rating).sum() for rating in ("capacity_mwh", "power_mw", "throughput_mwh")}
-                    | {"cost": rated.cost(), "short_share": rated.short_share}
+                    | {rating: rated.each(rating).sum() for rating in ("energy_mwh", "power_mw", "throughput_mwh")}
+                    | {"total_cost": rated.cost(), "short_share": rated.short_share}
                     | {"variability_mw": left_mw, "variability_share": left_mw / before_mw}
                 )
                 if (sigmas, name) == (firming.sigmas, "sigma"):
@@ -54,7 +55,7 @@ def variability_mw(design: Design, curve_mw: np.ndarray) -> float:
 def _stored_mwh(design: Design, part: str, discharge_mw: np.ndarray) -> np.ndarray:
     """Usable energy in store."""
     ratings = design.ratings[part]
-    resting_mwh = ratings.resting_soc * ratings.capacity_mwh * design.storage.depth_of_discharge
+    resting_mwh = ratings.resting_soc * ratings.energy_mwh * design.storage.depth_of_discharge
     return resting_mwh + stored_mwh(discharge_mw, technology_of(design.storage))
 
 
@@ -64,7 +65,7 @@ def _violation(design: Design, discharge: Discharge) -> float:
     for part, ratings in design.ratings.items():
         stored, usable = (
             _stored_mwh(design, part, discharge[part]),
-            ratings.capacity_mwh * design.storage.depth_of_discharge,
+            ratings.energy_mwh * design.storage.depth_of_discharge,
         )
         drift = np.abs(stored[:, -1] - ratings.resting_soc * usable).max()
         excesses += [np.abs(discharge[part]).max() - ratings.power_mw, -stored.min(), stored.max() - usable, drift]
@@ -82,10 +83,10 @@ def audit(design: Design, violation: float) -> dict[str, Any]:
     error = float(np.max(errors, initial=0))
     passed = error <= _MODEL_TOLERANCE and violation <= _LIMIT_TOLERANCE
     text = (
-        f"Audit {'passed' if passed else 'FAILED'}: on {len(errors)} days the closed form differs from Ipopt by "
+        f"on {len(errors)} days the closed form differs from Ipopt by "
         f"at most {error:.1e}, and every replayed day keeps the battery's limits to {violation:.1e} (relative)."
     )
-    return {"passed": passed, "text": text, "days": len(errors), "model_error": error, "violation": violation}
+    return audit_record(passed, text, days=len(errors), model_error=error, limit_error=violation)
 
 
 def ratings_table(designs: list[Design]) -> pd.DataFrame:
@@ -102,7 +103,7 @@ def needs_table(design: Design) -> pd.DataFrame:
     frames = [
         pd.DataFrame(
             {"alternative": design.storage.name, "part": part, "day": design.output.days.names}
-            | {"capacity_mwh": needs.above_mwh + needs.below_mwh, **needs._asdict()}
+            | {"energy_mwh": needs.above_mwh + needs.below_mwh, **needs._asdict()}
             | {"falls_short": falls_short(needs, design.ratings[part])}
         )
         for part, needs in design.needs.items()
@@ -125,13 +126,14 @@ def operation_table(design: Design, discharge: Discharge, in_full: bool) -> pd.D
     curves = {"generation_mw": output_mw, "p_mw": discharge_mw, "export_mw": output_mw + discharge_mw}
     curves["stored_mwh"] = np.sum(list(stored.values()), axis=0)
     if len(discharge) > 1:
-        curves |= {f"p_mw.{part}": own for part, own in discharge.items()}
-        curves |= {f"stored_mwh.{part}": own for part, own in stored.items()}
+        curves |= {f"p_mw:{part}": own for part, own in discharge.items()}
+        curves |= {f"stored_mwh:{part}": own for part, own in stored.items()}
     chosen = np.arange(len(output_mw))
     if not in_full:
         chosen = np.flatnonzero(np.isin(days.names, list(telling_days(design, discharge).values())))
     columns = {
         "alternative": design.storage.name,
+        "future": design.output.study.futures[0].name,
         "day": np.repeat(np.array(days.names, dtype=object)[chosen], days.steps),
         "hour": np.tile(np.arange(days.steps) * days.step_h, len(chosen)),
     }

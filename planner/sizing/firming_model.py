@@ -10,6 +10,7 @@ from planner.progress import Progress
 from planner.series.days import Days
 from planner.series.resolve import resolve_year
 from planner.sizing.annual import DAYS_A_YEAR, annual_ownership, cell_life_years
+from planner.sizing.site import profile_rating
 from planner.study.base import study_error
 from planner.study.firming import BatteryType, FirmingStudy
 from solvers.firming import Needs, Ratings, Spectrum, Technology, daily_needs, falls_short, rate, sigma_rule
@@ -47,19 +48,13 @@ class Output:
 
 def prepare(study: FirmingStudy) -> Output:
     """Read and check the year."""
-    days, rating_mw = resolve_year(study), study.site.generation_mw
+    days = resolve_year(study)
     if "generation" not in days.profiles:
         columns = ", ".join(name.removeprefix("generation.") for name in list(days.profiles)[:8])
         raise study_error(
             study, "series.generation.column", f"a firming study reads one column. Choose from: {columns}."
         )
-    if "generation" in days.units and rating_mw:
-        cure = "Remove this key, or make it the peak with series.generation.normalise = true."
-        raise study_error(study, "site.generation_mw", f"the series 'generation' is a power already. {cure}")
-    if "generation" not in days.units and not rating_mw:
-        cure = 'Give the MW that a value of 1 stands for, or set series.generation.unit = "MW" or "kW".'
-        raise study_error(study, "site.generation_mw", f"missing, and the series 'generation' has no unit. {cure}")
-    curve = days.profiles["generation"]
+    rating_mw, curve = profile_rating(study, days, "generation", "MW"), days.profiles["generation"]
     for is_wrong, problem in (
         (len(curve) < _FEWEST_DAYS, "covers one day, which has no spread. Give a year."),
         (curve.sum() < 0, "is negative. Give generation as positive values, or set scale = -1."),
@@ -67,7 +62,7 @@ def prepare(study: FirmingStudy) -> Output:
     ):
         if is_wrong:
             raise study_error(study, "series.generation", problem)
-    return Output(study, days, rating_mw or 1.0)
+    return Output(study, days, rating_mw)
 
 
 def technology_of(storage: BatteryType) -> Technology:
@@ -111,8 +106,16 @@ class Design:
     @property
     def life_years(self) -> np.ndarray:
         """Of each battery's cells."""
-        cycle_mwh = np.maximum(2 * self.storage.depth_of_discharge * self.each("capacity_mwh"), 1e-300)
+        cycle_mwh = np.maximum(2 * self.storage.depth_of_discharge * self.each("energy_mwh"), 1e-300)
         return cell_life_years(self.storage, DAYS_A_YEAR * self.each("throughput_mwh") / cycle_mwh)
+
+    def at_mean_throughput(self) -> "Design":
+        """The same batteries with the wear of the mean day, where the method charges that of the rating every day."""
+        ratings = {
+            part: own._replace(throughput_mwh=float(self.output.shares @ self.needs[part].throughput_mwh))
+            for part, own in self.ratings.items()
+        }
+        return Design(self.output, self.storage, self.cut_off, self.needs, ratings)
 
     @property
     def short_share(self) -> float:
@@ -125,7 +128,7 @@ class Design:
         horizon = self.output.study.horizon
         cell_share = annuity_factor(horizon.discount_rate * with_interest, self.life_years)
         owned = annual_ownership(
-            self.storage, horizon, 1000 * self.each("capacity_mwh"), 1000 * self.each("power_mw"), cell_share
+            self.storage, horizon, 1000 * self.each("energy_mwh"), 1000 * self.each("power_mw"), cell_share
         )
         return Ownership(owned.initial.sum(), owned.priced.sum(axis=0), owned.fixed.sum(axis=0))
 

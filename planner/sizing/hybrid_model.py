@@ -8,17 +8,8 @@ from planner.economics import Wear, settle_wear
 from planner.progress import Progress
 from planner.series.resolve import resolve_days
 from planner.sizing.job import Job
-from planner.sizing.site import (
-    Life,
-    SiteInputs,
-    first_failures,
-    full_cycles,
-    job_shape,
-    limit_reason,
-    prices_per_kwh,
-    profile_kw,
-    profile_ratings,
-)
+from planner.sizing.life import Life, first_failures, life_shape, limit_reason
+from planner.sizing.site import SiteInputs, export_notes, full_cycles, prices_per_kwh, profile_kw, profile_ratings
 from planner.study.base import study_error
 from planner.study.hybrid import HybridStudy
 from planner.uncertainty.sample import Sample
@@ -31,7 +22,7 @@ _VALUES_PER_CHUNK = 400_000
 
 
 @dataclass(frozen=True)
-class Microgrid(SiteInputs):
+class HybridInputs(SiteInputs):
     """With its converter, and the days on which its battery runs."""
 
     study: HybridStudy
@@ -65,7 +56,7 @@ class Microgrid(SiteInputs):
         return found
 
 
-def prepare(study: HybridStudy) -> Microgrid:
+def prepare(study: HybridStudy) -> HybridInputs:
     """Read and check the inputs."""
     days, site, storage = resolve_days(study), study.site, study.storage
     ratings, notes = profile_ratings(study, days, _PROFILES), list(days.notes)
@@ -90,49 +81,46 @@ def prepare(study: HybridStudy) -> Microgrid:
         running, resting = (days.count * (days.month_share @ months) for months in (runs, ~runs))
     if not running @ (tariff_levels(days.price) == ON_PEAK).any(axis=1):
         notes.append("The battery never runs: no day in its months has a price above that day's lowest.")
-    if days.export_price is None and "pv" in ratings:
-        notes.append("There is no export price, so a surplus that the battery cannot take earns nothing.")
+    notes += export_notes(days, "pv" in ratings, "pv" in ratings)
     efficiencies = (site.inverter_efficiency, site.rectifier_efficiency)
     plant = Plant(*efficiencies, storage.charge_efficiency, storage.discharge_efficiency, site.max_import_kw or np.inf)
-    return Microgrid(study, days, ratings, notes, [], plant, running, resting)
+    return HybridInputs(study, days, ratings, notes, [], plant, running, resting)
 
 
-def operate(microgrid: Microgrid, job: Job, sample: Sample, progress: Progress) -> Life:
+def operate(inputs: HybridInputs, job: Job, sample: Sample, progress: Progress) -> Life:
     """Every year's bill by the closed form, a few points at a time."""
-    study, curves = microgrid.study, microgrid.curves(sample)
-    sizes, _, points, years = shape = job_shape(study, job, sample)
+    study, curves = inputs.study, inputs.curves(sample)
+    sizes, _, points, years = shape = life_shape(study, job, sample)
     cost, cycles, health, replacements = np.empty((4, *shape))
     life_left = np.empty(shape[:3])
-    chunk = max(1, _VALUES_PER_CHUNK // (years * len(microgrid.running) * (sizes + microgrid.days.steps)))
+    chunk = max(1, _VALUES_PER_CHUNK // (years * len(inputs.running) * (sizes + inputs.days.steps)))
     with progress.task("Operating", points * len(job.futures)) as advance:
         for index, future in enumerate(job.futures):
             load, price = sample.load_factors(future, study.horizon), sample.price_factors(future, study.horizon)
             for first in range(0, points, chunk):
                 own = slice(first, first + chunk)
                 at = (slice(None), index, own)
-                bill, cycles[at], wear = _live(microgrid, job, Curves._make(each[own] for each in curves), load[own])
+                bill, cycles[at], wear = _live(inputs, job, Curves._make(each[own] for each in curves), load[own])
                 cost[at], health[at], replacements[at] = bill * price[own], wear.health, wear.replacements
                 life_left[at] = wear.life_left
                 advance(len(load[own]))
     reasons = np.full(shape[:2], "", dtype=object)
     for failure in first_failures(cost):
-        simulated = microgrid.simulate_year(job, sample, curves, health[failure], failure)
+        simulated = inputs.simulate_year(job, sample, curves, health[failure], failure)
         day, _, _, worst = max(simulated, key=lambda each: each[3].import_kw.max())
         step = int(worst.import_kw.argmax())
-        reasons[failure[:2]] = limit_reason(study, microgrid.days, cost, failure, day, step, worst.import_kw[step])
+        reasons[failure[:2]] = limit_reason(study, inputs.days, cost, failure, day, step, worst.import_kw[step])
     return Life(cost, cycles, Wear(health, replacements, life_left), reasons, {})
 
 
-def _live(microgrid: Microgrid, job: Job, curves: Curves, load: np.ndarray) -> tuple[np.ndarray, np.ndarray, Wear]:
+def _live(inputs: HybridInputs, job: Job, curves: Curves, load: np.ndarray) -> tuple[np.ndarray, np.ndarray, Wear]:
     """The bill at the prices of year 1, the cycles and the wear, `[size, point, year]`. `load` is `[point, year]`."""
-    running, resting, storage = microgrid.running, microgrid.resting, microgrid.study.storage
+    running, resting, storage = inputs.running, inputs.resting, inputs.study.storage
     days, steps = curves.price.shape[1:]
     shape = (len(job.energy_kwh), *load.shape)
     grown = [each[:, None] * load[:, :, None, None] for each in curves[:2]]
     repeated = [np.repeat(each, load.shape[1], axis=0) for each in curves[2:]]
-    strategy = Strategy(
-        microgrid.plant, Curves._make(each.reshape(-1, steps) for each in grown + repeated), job.power_kw
-    )
+    strategy = Strategy(inputs.plant, Curves._make(each.reshape(-1, steps) for each in grown + repeated), job.power_kw)
     most_kwh = strategy.most_kwh.reshape(-1, *load.shape, days)
     usable_kwh = job.energy_kwh[:, None, None] * storage.depth_of_discharge
 

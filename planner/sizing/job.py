@@ -1,7 +1,7 @@
 """What a single-site study operates: sizes, futures, and the points inside each future."""
 
 import re
-from collections.abc import Collection, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from decimal import Decimal
 from typing import ClassVar
@@ -10,12 +10,11 @@ import numpy as np
 
 from planner.errors import InputError
 from planner.report.words import count
-from planner.series.days import Days
 from planner.study.base import Study, select_future
 from planner.study.common import Future, probabilities_of
-from planner.study.sizes import MAX_SIZE_KWH, SizingStudy
+from planner.study.sizes import MAX_SIZE_KWH
 from planner.uncertainty.cautions import method_sentence
-from planner.uncertainty.sample import Sample, draw_all
+from planner.uncertainty.sample import Sample
 
 _SIZE = re.compile(r"(\d+\.?\d*|\.\d+)\s*([kM])Wh", re.IGNORECASE)
 
@@ -43,16 +42,6 @@ class Job:
             f"in {count(len(self.futures), 'future')}.",
             *(method_sentence(sample.design) for sample in self.samples if sample.design.method != "none"),
         ]
-
-
-def whole_job(study: SizingStudy, days: Days | None, uses: Collection[str]) -> Job:
-    """The job of `run` and `check`. `uses` names the scalars and curves that may be uncertain."""
-    return job_of(study, study.alternatives.energies_kwh, None, draw_all(study, days, uses))
-
-
-def single_job(study: Study, days: Days | None, uses: Collection[str], alternative: str, future: str | None) -> Job:
-    """The job of `evaluate`: one size, listed in the study or not."""
-    return job_of(study, [parse_size(alternative)], future, draw_all(study, days, uses))
 
 
 def job_of(study: Study, energy_kwh: Sequence[float], future: str | None, samples: Sequence[Sample]) -> Job:

@@ -5,12 +5,11 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from planner.options import Check
+from planner.report.words import count
 from planner.series.days import Days
-from planner.series.problem import counted
 from planner.series.resolve import resolve_days
-from planner.sizing.job import Job, single_job, whole_job
-from planner.sizing.site import SiteInputs, profile_ratings
+from planner.sizing.job import Job
+from planner.sizing.site import SiteInputs, days_sentence, export_notes, profile_ratings
 from planner.study.base import study_error
 from planner.study.common import Future
 from planner.study.microgrid import MicrogridStudy
@@ -31,39 +30,28 @@ class MicrogridInputs(SiteInputs):
     """With what turns a size into a plant, and a point into its days."""
 
     study: MicrogridStudy
+    uncertain_scalars = SCALES
 
-    def job(self, alternative: str | None = None, future: str | None = None) -> Job:
-        """All sizes, or the one named."""
-        study, uses = self.study, [*SCALES, "price", "export_price", *self.days.profiles]
-        if alternative is None:
-            job = whole_job(study, self.days, uses)
-        else:
-            job = single_job(study, self.days, uses, alternative, future)
-        if (solves := self.solves(job)) > _MOST_SOLVES:
-            problem = f"{solves:,} days to solve are more than {_MOST_SOLVES:,}. Take fewer sizes, points or days."
-            raise study_error(study, "alternatives.sizes_kwh", problem)
-        return job
+    def too_large(self, job: Job) -> str | None:
+        """The problem and its cure, if the job would take days."""
+        if (solves := self.solves(job)) <= _MOST_SOLVES:
+            return None
+        return f"{solves:,} days to solve are more than {_MOST_SOLVES:,}. Take fewer sizes, points or days."
 
     def solves(self, job: Job) -> int:
         """How many days the job schedules."""
         points = sum(len(sample.weights) for sample in job.samples)
         return len(job.energy_kwh) * len(job.futures) * points * len(self.days.names)
 
-    def check(self) -> Check:
-        """The job, and the peaks, so that a wrong unit shows before a run."""
-        job, days = self.job(), self.days
-        peaks = "; ".join(
-            f"{name} peaks at {curve.max():,.1f} kW"
-            for name, curve in self.powers_kw(certain_sample(days), Future(name="as written")).items()
-            if name in self.ratings
-        )
-        seconds = self.solves(job) * days.steps * _SECONDS_A_SOLVE_AND_STEP
-        lines = [
-            f"{counted(len(days.names), 'day')} in steps of {days.step_h * 60:g} minutes: {peaks}.",
-            f"{counted(len(self.study.generators), 'generator')} and {counted(len(self.study.customers), 'customer')}.",
+    def lines(self, job: Job) -> list[str]:
+        """What `check` says beyond the sizes and points."""
+        powers = self.powers_kw(certain_sample(self.days), Future(name="as written"))
+        seconds = self.solves(job) * self.days.steps * _SECONDS_A_SOLVE_AND_STEP
+        return [
+            days_sentence(self.days, {name: powers[name][0] for name in self.ratings}, "kW"),
+            f"{count(len(self.study.generators), 'generator')} and {count(len(self.study.customers), 'customer')}.",
             f"{self.solves(job):,} days to schedule, in roughly {seconds:,.0f} s with the exact solver.",
         ]
-        return Check(job.lines() + lines, notes=self.notes + self.warnings)
 
     def plant(self, energy_kwh: float, power_kw: float) -> Plant:
         """The microgrid with this battery."""
@@ -126,9 +114,9 @@ def prepare(study: MicrogridStudy) -> MicrogridInputs:
     """Read and check the inputs."""
     days, site = resolve_days(study), study.site
     notes, is_island = list(days.notes), not (site.max_import_kw or site.max_export_kw)
-    if is_island and days.price is not None:
-        notes.append("Both grid limits are 0, so the prices have no effect.")
-    elif is_island:
+    if is_island and (days.price is not None or _scales_prices(study)):
+        notes.append("Both grid limits are 0, so prices and price_scale have no effect.")
+    if is_island and days.price is None:
         days = replace(days, price=np.zeros((len(days.names), days.steps)))
     _check_profiles(study, days)
     powers = {name: curve for name, curve in _with_weather(study, days.profiles).items() if name in _POWERS}
@@ -141,11 +129,17 @@ def prepare(study: MicrogridStudy) -> MicrogridInputs:
         if curve.min() < 0:
             notes.append(f"Small negative values of '{name}' were taken as 0.")
     assert days.price is not None
+    notes += export_notes(days, site.max_export_kw > 0, has_surplus=False)
     if days.export_price is None and site.max_export_kw:
         notes.append("There is no export price, so export earns the import price.")
     elif days.export_price is not None and site.max_export_kw and (days.export_price > days.price).any():
         notes.append("At times export earns more than import costs. Such days may take seconds each to solve.")
     return MicrogridInputs(study, days, ratings, notes, [])
+
+
+def _scales_prices(study: MicrogridStudy) -> bool:
+    uncertain = [each.name for each in study.uncertainty.inputs] if study.uncertainty else []
+    return any(each.price_scale != 1 for each in study.futures) or bool({"price", "price_scale"} & set(uncertain))
 
 
 def _with_weather(study: MicrogridStudy, profiles: Mapping[str, np.ndarray]) -> dict[str, np.ndarray]:

@@ -10,7 +10,7 @@ from planner.sizing.annual import DAYS_A_YEAR, annual_ownership, cell_life_years
 from planner.sizing.job import Job
 from planner.sizing.microgrid_inputs import MicrogridInputs
 from planner.sizing.outcome import Operated
-from planner.sizing.site import full_cycles
+from planner.sizing.site import at_point, clock, full_cycles
 from planner.uncertainty.sample import Sample
 from solvers import microgrid
 from solvers.microgrid import Day, Plant, Schedule
@@ -131,15 +131,14 @@ def _reason(inputs: MicrogridInputs, solutions: list[Solution]) -> str:
     if not fails.any():
         return ""
     point, day = np.argwhere(fails)[0].tolist()
-    solution, where = solutions[point * len(days.names) + day], f"day {days.names[day]}"
-    if len(fails) > 1:
-        where += f" at point {point + 1} ({fails.any(axis=1).sum()} of {len(fails)} points fail)"
+    solution = solutions[point * len(days.names) + day]
+    where = f"day {days.names[day]}{at_point(point, fails.max(axis=1))}"
     if solution.status == Status.UNCONVERGED:
         return f"the solver did not converge on {where}"
     if solution.missing_kw is None:
         return f"power balance: the generators' surplus can be neither used, stored nor exported on {where}"
     step = int(np.abs(solution.missing_kw).argmax())
-    minute, sign = round(step * days.step_h * 60), np.sign(solution.missing_kw[step])
+    sign = np.sign(solution.missing_kw[step])
     energy_kwh = days.step_h * np.maximum(sign * solution.missing_kw, 0).sum()
     fault = "of load cannot be served" if sign > 0 else "from the generators can be neither used nor exported"
-    return f"power balance: {energy_kwh:,.2f} kWh {fault}, most at {minute // 60:02}:{minute % 60:02}, on {where}"
+    return f"power balance: {energy_kwh:,.2f} kWh {fault}, most at {clock(days, step)}, on {where}"

@@ -56,16 +56,17 @@ def sizing_result(
     spread, negative_density = _spread_table(job, totals[0], design)
     own_tables, findings, warnings, notes = {"spread": spread}, list(findings), list(warnings), list(notes)
     best = decision.best["expected_cost"]
+    unit = study.currency + cost_basis.removeprefix("present ").removeprefix("cost")
     if best and job.baseline and len(job.labels) > 2 and best == job.labels[-1]:
         warnings.append(f"The best size, {best}, is the largest tried. Add larger ones to alternatives.sizes_kwh.")
     if study.uncertainty:
         notes += [method_sentence(design), *cautions(study.uncertainty, design, negative_density)]
         notes += [note for sample in job.samples for note in sample.notes]
         if best:
-            findings += _certainty(study, job, totals[0], spread, job.labels.index(best))
+            findings += _certainty(job, totals[0], spread, job.labels.index(best), unit)
     if len(operated) > 1:
         own_tables["methods"] = _methods_table(job, totals)
-        findings.append(_comparison(own_tables["methods"]))
+        findings.append(_comparison(own_tables["methods"], unit))
     return build_result(
         study,
         matrix,
@@ -77,6 +78,11 @@ def sizing_result(
         details=details,
         tables=own_tables | dict(tables or {}),
     )
+
+
+def audit_record(passed: bool, text: str, **figures: float) -> dict[str, Any]:
+    """The `audit` of a summary."""
+    return {"passed": bool(passed), "text": f"Audit {'passed' if passed else 'FAILED'}: {text}", **figures}
 
 
 def cost_matrix(job: Job, operated: Operated, design: Design, discount_rate: float, cost_basis: str) -> CostMatrix:
@@ -129,15 +135,14 @@ def _spread_table(job: Job, total: np.ndarray, design: Design) -> tuple[pd.DataF
     return pd.DataFrame(rows), negative_density
 
 
-def _certainty(study: Study, job: Job, total: np.ndarray, spread: pd.DataFrame, best: int) -> list[str]:
+def _certainty(job: Job, total: np.ndarray, spread: pd.DataFrame, best: int, unit: str) -> list[str]:
     """How wide the winner's outcomes are, and which sizes the sample cannot tell from it."""
     row = spread.iloc[best]
     name = "saving" if row["energy_kwh"] and np.isfinite(row["saving_mean"]) else "cost"
     low, high = (number(row[f"{name}_{key}"]) for key in ("p05", "p95"))
-    found = [
-        f"In nine outcomes of ten, the {name} of {row['alternative']} lies between {low} and {high} {study.currency}."
-    ]
     design, excess = job.samples[0].design, job.probabilities @ (total - total[best])
+    lies = "lies" if design.is_random else "lies roughly"  # the other methods give moments, and guess the shape
+    found = [f"In nine outcomes of ten, the {name} of {row['alternative']} {lies} between {low} and {high} {unit}."]
     close = [
         label
         for label, values in zip(job.labels, excess, strict=True)
@@ -164,12 +169,12 @@ def _methods_table(job: Job, totals: Sequence[np.ndarray]) -> pd.DataFrame:
     return pd.concat(parts, ignore_index=True)
 
 
-def _comparison(methods: pd.DataFrame) -> str:
+def _comparison(methods: pd.DataFrame, unit: str) -> str:
     winners = methods[methods["best"]].set_index("method")
     verdicts = [
-        f"{TITLES[method]} {winners['alternative'][method]} at {number(winners['cost_mean'][method])}"
+        f"{winners['alternative'][method]} at {number(winners['cost_mean'][method])} by {TITLES[method]}"
         if method in winners.index
-        else f"{TITLES[method]} nothing feasible"
+        else f"nothing feasible by {TITLES[method]}"
         for method in methods["method"].unique()
     ]
-    return f"Least expected cost by method: {'; '.join(verdicts)}."
+    return f"Least expected cost, in {unit}: {'; '.join(verdicts)}."

@@ -5,14 +5,7 @@ from typing import Self
 from pydantic import Field, model_validator
 
 from planner.study.common import Horizon, Storage
-from planner.study.table import KeyProblem, Table
-
-
-def refuse(table: Table, keys: tuple[str, ...], why: str, place: str = "") -> None:
-    """Refuse the first of these keys that differs from its default."""
-    for key in keys:
-        if getattr(table, key) != type(table).model_fields[key].default:
-            raise KeyProblem(place + key, f"{why} Remove this key.")
+from planner.study.sizes import refuse
 
 
 class AnnualHorizon(Horizon):

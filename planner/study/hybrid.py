@@ -5,8 +5,8 @@ from typing import Self
 from pydantic import model_validator
 
 from planner.study.common import Horizon, Storage
-from planner.study.sizes import SizingStudy
-from planner.study.table import KeyProblem, NonNegative, Positive, PositiveShare, Share, Table, require_distinct
+from planner.study.sizes import DEMAND_CHARGES, SizingStudy, refuse
+from planner.study.table import NonNegative, Positive, PositiveShare, Share, Table, require_distinct
 from planner.study.time import Months
 
 
@@ -53,7 +53,7 @@ class HybridStudy(SizingStudy):
 
     @model_validator(mode="after")
     def _check_tariff(self) -> Self:
-        for key in ("demand_charge_per_kw_year", "demand_charge_per_kw_month"):
-            if self.tariff and getattr(self.tariff, key):
-                raise KeyProblem(f"tariff.{key}", 'the hybrid strategy knows no demand charge. Use kind = "facility".')
+        if self.tariff:
+            why = 'the hybrid strategy knows no demand charge, as kind = "facility" does.'
+            refuse(self.tariff, DEMAND_CHARGES, why, "tariff.")
         return self

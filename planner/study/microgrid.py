@@ -4,8 +4,8 @@ from typing import Literal, Self
 
 from pydantic import Field, model_validator
 
-from planner.study.annual import AnnualHorizon, AnnualStorage, refuse
-from planner.study.sizes import SizingStudy
+from planner.study.annual import AnnualHorizon, AnnualStorage
+from planner.study.sizes import DEMAND_CHARGES, SizingStudy, refuse
 from planner.study.table import KeyProblem, Name, NonNegative, Positive, PositiveShare, Share, Table, require_distinct
 
 
@@ -140,10 +140,8 @@ class MicrogridStudy(SizingStudy):
         if not self.customers:
             refuse(self.dispatch, ("cost_weight", "budget_per_day"), "there are no [[customers]].", "dispatch.")
         if self.tariff:
-            charges = ("demand_charge_per_kw_year", "demand_charge_per_kw_month")
-            refuse(
-                self.tariff, charges, "a microgrid's days are scheduled one by one, with no demand charge.", "tariff."
-            )
+            why = "a microgrid's days are scheduled one by one, with no demand charge."
+            refuse(self.tariff, DEMAND_CHARGES, why, "tariff.")
         for future in self.futures:
             why = "this study costs one year, so only the scales apply."
             refuse(future, ("load_growth", "price_growth"), why, f"futures[{future.name}].")

@@ -48,7 +48,7 @@ def test_ratings_by_hand():
     assert falls_short(needs, ratings).tolist() == [False, True, True]
     assert rate(needs, technology._replace(max_c_rate=3), sigma_rule(1, np.ones(3))) == ratings
     slow = rate(needs, technology._replace(max_c_rate=0.01), sigma_rule(0, np.ones(3)))
-    assert (slow.capacity_mwh, slow.resting_soc) == pytest.approx((1000 / 3, 0.25))
+    assert (slow.energy_mwh, slow.resting_soc) == pytest.approx((1000 / 3, 0.25))
 
 
 @pytest.mark.parametrize("shape", [(365, 24), (5, 3)])
@@ -66,7 +66,7 @@ def test_the_two_parts_sum_to_the_input_and_share_no_frequency(shape):
 def test_the_replay_keeps_its_limits_and_is_constant_unless_short(sigmas):
     needs = daily_needs(YEAR, PAPER)
     ratings = rate(needs, PAPER, sigma_rule(sigmas, np.ones(365)))
-    discharge, usable = replay(YEAR, PAPER, ratings), 0.8 * ratings.capacity_mwh
+    discharge, usable = replay(YEAR, PAPER, ratings), 0.8 * ratings.energy_mwh
     stored = ratings.resting_soc * usable - np.where(discharge > 0, discharge / 0.8, discharge * 0.8).cumsum(axis=1)
     assert np.abs(discharge).max() <= ratings.power_mw + 1e-9 and stored.min() > -1e-9 and stored.max() < usable + 1e-9
     assert stored[:, -1] == pytest.approx(ratings.resting_soc * usable)

@@ -5,6 +5,7 @@ import pandas as pd
 import pytest
 
 import planner
+from planner.report.firming import sections
 from planner.sizing import firming, firming_detail
 from planner.sizing.firming_model import design_at
 from solvers.firming import Spectrum
@@ -32,6 +33,13 @@ def test_the_cost_is_equation_32_and_the_least_cost_per_throughput_wins():
     assert result.summary["baseline"] is None and result.summary["audit"]["passed"] and not result.summary["warnings"]
 
 
+def test_the_answer_gives_the_cost_at_the_mean_day_s_throughput():
+    result = planner.evaluate(month(), "short-lived")
+    converter = 0.03 / (1 - 1.03**-20) * 800_000 * result.tables["ratings"]["power_mw"][0]
+    cost = 120 * 365 * result.tables["needs"]["throughput_mwh"].mean() + converter
+    assert f"a year would cost {cost:,.0f} USD" in " ".join(result.summary["findings"])
+
+
 def test_a_short_calendar_life_can_outweigh_the_cost_per_throughput():
     result = planner.run(month(**{"storage__mid-range__calendar_life_years": 2}))
     assert result.best["expected_cost"] == "long-lived" and "outweigh" in " ".join(result.summary["findings"])
@@ -41,7 +49,7 @@ def test_more_sigmas_cost_more_and_leave_less():
     table = planner.run(month(firming__replay_sigmas=[0, 1, 2])).tables["replay"]
     assert table["normal_coverage"].unique() == pytest.approx([0.5, 0.8413, 0.9772, 0.9987], abs=1e-4)
     for _, own in table.groupby("rule"):
-        assert own["cost"].is_monotonic_increasing and own["short_share"].is_monotonic_decreasing
+        assert own["total_cost"].is_monotonic_increasing and own["short_share"].is_monotonic_decreasing
         assert own["variability_mw"].round(9).is_monotonic_decreasing
     assert table["short_share"].iloc[-1] == 0 < table["short_share"].iloc[0]
 
@@ -49,7 +57,7 @@ def test_more_sigmas_cost_more_and_leave_less():
 def test_sampling_finds_the_scan_s_optimum():
     sampled, scanned = (planner.evaluate(month(firming__split=each), "mid-range") for each in ("sampling", "scan"))
     assert len(sampled.tables["cut_offs"]) < len(scanned.tables["cut_offs"]) == 361
-    assert sampled.costs["total_cost"][0] == pytest.approx(scanned.tables["cut_offs"]["cost"].min(), rel=1e-3)
+    assert sampled.costs["total_cost"][0] == pytest.approx(scanned.tables["cut_offs"]["total_cost"].min(), rel=1e-3)
     assert len(sampled.tables["operation"]) == 30 * 24
 
 
@@ -71,13 +79,15 @@ def test_the_audit_fails_on_a_wrong_level_or_a_broken_limit(monkeypatch):
             assert not planner.run(month()).summary["audit"]["passed"]
 
 
-def test_uncertain_generation_moves_the_wear_and_not_the_ratings(tmp_path):
+def test_uncertain_generation_moves_the_wear_and_not_the_ratings():
     inputs = [{"name": "generation", "distribution": "normal", "std": 0.1}]
     uncertainty = {"method": "point_estimate", "compare": ["taguchi_3"], "inputs": inputs}
-    certain, result = planner.run(month()), planner.run(month(uncertainty=uncertainty), out=tmp_path)
+    certain, result = planner.run(month()), planner.run(month(uncertainty=uncertainty))
     pd.testing.assert_frame_equal(certain.tables["ratings"], result.tables["ratings"])
     wear = 120 * 365 * result.tables["ratings"]["throughput_mwh"][0]
     assert result.tables["spread"]["cost_std"][0] == pytest.approx(0.1 * wear)
+    assert "Methods side by side" in [each.title for each in sections(result)]
+    assert any("lies roughly between" in each and each.endswith("USD a year.") for each in result.summary["findings"])
 
 
 def test_one_type_as_a_plain_table_with_output_in_per_unit():
@@ -85,6 +95,7 @@ def test_one_type_as_a_plain_table_with_output_in_per_unit():
     series = {"file": (YEAR[: 30 * 24] / 20).rename("output"), "unit": "pu"}
     result = planner.run(month(storage=storage, series__generation=series, site__generation_mw=20))
     assert result.costs["total_cost"][0] == pytest.approx(planner.run(month()).costs["total_cost"][1])
+    assert "no other is feasible" not in repr(result)
 
 
 @pytest.mark.parametrize(
@@ -122,4 +133,6 @@ def test_the_example_runs_and_sampling_finds_its_scan_s_optimum(tmp_path):
     result = planner.run(study, out=tmp_path)
     assert result.summary["audit"]["passed"] and not result.summary["warnings"]
     scanned = planner.evaluate(study.replace({"firming.split": "scan"}), result.best["expected_cost"])
-    assert result.ranking["expected_cost"][0] == pytest.approx(np.min(scanned.tables["cut_offs"]["cost"]), rel=1e-3)
+    assert result.ranking["expected_cost"][0] == pytest.approx(
+        np.min(scanned.tables["cut_offs"]["total_cost"]), rel=1e-3
+    )

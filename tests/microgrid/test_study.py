@@ -111,6 +111,13 @@ def test_an_island_from_series_in_two_futures():
     assert planner.run(planner.load(tables)).costs["total_cost"].tolist() == pytest.approx([21.6, 43.2])
 
 
+def test_prices_that_cannot_count_are_noted():
+    assert "export price has no effect" in repr(planner.check(certain(site__max_export_kw=0, tariff__export_price=9)))
+    island = certain(site__max_export_kw=0, site__max_import_kw=0, tariff=None)
+    assert "no effect" not in repr(planner.check(island))
+    assert "price_scale have no effect" in repr(planner.check(island.replace({"futures.base.price_scale": 2})))
+
+
 @pytest.mark.parametrize(
     ("changes", "message"),
     [

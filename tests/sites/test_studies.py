@@ -6,7 +6,7 @@ import planner
 from planner.sizing import facility_model, hybrid_model
 from planner.sizing.job import parse_size
 from solvers import peak
-from tests.sites.studies import LOAD, PRICE, bill_from, facility, hybrid
+from tests.sites.studies import COMMON, LOAD, PRICE, bill_from, facility, hybrid
 
 both_kinds = pytest.mark.parametrize("make", [facility, hybrid])
 AGEING = {"calendar_fade_per_year": 0.02, "fade_per_cycle": 0.00005, "end_of_life_health": 0.7}
@@ -25,6 +25,38 @@ def test_facility_costs_by_hand():
     assert costs.loc["none", "total_cost"] == pytest.approx(bill * years)
     saving = 365 * 200 * (0.95 * 0.3 - 0.05 / 0.9)
     assert costs.loc["200kWh", "total_cost"] == pytest.approx(200 * 100 + (bill - saving) * years)
+
+
+@pytest.mark.parametrize(("make", "to_ac", "to_dc"), [(facility, 1, 1), (hybrid, 0.96, 0.94)])
+def test_growth_discounting_and_every_cost_key_by_hand(make, to_ac, to_dc):
+    costs = {"cost_per_kw": 80, "cost_per_site": 1000, "replacement_cost_per_kwh": 60, "disposal_cost_per_kwh": 5}
+    upkeep = {"maintenance_share_per_year": 0.02, "maintenance_cost_per_kw_year": 3, "cycle_life": 1000}
+    study = make(
+        horizon={"years": 6, "discount_rate": 0.07, "load_growth": 0.02, "price_growth": 0.03},
+        futures=[{"name": "dear", "load_scale": 1.2, "price_scale": 1.5}],
+    ).replace({f"storage.{key}": value for key, value in (costs | upkeep).items()})
+    found, year = planner.evaluate(study, "100kWh").costs.iloc[0], np.arange(6)
+    discount = 1.07**-year
+    # 365 cycles a year use up 1,000 in the third year and in the sixth.
+    owning = 15_000 + (0.02 * 14_000 + 150) * discount.sum() + 6500 * discount[[2, 5]].sum() + 500 * discount[5]
+    saved = 365 * (100 * 0.95 * to_ac * 0.3 - 100 / 0.9 / to_dc * 0.05)
+    bill = (182 + 183 * 0.8) * np.dot(LOAD, PRICE) / 1000 * 1.2 * 1.02**year - saved
+    assert found["investment_cost"] == pytest.approx(owning)
+    assert found["operating_cost"] == pytest.approx(1.5 * 1.03**year * bill @ discount)
+
+
+@both_kinds
+def test_an_export_price_that_cannot_count_is_noted(make):
+    assert "export price has no effect" in repr(planner.check(make(tariff={"export_price": 40})))
+    assert "no effect" not in repr(planner.check(make(pv=True, tariff={"export_price": 40})))
+
+
+@pytest.mark.parametrize("days", [365, 730])
+def test_demand_charges_on_several_years_of_data_give_a_warning(days):
+    load = pd.Series(np.arange(24.0 * days) % 24, pd.date_range("2021-01-01", periods=24 * days, freq="h"))
+    tables = {"series": {"load": {"file": load, "unit": "kW"}}, "tariff": {"price": 9, "demand_charge_per_kw_year": 9}}
+    found = planner.check(planner.load(COMMON | tables | {"kind": "facility"}))
+    assert ("overstates the demand charges" in repr(found)) == (days > 366)
 
 
 def test_without_export_the_benefit_saturates():
@@ -83,7 +115,7 @@ def test_a_battery_that_holds_the_limit_when_new_may_fail_when_old(make):
     assert planner.run(study).costs["feasible"].tolist() == [False, True, True, True]
     result = planner.run(study.replace({"storage.ageing": AGEING}))
     assert result.costs["feasible"].tolist() == [False, False, True, True]
-    assert result.costs["reason"][0] == "import limit of 100 kW: 120.0 kW needed in year 1, day peaky, 16:00"
+    assert result.costs["reason"][0] == "import limit of 100 kW: 120.0 kW needed in year 1, day peaky, hour 16:00"
     assert f"year {5 if make is facility else 4}, day peaky" in result.costs["reason"][1]
     assert result.summary["audit"]["passed"]
 
