@@ -8,12 +8,14 @@ from scipy.sparse import csr_array
 from scipy.sparse.csgraph import connected_components, dijkstra
 
 from networks.grid import Grid
-from networks.linear import Impedance, flows, no_load_voltage_pu
+from networks.linear import FULL_STRAIN_PU, Impedance, flows, no_load_voltage_pu
 
-SENSITIVITY, LOADING, HEADROOM = "voltage sensitivity", "relieves loading", "headroom"
+SENSITIVITY, VOLTAGE = "voltage sensitivity", "near a voltage limit"
+LOADING, HEADROOM = "relieves loading", "headroom"
 
 _MODE_ITERATIONS = 40
 _LEAST_RELIEF = 0.3  # MVA taken off a branch for each MW
+_NEAR_LIMIT_PU = 0.02
 _MOST_BRANCH_ENDS = 400
 _STRONG_NODES_TRIED, _STRONG_NODES_KEPT = 12, 2  # in each feeder
 _LEAST_MARGIN = 1e-3  # so that a limit which is already broken still ranks the buses
@@ -40,6 +42,7 @@ def candidate_buses(
     impedance, links = Impedance(grid), csr_array(abs(grid.admittance) > 0).astype(float)
     voltage_pu = voltage_pu[np.isfinite(voltage_pu).all(axis=1)]
     relief = _relief(grid, impedance, voltage_pu, loading_percent / 100)
+    margin_pu = _voltage_margin_pu(grid, voltage_pu)
     weakness = np.abs(impedance.times(no_load_voltage_pu(grid, impedance)))  # the drop under an even load
     is_allowed = np.isin(np.arange(impedance.size), list(bus_of))
 
@@ -51,6 +54,7 @@ def candidate_buses(
         strong = nodes[np.argsort(weakness[nodes], kind="stable")[:_STRONG_NODES_TRIED]]
         headroom_mw = _headroom_mw(grid, impedance, voltage_pu, strong)
         queues += [
+            (VOLTAGE, _best(nodes, -margin_pu[nodes], margin_pu[nodes] < _NEAR_LIMIT_PU)),
             (LOADING, _best(nodes, relief[nodes], relief[nodes] > 0)),
             (HEADROOM, strong[np.argsort(-headroom_mw, kind="stable")[:_STRONG_NODES_KEPT]]),
             (SENSITIVITY, _best(nodes, sensitivity, sensitivity >= sensitivity_share * sensitivity.max())),
@@ -59,8 +63,11 @@ def candidate_buses(
     for reason, nodes in queues:
         for node in nodes.tolist():
             reasons.setdefault(node, []).append(reason)
-    # Reason by reason, so that a small `max_buses` still reaches every feeder.
-    by_reason = [nodes for first in (LOADING, HEADROOM, SENSITIVITY) for reason, nodes in queues if reason == first]
+    # Reason by reason, so that a small `max_buses` still reaches every feeder; those at a limit first.
+    urgency = np.maximum(1 - margin_pu / FULL_STRAIN_PU, relief)
+    urgent = [nodes for reason, nodes in queues if reason in (VOLTAGE, LOADING) and len(nodes)]
+    by_reason = sorted(urgent, key=lambda nodes: -urgency[nodes[0]])
+    by_reason += [nodes for first in (HEADROOM, SENSITIVITY) for reason, nodes in queues if reason == first]
     kept = list(reasons) if len(reasons) <= max_buses else _spread(by_reason, links, max_buses)
     return {bus_of[node]: tuple(reasons[node]) for node in sorted(kept, key=bus_of.__getitem__)}
 
@@ -94,6 +101,12 @@ def _modal_sensitivity(impedance: Impedance, feeder: np.ndarray) -> np.ndarray:
     return np.abs(mode) ** 2
 
 
+def _voltage_margin_pu(grid: Grid, voltage_pu: np.ndarray) -> np.ndarray:
+    """Each node's least distance to its band's edge; negative outside it."""
+    magnitude = np.abs(voltage_pu)
+    return np.minimum(magnitude - grid.min_vm_pu, grid.max_vm_pu - magnitude).min(axis=0, initial=1)
+
+
 def _relief(grid: Grid, impedance: Impedance, voltage_pu: np.ndarray, threshold: float) -> np.ndarray:
     """For each node, the loadings above the threshold, weighted by how well charging or discharging relieves them."""
     relief = np.zeros(impedance.size)
@@ -116,8 +129,7 @@ def _headroom_mw(grid: Grid, impedance: Impedance, voltage_pu: np.ndarray, nodes
     unit[nodes, np.arange(len(nodes))] = 1
     response = impedance.times(unit)
     voltage_per_mw, current_per_mw = np.abs(response), np.abs(grid.ends.admittance @ response)
-    magnitude, loading = np.abs(voltage_pu), flows(grid, voltage_pu)[1]
-    voltage_margin = np.minimum(magnitude - grid.min_vm_pu, grid.max_vm_pu - magnitude).min(axis=0, initial=1)
+    voltage_margin, loading = _voltage_margin_pu(grid, voltage_pu), flows(grid, voltage_pu)[1]
     loading_margin = grid.ends.max_loading - loading.max(axis=0, initial=0)
     margin = np.r_[voltage_margin.clip(_LEAST_MARGIN), loading_margin.clip(_LEAST_MARGIN) * grid.ends.rating_mva]
     return 1 / (np.r_[voltage_per_mw, current_per_mw] / margin[:, None]).max(axis=0)

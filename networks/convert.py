@@ -181,3 +181,15 @@ def _injections(net: Any, model: Model) -> Injections:
         rating_mva=rows["rating"].to_numpy(float),
         held_vm_pu=rows["held"].to_numpy(float),
     )
+
+
+def held_outside_band(net: Any, grid: Grid) -> str | None:
+    """A sentence on the first generator that holds its bus outside the voltage band, if there is one."""
+    held = grid.injections
+    low, high = grid.min_vm_pu[held.node], grid.max_vm_pu[held.node]
+    for row in np.flatnonzero((held.held_vm_pu < low - 1e-9) | (held.held_vm_pu > high + 1e-9)):
+        return (
+            f"{labels(net, held.table[row], [held.index[row]])[0]} holds {held.held_vm_pu[row]:g} pu, outside its "
+            f"bus's band of {low[row]:g} to {high[row]:g} pu, so no alternative can be feasible."
+        )
+    return None

@@ -5,7 +5,7 @@ from scipy.sparse.linalg import splu
 
 from networks.grid import Grid
 
-_FULL_STRAIN_PU = 0.1
+FULL_STRAIN_PU = 0.1
 
 
 class Impedance:
@@ -46,4 +46,4 @@ def peak_strain(grid: Grid, impedance: Impedance, power_mva: np.ndarray) -> np.n
     voltage = no_load + impedance.times(np.conj(power_mva / no_load))
     magnitude = np.abs(voltage)
     outside_pu = np.r_[grid.min_vm_pu - magnitude.min(axis=1), magnitude.max(axis=1) - grid.max_vm_pu]
-    return np.r_[flows(grid, voltage.T)[1].max(axis=0) / grid.ends.max_loading, 1 + outside_pu / _FULL_STRAIN_PU]
+    return np.r_[flows(grid, voltage.T)[1].max(axis=0) / grid.ends.max_loading, 1 + outside_pu / FULL_STRAIN_PU]

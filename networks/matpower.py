@@ -1,6 +1,5 @@
 """MATPOWER cases as pandapower networks. Buses keep their MATPOWER numbers; other elements count rows from 0."""
 
-import io
 import re
 from collections.abc import Mapping
 from typing import Any
@@ -11,6 +10,7 @@ import pandas as pd
 
 from networks.errors import NetworkError
 from networks.labels import listed
+from networks.mat_file import mat_variables
 from networks.matlab import variables_of
 from networks.model import empty_network, pandapower_errors
 from networks.vetting import READING_NOTES, check_size
@@ -40,10 +40,7 @@ def net_from_m(text: str) -> Any:
 
 def net_from_mat(content: bytes) -> Any:
     """The network of a MATPOWER .mat file."""
-    from scipy.io import loadmat
-
-    with pandapower_errors("it is not a MATLAB file up to version 7", "Save it with save('case.mat', 'mpc', '-v7')."):
-        variables = loadmat(io.BytesIO(content), simplify_cells=True)
+    variables = mat_variables(content)
     cases = [each for each in (variables, *variables.values()) if isinstance(each, dict) and "bus" in each]
     if len(cases) > 1:
         raise NetworkError("it holds several cases. Save the one under study alone.")

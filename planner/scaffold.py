@@ -25,7 +25,7 @@ def example_files(name: str) -> dict[str, bytes]:
 
 def network_files(source: str) -> tuple[dict[str, bytes], list[str]]:
     """A siting study for a network with a copy of its file, and notes on the network."""
-    from networks.convert import LOAD_TABLES, grid_from_pandapower
+    from networks.convert import LOAD_TABLES, grid_from_pandapower, held_outside_band
     from networks.errors import NetworkError
     from networks.labels import listed, texts
     from networks.sources import is_built_in, load_network
@@ -39,6 +39,8 @@ def network_files(source: str) -> tuple[dict[str, bytes], list[str]]:
     load_mw = -sum(
         power.real for table, power in zip(tables, grid.injections.power_mva, strict=True) if table in LOAD_TABLES
     )
+    outside = held_outside_band(net, grid)
+    notes = [*grid.notes, *([f"{outside} The study therefore sets own_limits = false."] if outside else [])]
     has_profiles = bool(net.get("profiles"))
     rules = []
     for table, key, profile in (("load", "loads", "residential"), ("sgen", "existing_generators", "pv")):
@@ -54,6 +56,7 @@ def network_files(source: str) -> tuple[dict[str, bytes], list[str]]:
         name=_quoted(f"Storage in {name if is_built_in(source) else Path(source).stem}"[:200]),
         source=_quoted(name),
         size=f"{len(grid.node_of_bus):,} supplied buses and {load_mw:.4g} MW of load",
+        own_limits_mark="" if outside else "# ",
         sizes_mw=[
             float(f"{max(share * load_mw, least):.1g}")
             for share, least in zip(_UNIT_SHARES, (0.001, 0.003), strict=True)
@@ -62,7 +65,7 @@ def network_files(source: str) -> tuple[dict[str, bytes], list[str]]:
         days=_stand_in_tariff() if has_profiles else _stand_in_days(),
     )
     files = {STUDY_FILE: text.encode()} | ({} if is_built_in(source) else {name: Path(source).read_bytes()})
-    return files, [*grid.notes, f"Prices, profiles and battery costs in {STUDY_FILE} are stand-ins. Put in your own."]
+    return files, [*notes, f"Prices, profiles and battery costs in {STUDY_FILE} are stand-ins. Put in your own."]
 
 
 def _quoted(text: str) -> str:

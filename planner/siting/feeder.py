@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from networks.convert import LOAD_TABLES, grid_from_pandapower
+from networks.convert import LOAD_TABLES, grid_from_pandapower, held_outside_band
 from networks.errors import NetworkError
 from networks.grid import Grid
 from networks.labels import listed
@@ -84,6 +84,9 @@ def resolve_feeder(study: SitingStudy) -> Feeder:
     converters = _plants(study, net, grid, days, notes)
     converters += _take_control(study, grid, elements, power, notes)
     grid = _released(grid, converters)
+    if outside := held_outside_band(net, grid):
+        cure = "Widen the band, set own_limits = false, or give the generator reactive_support."
+        raise study_error(study, "network", f"{outside} {cure}")
     notes += _element_notes(grid, elements)
     return Feeder(net, grid, days, power, is_load, tuple(converters), (*grid.notes, *notes, *days.notes))
 

@@ -5,7 +5,7 @@ import numpy as np
 import pandapower
 import pytest
 
-from networks.candidates import HEADROOM, LOADING, SENSITIVITY, candidate_buses
+from networks.candidates import HEADROOM, LOADING, SENSITIVITY, VOLTAGE, candidate_buses
 from networks.convert import grid_from_pandapower
 from networks.errors import NetworkError
 from networks.replay import net_with_injections
@@ -107,3 +107,12 @@ def test_few_candidates_still_cover_each_feeder_and_reason():
     assert len(kept) == 4
     assert min(kept) < 12 <= max(kept)
     assert set().union(*kept.values()) == {LOADING, HEADROOM, SENSITIVITY}
+
+
+def test_the_bus_of_lowest_voltage_is_a_candidate_though_the_dominant_mode_lies_elsewhere():
+    net = load_network("case33bw")
+    net.load.loc[net.load["bus"] == 24, "p_mw"] = 6.0
+    grid = grid_from_pandapower(net)
+    voltage = solve(grid)[0]
+    assert abs(voltage).argmin() == 24
+    assert candidate_buses(grid, voltage[None], max_buses=1) == {24: (VOLTAGE,)}

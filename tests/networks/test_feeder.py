@@ -44,6 +44,7 @@ def test_a_rule_chooses_and_the_rest_are_named(chooser):
         ({"loads.1.column_by": "name"}, "not a series of several columns"),
         ({"loads": [{"profile": "load"}, {"bus": 2, "profile": "load"}]}, "an earlier rule takes every"),
         ({"existing_generators": [{"table": "gen", "curtailment_price": 5}]}, "cannot both hold its voltage"),
+        ({"network.min_vm_pu": 1.08, "network.max_vm_pu": 1.09, "network.own_limits": False}, "gen 0 .*outside its"),
         ({"network.source": "cigre-mv"}, "network.source: .*Did you mean 'cigre_mv'"),
     ],
 )

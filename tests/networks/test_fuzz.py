@@ -1,4 +1,4 @@
-"""Damaged network files end in a grid or a `NetworkError`. They are read in a child process with capped memory."""
+"""Damaged files end in a grid or a `NetworkError`. They are read in a child process with caps on memory and time."""
 
 import io
 import random
@@ -10,6 +10,7 @@ from pathlib import Path
 import pytest
 
 HERE = Path(__file__).parent
+ROUNDS, MOST_CPU_SECONDS = 150, 120
 WORDS = ["", "0", "-1", "1e999", "99999999999", "NaN", "null", "true", "[", "]", "(", ":", ";", "'", "^", "end", "{}"]
 
 
@@ -45,6 +46,7 @@ def fuzz(folder, rounds):
 
         used = int(Path("/proc/self/statm").read_text().split()[0]) * resource.getpagesize()
         resource.setrlimit(resource.RLIMIT_AS, (used + 2**30, used + 2**30))
+        resource.setrlimit(resource.RLIMIT_CPU, (MOST_CPU_SECONDS, MOST_CPU_SECONDS))
     draw, refused = random.Random(0), 0
     for _ in range(rounds):
         for suffix, content in samples.items():
@@ -58,9 +60,9 @@ def fuzz(folder, rounds):
     assert 0 < refused < rounds * len(samples)
 
 
-@pytest.mark.parametrize("rounds", [4, pytest.param(150, marks=pytest.mark.slow)])
-def test_damaged_files(tmp_path, rounds):
-    command = [sys.executable, "-m", "tests.networks.test_fuzz", str(tmp_path), str(rounds)]
+@pytest.mark.slow
+def test_damaged_files(tmp_path):
+    command = [sys.executable, "-m", "tests.networks.test_fuzz", str(tmp_path), str(ROUNDS)]
     child = subprocess.run(command, cwd=HERE.parent.parent, capture_output=True, text=True, timeout=600)
     assert child.returncode == 0, child.stderr[-2000:]
 

@@ -81,3 +81,13 @@ def test_mat_file_gives_matpowers_admittances(tmp_path):
     expected = [[(series + 0.015j) / 0.97**2, -series / ratio.conj()], [-series / ratio, series + 0.015j]]
     admittance = grid_from_pandapower(load_network(tmp_path / "case.mat")).admittance.toarray()
     np.testing.assert_allclose(admittance, 50 * np.array(expected) + np.diag([0, 0.2 + 0.7j]))
+
+
+def test_a_mat_file_that_unpacks_past_the_limit_is_refused(tmp_path, monkeypatch):
+    monkeypatch.setattr("networks.mat_file.MAX_UNPACKED_MB", 1)
+    savemat(tmp_path / "case.mat", {name: np.zeros(100_000) for name in "ab"}, do_compression=True)
+    with pytest.raises(NetworkError, match="unpacked, it is over the limit of 1 MB"):
+        load_network(tmp_path / "case.mat")
+    savemat(tmp_path / "case.mat", {"a": np.zeros(100_000)}, do_compression=True)
+    with pytest.raises(NetworkError, match="baseMVA is missing"):
+        load_network(tmp_path / "case.mat")

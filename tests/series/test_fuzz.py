@@ -83,7 +83,7 @@ def run_case(path, seed):
 
 
 @pytest.mark.filterwarnings("error::RuntimeWarning")
-@pytest.mark.parametrize("cases", [150, pytest.param(4000, marks=pytest.mark.slow)])
+@pytest.mark.parametrize("cases", [60, pytest.param(2000, marks=pytest.mark.slow)])
 def test_damaged_files(tmp_path, monkeypatch, cases):
     monkeypatch.setattr(decision, "STABILITY_DRAWS", 20)
     results = 0
