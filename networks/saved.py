@@ -22,6 +22,7 @@ _SETTINGS = ("name", "f_hz", "sn_mva", "sn_kva", "version", "format_version")
 _DICTIONARIES = ("std_types", "user_pf_options", "profiles")
 _EXTRA_TABLES = ("trafo_characteristic_table", "shunt_characteristic_table", "b2b_vsc", "bi_vsc")
 _UNUSED_TABLES = ("controller", "characteristic", "group", "measurement", "poly_cost", "pwl_cost")
+_LIMIT_COLUMNS = ("min_vm_pu", "max_vm_pu", "max_loading_percent")
 _TRUTH = {"true": True, "false": False, "1": True, "0": False, "1.0": True, "0.0": False}
 _SAVE_AGAIN = "Save it again with pandapower.to_json."
 
@@ -147,9 +148,17 @@ def _assembled(entries: Mapping[str, Any]) -> Any:
 def _typed(table: str, frame: pd.DataFrame, empty: pd.DataFrame) -> pd.DataFrame:
     """The table with the column types of pandapower's empty one. A cell that does not fit is refused."""
     index = pd.to_numeric(frame.index.to_series(), errors="coerce")
-    if (index % 1 != 0).any():
-        raise NetworkError(f"a row of its {table} table has no whole number as its index. Give one.")
+    if (is_bad := index % 1 != 0).any():
+        found = frame.index[is_bad.argmax()]
+        raise NetworkError(
+            f"a row of its {table} table has {'no index' if pd.isna(found) else f'the index {found!r:.40}'}. "
+            "Give each a whole number. A sheet has it in column A, below a single row of headings."
+        )
     frame = frame.set_axis(index.to_numpy(np.int64))
+    # A heading that was retyped, such as "Max_loading_percent ", must not leave its column unused.
+    known = {*empty.columns, *_LIMIT_COLUMNS} - set(frame.columns)
+    frame = frame.rename(columns=lambda typed: plain if (plain := str(typed).strip().lower()) in known else typed)
+    empty = empty.assign(**{column: np.nan for column in _LIMIT_COLUMNS if column not in empty})
     for column in frame.columns.intersection(empty.columns):
         cells, kind = frame[column], empty[column].dtype.kind
         if kind == "b":

@@ -1,5 +1,6 @@
 """What a network must satisfy, and what it may hold that a study does not model."""
 
+from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -65,6 +66,9 @@ def in_service(frame: pd.DataFrame) -> np.ndarray:
 def check_tables(net: Any) -> None:
     """Refuse tables that pandapower would fail on obscurely, or misread."""
     check_size(len(net.bus))
+    for key in ("sn_mva", "f_hz"):
+        if not isinstance(net[key], Real) or not 0 < net[key] < np.inf:
+            raise NetworkError(f"its parameter {key} is {net[key]!r:.40}. Give a positive number, without quotes.")
     for table in ("bus", *_BUS_COLUMNS):
         frame = net[table]
         if len(frame) > MAX_ROWS:
@@ -75,6 +79,9 @@ def check_tables(net: Any) -> None:
             raise NetworkError(
                 f"the indices of its {table} table are not distinct whole numbers from 0. Renumber them."
             )
+        for column in (*_BUS_COLUMNS.get(table, ()), *_NUMBERS.get(table, ()), *_POSITIVE.get(table, ())):
+            if column not in frame and len(frame):
+                raise NetworkError(f"its {table} table has no column {column}. Add it, or correct its heading.")
         for column in _BUS_COLUMNS.get(table, ()):
             _refuse(net, table, ~frame[column].isin(net.bus.index), f"{column} is no bus of the network. Correct it.")
         for column in _NUMBERS.get(table, ()):

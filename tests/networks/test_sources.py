@@ -104,3 +104,12 @@ def test_built_in_networks_convert_and_never_vary(name):
 @pytest.mark.slow
 def test_oberrhein_is_pandapowers():
     assert_same_grid(load_network("mv_oberrhein"), pandapower.networks.mv_oberrhein())
+
+
+def test_a_retyped_limit_column_holds_and_text_in_it_is_refused():
+    net = load_network("case33bw")
+    net.bus = net.bus.drop(columns="min_vm_pu").assign(**{"Min_vm_pu ": 0.97})
+    assert grid_from_pandapower(net_from_json(net_to_json(net))).min_vm_pu.max() == 0.97
+    net.line["max_loading_percent"] = "80,5"
+    with pytest.raises(NetworkError, match="line 0: max_loading_percent is '80,5'"):
+        net_from_json(net_to_json(net))
