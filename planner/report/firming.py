@@ -111,7 +111,6 @@ def sections(result: Result) -> list[Section]:
         del ratings["part"]
     replays = result.tables["replay"]
     replays = replays.assign(
-        rule=replays["rule"].map(_RULES),
         sigmas=replays["sigmas"].map("{:g}".format),
         **{column: (100 * replays[column]).round(1) for column in ("short_share", "variability_share")},
     )

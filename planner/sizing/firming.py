@@ -158,9 +158,9 @@ def _wear_sentences(design: Design, designs: list[Design]) -> list[str]:
     cheapest = min((design, *designs), key=lambda each: each.at_mean_throughput().cost())
     other = "" if cheapest is design else f", and {cheapest.storage.name} would be cheaper"
     return [
-        f"The method charges the rated throughput every day. At the mean day's "
-        f"{number(mean.each('throughput_mwh').sum())} MWh, a year would cost {number(mean.cost())} {study.currency}"
-        f"{other}."
+        "The method charges the rated throughput every day. At the mean day's "
+        f"{number(mean.each('throughput_mwh').sum())} MWh, the cells would last {mean.life_years.min():.3g} years and "
+        f"a year would cost {number(mean.cost())} {study.currency}{other}."
     ]
 
 

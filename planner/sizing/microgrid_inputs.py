@@ -118,6 +118,11 @@ def prepare(study: MicrogridStudy) -> MicrogridInputs:
         notes.append("Both grid limits are 0, so prices and price_scale have no effect.")
     if is_island and days.price is None:
         days = replace(days, price=np.zeros((len(days.names), days.steps)))
+    if "initial_soc" not in study.storage.model_fields_set:
+        notes.append(
+            "Each day starts with half the usable energy and ends with as much, which can halve what the battery "
+            "saves. Set storage.initial_soc lower where the night is cheap, and higher where it is dear."
+        )
     _check_profiles(study, days)
     powers = {name: curve for name, curve in _with_weather(study, days.profiles).items() if name in _POWERS}
     ratings = profile_ratings(study, replace(days, profiles=powers), _POWERS)

@@ -137,6 +137,9 @@ class MicrogridStudy(SizingStudy):
     def _check_microgrid(self) -> Self:
         require_distinct("generators", (each.name for each in self.generators))
         require_distinct("customers", (each.name for each in self.customers))
+        if self.days and abs((total := sum(day.count for day in self.days)) - 365) > 1:
+            problem = f"the counts sum to {total:g}, and this study costs the mean day of a year. Make them sum to 365."
+            raise KeyProblem("days", problem)
         if not self.customers:
             refuse(self.dispatch, ("cost_weight", "budget_per_day"), "there are no [[customers]].", "dispatch.")
         if self.tariff:

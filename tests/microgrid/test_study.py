@@ -111,6 +111,27 @@ def test_an_island_from_series_in_two_futures():
     assert planner.run(planner.load(tables)).costs["total_cost"].tolist() == pytest.approx([21.6, 43.2])
 
 
+def test_arbitrage_by_hand_and_the_default_state_of_charge_is_noted():
+    prices = {"split": (100, [50] * 12 + [300] * 12), "flat": (265, [100] * 24)}
+    storage = {"duration_h": 2, "charge_efficiency": 0.9, "discharge_efficiency": 0.95, "cost_per_kwh": 100}
+    tables = {
+        "kind": "microgrid",
+        "days": [
+            {"name": name, "count": count, "price": price, "profiles": {"load": [5] * 24}}
+            for name, (count, price) in prices.items()
+        ],
+        "alternatives": {"sizes_kwh": [10]},
+        "horizon": {"years": 10},
+        "storage": storage | {"throughput_cost_per_mwh": 10},
+        "site": {"load_kw": 1, "max_import_kw": 50, "max_export_kw": 0},
+    }
+    saving = 100 / 365 * (10 * 0.95 * (0.3 - 0.01) - 10 / 0.9 * (0.05 + 0.01))
+    for changes, share in (({}, 0.5), ({"storage.initial_soc": 0}, 1)):
+        result = planner.run(planner.load(tables).replace(changes))
+        assert -np.diff(result.costs["operating_cost"]) == pytest.approx([share * saving], abs=1e-6)
+        assert ("initial_soc" in " ".join(result.summary["notes"])) == (not changes)
+
+
 def test_prices_that_cannot_count_are_noted():
     assert "export price has no effect" in repr(planner.check(certain(site__max_export_kw=0, tariff__export_price=9)))
     island = certain(site__max_export_kw=0, site__max_import_kw=0, tariff=None)
@@ -134,6 +155,7 @@ def test_prices_that_cannot_count_are_noted():
         ({"days__typical__profiles__irradiance": [500] * 24}, "both given"),
         ({"days__typical__profiles__pv": [-1] * 24}, "negative"),
         ({"tariff": None}, "no price"),
+        ({"days__typical__count": 200}, "sum to 200"),
     ],
 )
 def test_keys_without_meaning_are_refused(changes, message):

@@ -173,10 +173,12 @@ def test_the_hybrid_sweeps_move_as_in_the_paper():
     assert size["horizon.price_growth"][-1] > size["horizon.price_growth"][0]
 
 
-def test_a_facility_runs_on_every_day_of_its_series():
-    index = pd.date_range("2023-01-01", periods=4 * 8760, freq="15min")
+@pytest.mark.parametrize("an_hour", [1, pytest.param(4, marks=pytest.mark.slow)])
+def test_a_facility_runs_on_every_day_of_its_series(an_hour):
+    index = pd.date_range("2023-01-01", periods=an_hour * 8760, freq=f"{60 // an_hour}min")
     rng = np.random.default_rng(0)
-    load, price = pd.Series(rng.uniform(20, 200, len(index)), index), pd.Series(rng.normal(80, 60, 8760), index[::4])
+    load = pd.Series(rng.uniform(20, 200, len(index)), index)
+    price = pd.Series(rng.normal(80, 60, 8760), index[::an_hour])
     series = {"load": {"file": load, "unit": "kW"}, "price": {"file": price, "unit": "EUR/MWh"}}
     study = facility(days=[], site={}, series=series, horizon={"years": 1}, tariff={"demand_charge_per_kw_month": 10})
     result = planner.run(study.replace({"alternatives.sizes_kwh": [100]}))
