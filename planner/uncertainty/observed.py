@@ -16,7 +16,7 @@ def observed_days(study: Study, days: Days, name: str) -> list[np.ndarray]:
         problem = f"'{name}' does not come from a year of data. Read it from a file, or list its draws under values."
         raise study_error(study, place, problem)
     needs_means = 'a year of data is drawn from season by season. Set typical_days.method = "seasons".'
-    if study.typical_days.method != "seasons" or "extreme_days" not in days.details or days.month_share is None:
+    if days.details.get("method") != "seasons" or "extreme_days" not in days.details or days.month_share is None:
         raise study_error(study, place, needs_means)
     year = resolve_year(study, step_minutes=round(days.step_h * 60))
     dates, whole, typical = np.array(year.names, dtype="datetime64[D]"), _curve(year, name), _curve(days, name)
