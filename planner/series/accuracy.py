@@ -41,7 +41,7 @@ def with_errors(study: Study, year: Year, days: Days) -> Days:
             cure = cures.get(method_of(study), "a shorter step_minutes")
             advice.append(f"That misjudges what a battery earns from price spreads: in [typical_days], try {cure}.")
     extremes = days.details.get("extreme_days", [])
-    kept = f", and {' and '.join(extremes) if len(extremes) < 4 else counted(len(extremes), 'extreme day')}"
+    kept = f", and {' and '.join(extremes) if len(extremes) < 3 else counted(len(extremes), 'extreme day')}"
     notes = [
         f"The year is modelled by {counted(len(days.names), 'day')} in steps of {year.step_minutes} minutes: "
         f"{_METHODS[method_of(study)]}{kept if extremes else ''}.",
@@ -55,6 +55,12 @@ def with_errors(study: Study, year: Year, days: Days) -> Days:
         notes.append(
             f"Averaging lowers the peak of {', '.join(lower[:6])}. Where short peaks matter, shorten "
             "typical_days.step_minutes or keep more days."
+        )
+    charged = study.tariff and (study.tariff.demand_charge_per_kw_month or study.tariff.demand_charge_per_kw_year)
+    if charged and year.tables and len(days.names) < len(year.dates):
+        notes.append(
+            "Typical days only approximate the peaks that a demand charge bills and that a battery can shave. "
+            'Confirm the winner with typical_days.method = "all".'
         )
     return replace(days, notes=(*dict.fromkeys(days.notes), *notes), details={**days.details, **details})
 

@@ -17,7 +17,7 @@ from planner.errors import InputError
 from planner.series.days import Days
 from planner.series.resolve import resolve_days
 from planner.series.typical import Stress
-from planner.siting.feeder_profiles import follow_own_profiles
+from planner.siting.feeder_profiles import follow_own_profiles, series_notes
 from planner.siting.feeder_rules import Element, apply_rules, elements_of, find_bus
 from planner.siting.feeder_stress import stress_of
 from planner.study.base import path_beside, study_error
@@ -87,7 +87,7 @@ def resolve_feeder(study: SitingStudy) -> Feeder:
     if outside := held_outside_band(net, grid):
         cure = "Widen the band, set own_limits = false, or give the generator reactive_support."
         raise study_error(study, "network", f"{outside} {cure}")
-    notes += _element_notes(grid, elements)
+    notes += _element_notes(grid, elements) + series_notes(study, elements, days)
     return Feeder(net, grid, days, power, is_load, tuple(converters), (*grid.notes, *notes, *days.notes))
 
 

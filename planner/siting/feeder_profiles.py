@@ -1,4 +1,4 @@
-"""The year of profiles that a SimBench network carries."""
+"""The year of profiles that a SimBench network carries, and doubts about a study's own."""
 
 from collections.abc import Mapping
 from typing import Any
@@ -8,9 +8,13 @@ import pandas as pd
 from networks.errors import NetworkError
 from networks.labels import texts
 from networks.model import pandapower_errors
+from planner.series.days import Days
 from planner.siting.feeder_rules import Element
+from planner.study.siting import SitingStudy
+from planner.study.time import PRICES
 
 SERIES_NAME = "network"
+_HIGHEST_LIKELY_SHAPE = 1.05
 _GENERATION = ("renewables", "powerplants")
 _SHEETS = {"load": ("load",), "sgen": _GENERATION, "gen": _GENERATION, "storage": ("storage",)}
 
@@ -38,3 +42,22 @@ def follow_own_profiles(
         if index.has_duplicates:  # SimBench follows the German clock through both changes
             index = index.tz_localize("Europe/Berlin", ambiguous="infer")
         return {SERIES_NAME: pd.DataFrame(columns).astype(float).set_axis(index)}
+
+
+def series_notes(study: SitingStudy, elements: list[Element], days: Days) -> list[str]:
+    """Names the series that nothing follows, and those that multiply powers though they look like powers."""
+    followed = {each.p_profile for each in elements} | {plant.profile for plant in study.generators}
+    metered = {each.p_profile for each in elements if each.rule and each.rule.column_by}
+    notes = []
+    for name, series in study.series.items():
+        used = [each for each in days.profiles if each in followed and (each == name or each.startswith(f"{name}."))]
+        if not used and name not in PRICES:
+            notes.append(f"series.{name}: No load or generator follows it. Name it as a `profile`, or remove it.")
+        plain = [each for each in used if each not in days.units and not (series.normalise or series.unit)]
+        peak = max((abs(days.profiles[each]).max() for each in plain), default=0)
+        if peak > _HIGHEST_LIKELY_SHAPE or metered.intersection(plain):
+            notes.append(
+                f"series.{name}: It has no unit of power, so it multiplies its elements' power, by up to {peak:.4g}. "
+                'If it is a power, set `unit = "kW"` or the like; if it is a shape, `normalise = true`.'
+            )
+    return notes

@@ -143,3 +143,12 @@ def test_a_laterals_own_peak_is_kept_though_the_total_peaks_on_another_day(metho
     feeder = with_series({"town": town, "pump": pump}, typical_days=chosen, **keys)
     assert feeder.days.details["extreme_days"][2:] == ["2023-01-11 (peak on line 1)"]
     assert power_of(feeder, "load", 1).real.min() == pytest.approx(-1.2)
+
+
+def test_a_series_that_is_unused_or_lacks_its_unit_is_named():
+    series = {"meter": pd.Series(310.0, HOURS), "shape": pd.Series(0.9, HOURS), "spare": pd.Series(1.0, HOURS)}
+    rules = [{"match": "Load C", "profile": "meter"}, {"profile": "shape"}]
+    notes = " ".join(with_series(series, loads=rules, existing_generators=[], generators=[]).notes)
+    assert "series.meter: It has no unit of power, so it multiplies its elements' power, by up to 310." in notes
+    assert "series.spare: No load or generator follows it" in notes
+    assert "series.shape: It has" not in notes

@@ -243,3 +243,10 @@ DAY = {"name": "a", "count": 365, "profiles": {"load": [1]}}
 def test_refusals(keys, message):
     with pytest.raises(InputError, match=message):
         resolve_days(study(**keys))
+
+
+@pytest.mark.parametrize("method", ["seasons", "all"])
+def test_a_demand_charge_on_typical_days_is_named(method):
+    tariff = {"price": 50, "demand_charge_per_kw_year": 100}
+    days = resolve_days(study(series={"load": LOAD}, tariff=tariff, typical_days={"method": method}))
+    assert any("demand charge" in note for note in days.notes) == (method != "all")
