@@ -23,16 +23,22 @@ def reinforce(
     max_i_ka: float | None = None,
 ) -> None:
     """Give the named branches a new type or rating, then more circuits."""
-    for table, wanted in (("line", lines), ("trafo", trafos)):
-        for index in dict.fromkeys(_index_of(net, table, each) for each in wanted):
-            if std_type:
-                _change_type(net, table, index, std_type)
-            if table == "trafo" and sn_mva:
-                net.trafo.loc[index, "pfe_kw"] *= sn_mva / net.trafo.loc[index, "sn_mva"]
-                net.trafo.loc[index, "sn_mva"] = sn_mva
-            if table == "line" and max_i_ka:
-                net.line.loc[index, "max_i_ka"] = max_i_ka
-            net[table].loc[index, "parallel"] += add_parallel
+    for table, index in branches_of(net, lines, trafos):
+        if std_type:
+            _change_type(net, table, index, std_type)
+        if table == "trafo" and sn_mva:
+            net.trafo.loc[index, "pfe_kw"] *= sn_mva / net.trafo.loc[index, "sn_mva"]
+            net.trafo.loc[index, "sn_mva"] = sn_mva
+        if table == "line" and max_i_ka:
+            net.line.loc[index, "max_i_ka"] = max_i_ka
+        net[table].loc[index, "parallel"] += add_parallel
+
+
+def branches_of(net: Any, lines: Sequence[int | str], trafos: Sequence[int | str]) -> set[tuple[str, int]]:
+    """The table and index of each branch that is given by index or name."""
+    return {
+        (table, _index_of(net, table, each)) for table, named in (("line", lines), ("trafo", trafos)) for each in named
+    }
 
 
 def _index_of(net: Any, table: str, wanted: int | str) -> int:

@@ -14,6 +14,7 @@ from planner.siting.replay import replay_differences
 from planner.siting.tables import state_table
 from planner.siting.work import Choice, Operator, Outcome, standing
 from solvers.opf.engine import gain_nearby, losses_can_pay, solve_days, solve_intervals
+from solvers.opf.network_aware import NetworkAware
 from solvers.opf.price_driven import PriceDriven
 from solvers.opf.problem import Problems, Solution
 from solvers.status import Status
@@ -31,6 +32,7 @@ TOLERANCES = {
 VERDICT_MARGIN = 1e-5
 # For each dispatch: tightest problems of each winner, random feasible ones, infeasible verdicts.
 _SAMPLE = {"analytic": (3, 12, 8), "network": (1, 3, 2)}
+_LARGE_DAY = 2000  # nodes times steps, from which Ipopt needs ten seconds or more for a day
 
 
 @dataclass
@@ -63,16 +65,18 @@ def audit(
     job, futures = details.solver.job, details.solver.futures
     found, generator = _Findings("ipopt" if engine == "batch" else "batch"), np.random.default_rng(job.study.seed)
     tight, random, infeasible = _SAMPLE[job.study.storage.dispatch]
+    if job.schedule is None and job.days.steps * max(len(each.nodes) for each in job.sections) > _LARGE_DAY:
+        random = infeasible = 1
 
     for alternative in dict.fromkeys(each.alternative for each in winners):
         own = [each for each in winners if each.alternative == alternative]
-        for detail in sorted(own, key=lambda each: -each.excess.max())[:tight]:
+        for detail in sorted(own, key=lambda each: each.margin.min())[:tight]:
             year, interval = detail.tightest
             place = _place(job, alternative.label(job.upgrade_names), detail.future, year, interval)
-            if np.isfinite(detail.excess[year, interval]):
+            if np.isfinite(detail.margin[year, interval]):
                 _replay(found, job, detail, year, interval, network_at(detail, year, interval), place)
             _solve_again(
-                found, max(detail.sections, key=lambda each: each.extremes[3, year, interval]), year, interval, place
+                found, min(detail.sections, key=lambda each: each.extremes[4, year, interval]), year, interval, place
             )
 
     # Tracing a whole horizon with Ipopt would take as long as the run, so its sample is drawn from the winners.
@@ -106,13 +110,26 @@ def _place(job: Job, label: str, future: int, year: int, interval: int) -> str:
     return f"{label} in future {job.future_names[future]}, year {year + 1}, day {day}, hour {hour:g}"
 
 
-def _problem(operator: Operator, choice: Choice, outcome: Outcome, year: int, interval: int) -> Problems:
-    """The problem that holds an interval."""
+def _problem(
+    operator: Operator, choice: Choice, outcome: Outcome, year: int, interval: int, import_mw: np.ndarray | None = None
+) -> Problems:
+    """The problem of one interval, or of the day that holds it.
+
+    A demand charge ties a year into a problem too large for Ipopt. Its optimum is also each day's optimum below the
+    peaks that it reached with `import_mw`, so the day is solved under that cap.
+    """
     dispatcher = operator.dispatcher(standing(choice, outcome, year))
     if isinstance(dispatcher, PriceDriven):
         return dispatcher.problems(choice.layout, np.array([year]), np.array([interval]))
-    start = interval - interval % dispatcher.intervals_per_problem
-    return dispatcher.problems(choice.layout, operator.health(choice, outcome), np.array([year]), np.array([start]))
+    case, prices = dispatcher.case, dispatcher.case.prices
+    cap_mw = case.max_import_mw
+    if import_mw is not None:
+        for intervals in prices.peak_intervals[prices.peak_intervals[:, interval]]:
+            cap_mw = min(cap_mw, np.max(import_mw, where=intervals, initial=0) * (1 + 1e-7) + 1e-7)
+    untied = replace(prices, peak=prices.peak[:, :0], peak_intervals=prices.peak_intervals[:0])
+    by_day = NetworkAware(replace(case, prices=untied, max_import_mw=cap_mw), dispatcher.battery, dispatcher.engine)
+    start = np.array([interval - interval % case.steps_per_day])
+    return by_day.problems(choice.layout, operator.health(choice, outcome), np.array([year]), start)
 
 
 def _solve(problems: Problems, engine: str) -> tuple[Solution, Problems]:
@@ -125,7 +142,10 @@ def _solve_again(found: _Findings, part: SectionDetail, year: int, interval: int
         turnover = np.abs(part.trace.import_mw * prices.energy).dot(prices.hours) @ prices.energy_factor
         difference = np.abs(part.cost - part.outcome.cost).sum()
         found.compare("reported_cost_relative", difference / max(turnover, np.abs(part.cost).sum(), 1e-9), place)
-    problems = _problem(part.operator, part.choice, part.outcome, year, interval)
+    is_tied = isinstance(part.operator.dispatcher(()), NetworkAware) and part.case(year).prices.peak.size
+    if is_tied and not part.trace.feasible[year].all():
+        return  # the verdict is the whole year's; its failing day is audited among the discards
+    problems = _problem(part.operator, part.choice, part.outcome, year, interval, part.trace.import_mw[year])
     span = problems.price.shape[1]
     at = (None, year, slice(interval - interval % span, interval - interval % span + span))
     trace, (other, fixed) = part.trace, _solve(problems, found.other_engine)

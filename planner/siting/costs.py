@@ -66,9 +66,7 @@ class Solver:
             for future in self.futures:
                 wanted[self._digest[scenes[future]]] |= distinct
         return {
-            self._scene[digest]: sorted(
-                (each for each in choices if each not in self._known[digest]), key=_by_nodes
-            )
+            self._scene[digest]: sorted((each for each in choices if each not in self._known[digest]), key=_by_nodes)
             for digest, choices in wanted.items()
         }
 

@@ -38,9 +38,12 @@ class SectionDetail:
 
     @cached_property
     def extremes(self) -> np.ndarray:
-        """`[4, year, interval]`: lowest and highest voltage, highest loading, and the tightest limit's excess."""
+        """`[5, year, interval]`: lowest and highest voltage, highest loading, the largest excess, the least margin.
+
+        A margin is the unused share of a branch's allowed loading, or of half a bus's voltage band.
+        """
         years, intervals = self.trace.import_mw.shape
-        found = np.empty((4, years, intervals))
+        found = np.empty((5, years, intervals))
         for year in range(years):
             limits = self.case(year).section.limits
             values = limits.values(self.voltage_pu(year, np.arange(intervals)))
@@ -49,6 +52,7 @@ class SectionDetail:
             found[1, year] = values[:, ~flows].max(axis=1, initial=0)
             found[2, year] = values[:, flows].max(axis=1, initial=0)
             found[3, year] = limits.excess(values).max(axis=1, initial=-np.inf)
+            found[4, year] = (-limits.excess(values) / limits.span).min(axis=1, initial=np.inf)
         return found
 
 
@@ -61,14 +65,15 @@ class Detail:
     sections: list[SectionDetail]
 
     @cached_property
-    def excess(self) -> np.ndarray:
-        """`[year, interval]`: of the tightest limit; negative where all hold, and -inf without a power flow."""
-        return np.nan_to_num(np.max([each.extremes[3] for each in self.sections], axis=0), nan=-np.inf)
+    def margin(self) -> np.ndarray:
+        """`[year, interval]`: to the tightest limit; negative where one is broken, infinite without a power flow."""
+        margin = np.min([each.extremes[4] for each in self.sections], axis=0)
+        return np.where(np.isnan(margin), np.inf, margin)
 
     @property
     def tightest(self) -> tuple[int, int]:
         """The year and interval that come closest to a limit, or break one most."""
-        year, interval = np.unravel_index(self.excess.argmax(), self.excess.shape)
+        year, interval = np.unravel_index(self.margin.argmin(), self.margin.shape)
         return int(year), int(interval)
 
 

@@ -2,7 +2,6 @@
 
 from collections.abc import Mapping
 
-import numpy as np
 import pandas as pd
 
 from planner.siting.costs import Costs
@@ -47,16 +46,17 @@ def plan_findings(job: Job, ranking: pd.DataFrame, plans: Mapping[str, str], upg
     chance = dict(zip(job.future_names, job.probabilities, strict=True))
     best = upgrades[upgrades["alternative"] == ranking["alternative"].iloc[0]]
     for name, rows in best.groupby("upgrade", sort=False):
-        needed, weight = rows[rows["baseline_year"].notna()], rows["future"].map(chance)
+        needed = rows[rows["baseline_year"].notna()]
         if (built := rows["year"].dropna()).size:
             years = f"year {built.min():.0f}" + (f" to {built.max():.0f}" if built.max() > built.min() else "")
-            lines.append(f"The best plan builds {name} in {len(built)} of {len(rows)} futures, in {years}.")
+            lines.append(f"The best plan builds '{name}' in {len(built)} of {len(rows)} futures, in {years}.")
         if needed["deferral_years"].any():
             low, high = needed["deferral_years"].min(), needed["deferral_years"].max()
             span = f"{low:.0f}" + (f" to {high:.0f}" if high > low else "")
             beyond = " (to the end of the horizon where it is not built)" if needed["year"].isna().any() else ""
-            value = float(np.dot(rows["deferral_value"], weight))
-            lines.append(f"It defers {name} by {span} years{beyond}, worth an expected {value:,.0f} {currency}.")
+            lines.append(f"Against wires alone, it defers '{name}' by {span} years{beyond}.")
+    if value := best["deferral_value"].fillna(0) @ best["future"].map(chance):
+        lines.append(f"It spends an expected {abs(value):,.0f} {currency} {'less' if value > 0 else 'more'} on wires.")
     return lines
 
 

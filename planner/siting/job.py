@@ -3,18 +3,19 @@
 import copy
 from collections.abc import Mapping
 from dataclasses import replace
+from itertools import permutations
 from typing import Any
 
 import numpy as np
 
 from networks.errors import NetworkError
 from networks.sections import LimitKind, Section, split
-from networks.upgrade import reinforce
+from networks.upgrade import branches_of, reinforce
 from planner.economics import Wear, settle_wear, wear_from_cycles
 from planner.options import RunOptions
 from planner.siting.alternatives import Alternative, subsets
 from planner.siting.feeder import Converter, Feeder, feeder_with_net, resolve_feeder
-from planner.siting.prices import check_prices, discharge_window, prices_in
+from planner.siting.prices import discharge_window, price_notes, prices_in
 from planner.siting.work import Choice, Scene, Upgrades, battery_of
 from planner.study.base import study_error
 from planner.study.common import probabilities_of
@@ -42,11 +43,10 @@ class Job:
     def __init__(self, study: SitingStudy, engine: str) -> None:
         self.study, self.feeder = study, resolve_feeder(study)
         self.days, self.grid = self.feeder.days, self.feeder.grid
-        check_prices(study, self.days)
         self.futures: list[SitingFuture] = drawn_futures(study)
         self.future_names = [future.name for future in self.futures]
         self.probabilities = probabilities_of(self.futures)
-        self.notes = [*self.feeder.notes, *drawn_futures_notes(study)]
+        self.notes = [*self.feeder.notes, *drawn_futures_notes(study), *price_notes(study, self.days)]
         self.upgrade_names = [upgrade.name for upgrade in study.upgrades]
         self.days_per_year = float(self.days.count.sum())
         self.schedule, self.wear = self._schedule_and_wear()
@@ -185,7 +185,8 @@ class Job:
             changed = [
                 section
                 for section, (new, old) in enumerate(zip(self._reinforced((number,)), self.sections, strict=True))
-                if (new.limits.weights != old.limits.weights).nnz or (new.admittance != old.admittance)[: old.free_count].nnz
+                if (new.limits.weights != old.limits.weights).nnz
+                or (new.admittance != old.admittance)[: old.free_count].nnz
             ]
             if not changed:
                 raise study_error(
@@ -194,11 +195,23 @@ class Job:
             located.append(changed[0] if len(changed) == 1 else -1)
         return located
 
+    def _can_stand_together(self, built: Upgrades) -> bool:
+        """Parallel circuits are alike in pandapower, so one upgrade cannot rate anew a branch that another doubles."""
+        return not any(
+            a.add_parallel
+            and (b.std_type or b.sn_mva or b.max_i_ka)
+            and branches_of(self.feeder.net, a.lines, a.trafos) & branches_of(self.feeder.net, b.lines, b.trafos)
+            for a, b in permutations((self.study.upgrades[each] for each in built), 2)
+        )
+
     def _scenes_of(self, number: int, engine: str) -> list[Scene]:
         study, base, injections = self.study, self.sections[number], self.grid.injections
         own = [each for each, section in enumerate(self._section_of_upgrade) if section == number]
         variants = {}
-        for built in sorted(subsets(own), key=lambda built: sum(study.upgrades[each].cost for each in built)):
+        for built in sorted(
+            filter(self._can_stand_together, subsets(own)),
+            key=lambda built: sum(study.upgrades[each].cost for each in built),
+        ):
             sections = self._reinforced(built) if built else self.sections
             more_mw = sections[0].no_load_import_mw - self.sections[0].no_load_import_mw
             variants[built] = (

@@ -9,24 +9,26 @@ from planner.study.siting import SitingStudy
 from solvers.opf.case import Prices
 
 
-def check_prices(study: SitingStudy, days: Days) -> None:
-    """Refuse prices that the study cannot use."""
+def price_notes(study: SitingStudy, days: Days) -> list[str]:
+    """What is assumed about the prices; an error if there are none."""
     if days.price is None:
-        raise study_error(
-            study, "days", "there is no price. Give each day a `price`, or add [series.price] or [tariff]."
-        )
-    if (
-        study.storage.dispatch == "network"
-        and days.export_price is not None
-        and (above := days.export_price > days.price).any()
-    ):
-        day, step = np.argwhere(above)[0]
-        raise study_error(
-            study,
-            "storage.dispatch",
-            f"export earns more than import costs on day {days.names[day]} at hour {step * days.step_h:g}, for which "
-            'no least-cost schedule can be proven. Keep the export price at or below the price, or use "analytic".',
-        )
+        problem = "there is no price. Give each day a `price`, or add [series.price] or [tariff]."
+        raise study_error(study, "days", problem)
+    notes, months = [], _months(days).any(axis=0).sum()
+    if study.tariff and study.tariff.demand_charge_per_kw_month and months < 12:
+        notes.append(f"The days cover {months} of 12 months; their peaks stand for all in the monthly demand charge.")
+    if study.storage.dispatch == "network" and days.export_price is not None:
+        hours = (days.export_price > days.price).sum(axis=1) @ days.count * days.step_h
+        if hours:
+            notes.append(
+                f"In {hours:,.0f} hours a year export earns more than import costs. There the batteries are scheduled "
+                "as if it earned the import price, and billed at the true prices, so a better schedule may exist."
+            )
+    return notes
+
+
+def _months(days: Days) -> np.ndarray:
+    return np.ones((len(days.names), 12)) if days.month_share is None else days.month_share
 
 
 def prices_in(study: SitingStudy, days: Days, future: Future) -> Prices:
@@ -34,9 +36,10 @@ def prices_in(study: SitingStudy, days: Days, future: Future) -> Prices:
     assert days.price is not None
     per_mw: dict[tuple[bool, ...], float] = {}
     if tariff := study.tariff:
-        months = np.ones((len(days.names), 12)) if days.month_share is None else days.month_share
+        months = _months(days)
+        monthly = tariff.demand_charge_per_kw_month * 12 / months.any(axis=0).sum()
         charges = [(np.ones(len(days.names)), tariff.demand_charge_per_kw_year)]
-        for shares, per_kw in charges + [(month, tariff.demand_charge_per_kw_month) for month in months.T]:
+        for shares, per_kw in charges + [(month, monthly) for month in months.T]:
             if per_kw and shares.any():
                 per_mw[tuple(shares > 0)] = per_mw.get(tuple(shares > 0), 0) + 1000 * per_kw
     export = days.price if days.export_price is None else days.export_price

@@ -57,7 +57,10 @@ def run(study: SitingStudy, options: RunOptions) -> Result:
     decision = costs.matrix.decide(study.seed)
     winners = [costs.matrix.alternatives.index(label) for label in dict.fromkeys(decision.best.values()) if label]
     discards = tables.discards_table(job, costs)
-    sentences = [*_scope_findings(scope, len(solved)), *findings.discard_findings(job, costs, discards)]
+    sentences = [
+        *_scope_findings(scope, len(solved), len(costs.alternatives)),
+        *findings.discard_findings(job, costs, discards),
+    ]
     more = {"discards": discards, "candidates": scope.candidates}
     if study.upgrades and winners:
         plan_of = dict(zip(costs.matrix.alternatives, costs.matrix.columns["plan"], strict=True))
@@ -102,11 +105,20 @@ def evaluate(study: SitingStudy, label: str, future: str | None, options: RunOpt
     )
 
 
-def _scope_findings(scope: Scope, solved: int) -> list[str]:
+def _scope_findings(scope: Scope, solved: int, ranked: int) -> list[str]:
     buses = f"{len(scope.space.buses)} candidate bus{'es' * (len(scope.space.buses) != 1)}"
     if solved == scope.count:
-        return [f"All {scope.count:,} alternatives on {buses} were solved, so the answer is proven among them."]
-    return [f"The best found, not proven: a search solved {solved:,} of {scope.count:,} alternatives on {buses}."]
+        text = f"All {scope.count:,} alternatives on {buses} were solved, so the answer is proven among them."
+    else:
+        text = f"The best found, not proven: a search solved {solved:,} of {scope.count:,} alternatives on {buses}."
+    return [
+        text
+        + (
+            f" {solved - ranked:,} are left out because one of their upgrades is never built."
+            if ranked < solved
+            else ""
+        )
+    ]
 
 
 def _without_idle_upgrades(costs: Costs) -> list[Alternative]:
@@ -184,8 +196,8 @@ def _operation_tables(job: Job, operated: Sequence[Detail], in_full: bool) -> di
         tables.operation_table(job, each, everything if in_full else day)
         for each, day in zip(operated, tightest_days, strict=True)
     ]
-    hardest = max(
-        (each for each in operated if each.alternative == operated[0].alternative), key=lambda each: each.excess.max()
+    hardest = min(
+        (each for each in operated if each.alternative == operated[0].alternative), key=lambda each: each.margin.min()
     )
     fits = in_full and job.feeder.power_mva.size <= 3 * tables.MOST_ROWS
     return {

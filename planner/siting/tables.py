@@ -1,7 +1,7 @@
 """The tables of a siting result, beside costs and ranking. Years count from 1; `hour` is an interval's start.
 
 - `operation`: each winner in every future, year, day and interval. `feasible`, `price`, `load_factor`, `import_mw`,
-  `min_vm_pu`, `max_vm_pu`, `max_loading_percent`, `margin` (to the tightest limit, in pu or as a share of a rating;
+  `min_vm_pu`, `max_vm_pu`, `max_loading_percent`, `margin` (the unused share of the tightest limit's range;
   negative if broken), then `p_mw@BUS`, `q_mvar@BUS`, `stored_mwh@BUS` for batteries (discharge is positive) and
   `p_mw:NAME`, `q_mvar:NAME` for generators; empty where an alternative or future lacks them.
 - `hardest_day`: every bus and branch on the first winner's tightest day. `quantity` is `vm_pu` or `loading_percent`.
@@ -41,7 +41,7 @@ def operation_table(job: Job, detail: Detail, intervals: np.ndarray) -> pd.DataF
         "min_vm_pu": extremes[:, 0].min(axis=0),
         "max_vm_pu": extremes[:, 1].max(axis=0),
         "max_loading_percent": 100 * extremes[:, 2].max(axis=0),
-        "margin": -extremes[:, 3].max(axis=0),
+        "margin": extremes[:, 4].min(axis=0),
     }
     suffixes = [[f":{each.name}" for each in job.converters(number, detail.future)] for number in range(len(sections))]
     for bus, _ in detail.alternative.units:

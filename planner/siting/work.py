@@ -15,6 +15,7 @@ from solvers.schedule import Battery
 
 Upgrades = tuple[int, ...]
 NEVER = -1
+_NOTICEABLE_SHARE = 1e-3  # of the plants' yearly energy; less curtailment than this calls for no upgrade
 
 
 class Choice(NamedTuple):
@@ -119,18 +120,14 @@ class Operator:
         return Trace(*map(np.array, fields)), np.array([runs[built].cost[year] for year, built in enumerate(stages)])
 
     def _with_upgrades(self, choice: Choice, health: np.ndarray, until: Until) -> Outcome:
-        """In each year that fails, build the cheapest further upgrades that carry the section through it."""
+        """Operate year after year, building upgrades as they are needed."""
         built: Upgrades = ()
-        built_year = dict.fromkeys(choice.upgrades, NEVER)
-        operation = self._remembered(choice.layout, built, health, until, 0)
+        built_year, year = dict.fromkeys(choice.upgrades, NEVER), 0
+        operation = self._remembered(choice.layout, built, health, until, year)
         cost, drawn_h, by_ipopt = operation.cost, operation.drawn_h, operation.by_ipopt
-        while operation.breach and built != choice.upgrades:
-            year = operation.breach.year
-            for more in [each for each in self.scene.cases if set(built) < set(each) <= set(choice.upgrades)]:
-                operation = self._remembered(choice.layout, more, health, until, year)
-                if not operation.breach or operation.breach.year > year:
-                    break
-            built = more
+        while needed := self._next_upgrades(choice, built, year, health, until):
+            built, year = needed
+            operation = self._remembered(choice.layout, built, health, until, year)
             built_year |= {upgrade: year for upgrade in built if built_year[upgrade] == NEVER}
             cost = np.r_[cost[:year], operation.cost[year:]]
             if drawn_h is not None and operation.drawn_h is not None:
@@ -140,6 +137,34 @@ class Operator:
             cost = np.where(np.arange(self.years) < operation.breach.year, cost, np.nan)
         cycles = None if drawn_h is None else drawn_h / self.battery.usable_h
         return Outcome(cost, operation.breach, tuple(built_year.values()), cycles, by_ipopt)
+
+    def _next_upgrades(
+        self, choice: Choice, built: Upgrades, since: int, health: np.ndarray, until: Until
+    ) -> tuple[Upgrades, int] | None:
+        """The cheapest larger set of upgrades that helps in the first year of need, and that year.
+
+        A year needs one if a limit breaks in it, or if the upgrade would spare plants from being curtailed.
+        """
+        larger = [each for each in self.scene.cases if set(built) < set(each) <= set(choice.upgrades)]
+        now, case = self._remembered(choice.layout, built, health, until, since), self.scene.cases[()]
+        breach_year, years = now.breach.year if now.breach else self.years, np.arange(self.years)
+        noticeable_mwh = _NOTICEABLE_SHARE * case.prices.hours @ case.plant_mw @ case.plants.curtailable
+        if larger and now.curtailed_mwh is not None and (now.curtailed_mwh > noticeable_mwh).any():
+            first_years = {}
+            for more in larger:
+                then = self._remembered(choice.layout, more, health, until, since)
+                spared_mwh = now.curtailed_mwh - (0 if then.curtailed_mwh is None else then.curtailed_mwh)
+                helps = (spared_mwh > noticeable_mwh) & np.isfinite(then.cost) & (years >= since)
+                first_years[more] = int(years[helps].min(initial=breach_year))
+            if min(first_years.values()) < breach_year:
+                return min(first_years.items(), key=lambda pair: pair[1])
+        if not (larger and now.breach):
+            return None
+        for more in larger:
+            breach = self._remembered(choice.layout, more, health, until, breach_year).breach
+            if not breach or breach.year > breach_year:
+                break
+        return more, breach_year
 
     def _remembered(self, layout: Layout, built: Upgrades, health: np.ndarray, until: Until, year: int) -> Operation:
         """Choices with the same layout share their first years, and come one after another."""

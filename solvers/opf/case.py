@@ -72,10 +72,9 @@ class Case:
         """The fixed power at every node, for years and intervals that broadcast."""
         return self.load_mva[interval] * self.load_factor[year][..., None] + self.other_mva[interval]
 
-    def curtailment_per_hour(self, p_mw: np.ndarray, interval: np.ndarray) -> np.ndarray:
-        """The cost of the plants' set-points `[..., device]` in each of these intervals."""
-        curtailed_mw = (self.plant_mw[interval] - p_mw[..., : len(self.plants.node)]) * self.plants.curtailable
-        return curtailed_mw @ self.curtailment_price
+    def curtailed_mw(self, p_mw: np.ndarray, interval: np.ndarray) -> np.ndarray:
+        """`[..., plant]`, for set-points `[..., device]` in each of these intervals."""
+        return (self.plant_mw[interval] - p_mw[..., : len(self.plants.node)]) * self.plants.curtailable
 
 
 @dataclass(frozen=True)
@@ -118,3 +117,4 @@ class Operation(NamedTuple):
     by_ipopt: int = 0  # problems that Ipopt solved
     trace: Trace | None = None  # only for `Until.END`
     drawn_h: np.ndarray | None = None  # [battery, year]: energy drawn per MW of rating, where the OPF schedules it
+    curtailed_mwh: np.ndarray | None = None  # [year]; None where no plant was at risk of it

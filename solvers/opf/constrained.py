@@ -15,7 +15,9 @@ from solvers.opf.workspace import RowPattern
 from solvers.status import Status
 
 
-def solve_constrained(problems: Problems, stop_when_infeasible: bool = False, rating_mva: np.ndarray | None = None) -> Solution:
+def solve_constrained(
+    problems: Problems, stop_when_infeasible: bool = False, rating_mva: np.ndarray | None = None
+) -> Solution:
     """Solve in order under all limits. Some problems may be left unconverged.
 
     `rating_mva`, `[problem, device]`, gives each problem its own ratings.
@@ -90,7 +92,9 @@ def _shape(problems: Problems) -> Shape:
     if plan is None:
         return Shape(*shape)
     peaks = tuple(tuple(np.flatnonzero(intervals).tolist()) for intervals in plan.peak_intervals)
-    return Shape(*shape, plan.steps_per_day, plan.charge_efficiency, plan.discharge_efficiency, bool(plan.direction.any()), peaks)
+    return Shape(
+        *shape, plan.steps_per_day, plan.charge_efficiency, plan.discharge_efficiency, bool(plan.direction.any()), peaks
+    )
 
 
 def _scales(problems: Problems, rating_mva: np.ndarray) -> np.ndarray:
@@ -142,4 +146,10 @@ def _blocks(problems: Problems, program: Program, scale: np.ndarray, rating_mva:
     prices = np.hstack([price, largest_price]) * unit
     like_earlier = problems.period and -(-WIDTH // problems.period) * problems.period
     return Blocks(
-        to_lanes(injection), to_lanes(scale), to_lanes(prices), to_lanes(patch), float(problems.max_import_mw), like_earlier)
+        to_lanes(injection),
+        to_lanes(scale),
+        to_lanes(prices),
+        to_lanes(patch),
+        float(problems.max_import_mw),
+        like_earlier,
+    )

@@ -49,7 +49,11 @@ class FirstPath:
         answers = Answers(np.full(shape, np.nan), np.full(shape, np.nan), shares)
         if network.usable and not len(section.held_nodes):
             controls = len(self._plant_nodes) + sites.unit_mw.shape[1]
-            room = scratch(room_needed(len(section.nodes), controls)), np.zeros(controls, np.int64), np.zeros((controls, controls))
+            room = (
+                scratch(room_needed(len(section.nodes), controls)),
+                np.zeros(controls, np.int64),
+                np.zeros((controls, controls)),
+            )
             tolerance_pu = _TRACE_TOLERANCE_PU if traced else _TOLERANCE_PU
             solve_free(network.factors, network.limits, demand, sites, first_year, tolerance_pu, answers, *room)
         q_share = np.zeros((years * traced, blocks * WIDTH, len(section.nodes)))

@@ -106,7 +106,15 @@ def _limit_adjoint(factors: Factors, limits: LimitRows, limit: int, power: Row, 
 
 @step
 def linearise_limit(
-    factors: Factors, limits: LimitRows, controls: Controls, point: Point, rows: Rows, row: int, interval: int, limit: int, multiplier: Lanes
+    factors: Factors,
+    limits: LimitRows,
+    controls: Controls,
+    point: Point,
+    rows: Rows,
+    row: int,
+    interval: int,
+    limit: int,
+    multiplier: Lanes,
 ) -> None:
     """Write a network limit as a row that is exact in value and slope. A flow's is the modulus of its moving phasor."""
     nodes, count, first = len(factors.inverse_pivot), len(controls.node), rows.first[row]
@@ -138,7 +146,9 @@ def linearise_limit(
 
 
 @step
-def write_objective(controls: Controls, nodes: int, rows: Rows, point: Point, quadratic: Quadratic, damping: Lanes) -> None:
+def write_objective(
+    controls: Controls, nodes: int, rows: Rows, point: Point, quadratic: Quadratic, damping: Lanes
+) -> None:
     """Add the import's model to the objective.
 
     Losses between two controls are curved by the impedance that they share and priced at the nodal prices of both,

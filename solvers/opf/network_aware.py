@@ -33,7 +33,7 @@ class NetworkAware:
             p_mw=np.concatenate([case.plant_mw[interval], unset], axis=2),
             price=prices.energy[interval] * weight,
             curtailment_price=np.concatenate([prices.hours[interval, None] * case.curtailment_price, unset], axis=2),
-            export_price=None if prices.export is None else prices.export[interval] * weight,
+            export_price=None if prices.export is None else np.minimum(prices.export, prices.energy)[interval] * weight,
             max_import_mw=case.max_import_mw,
             scheduling=Scheduling(
                 steps_per_day=case.steps_per_day,
@@ -78,8 +78,8 @@ class NetworkAware:
             if breach and until is not Until.END:
                 break
 
-        curtailment = case.curtailment_per_hour(trace.p_mw, np.arange(intervals))
-        cost = case.prices.yearly_cost(trace.import_mw) + curtailment @ case.prices.hours
+        curtailed_mwh = case.prices.hours @ case.curtailed_mw(trace.p_mw, np.arange(intervals))
+        cost = case.prices.yearly_cost(trace.import_mw) + curtailed_mwh @ case.curtailment_price
         cost[~trace.feasible.all(axis=1)] = np.nan
         share = np.moveaxis(trace.p_mw[..., plants:] / [mw for _, mw in layout], 2, 0)
         day_counts = case.prices.hours[:: case.steps_per_day] * case.steps_per_day / 24
@@ -87,4 +87,6 @@ class NetworkAware:
             drawn_energy_h(share.reshape(len(layout), years, len(day_counts), case.steps_per_day), self.battery)
             @ day_counts
         )
-        return Operation(cost, breach, by_ipopt, trace if until is Until.END else None, drawn_h)
+        return Operation(
+            cost, breach, by_ipopt, trace if until is Until.END else None, drawn_h, curtailed_mwh.sum(axis=1)
+        )

@@ -32,7 +32,9 @@ class PriceDriven:
         self.interval_of_slot = np.unique(self._slot_of, return_index=True)[1]
         self.first_path = FirstPath(case, schedule, self.interval_of_slot)
 
-    def problems(self, layout: Layout, year: np.ndarray, interval: np.ndarray, sizes_mw: np.ndarray | None = None) -> Problems:
+    def problems(
+        self, layout: Layout, year: np.ndarray, interval: np.ndarray, sizes_mw: np.ndarray | None = None
+    ) -> Problems:
         """The OPFs of these years and intervals; with `sizes_mw`, `[problem, battery]`, at other powers."""
         case, devices = self.case, self.case.devices(layout, scheduled=False)
         plants = len(case.plants.node)
@@ -56,7 +58,9 @@ class PriceDriven:
             import_mw, excess, q_share = self.first_path.solve(layouts, first_year, traced)
         else:
             unsolved = np.full((2, len(layouts), *shape), np.nan)
-            import_mw, excess, q_share = FreeOptima(unsolved[0], unsolved[1], np.zeros((*shape, len(case.section.nodes))))
+            import_mw, excess, q_share = FreeOptima(
+                unsolved[0], unsolved[1], np.zeros((*shape, len(case.section.nodes)))
+            )
         if np.isfinite(case.max_import_mw):
             excess = np.maximum(excess, import_mw - case.max_import_mw)
         unsure = ~(excess < -_GUARD)
@@ -73,7 +77,9 @@ class PriceDriven:
                 operations.append(Operation(failed, breaches[index]))
             else:
                 trace = self._trace(layout, import_mw[index], q_share) if traced else None
-                operations.append(self._second_path(layout, import_mw[index], excess[index], unsure[index], until, trace))
+                operations.append(
+                    self._second_path(layout, import_mw[index], excess[index], unsure[index], until, trace)
+                )
         return operations
 
     def _probe(self, layouts: Sequence[Layout], chosen: np.ndarray, excess: np.ndarray) -> dict[int, Breach]:
@@ -92,7 +98,9 @@ class PriceDriven:
             interval = self.interval_of_slot[slot]
             solution = solve_constrained(self.problems(layouts[group[0]], year, interval, sizes_mw), rating_mva=ratings)
             proven = np.where(solution.status == Status.INFEASIBLE.value, solution.excess, -1.0).reshape(-1, WIDTH)
-            for index, worst in zip(group, (proven.argmax(axis=1) + WIDTH * np.arange(len(group))).tolist(), strict=True):
+            for index, worst in zip(
+                group, (proven.argmax(axis=1) + WIDTH * np.arange(len(group))).tolist(), strict=True
+            ):
                 if proven.flat[worst] > 0:
                     breaches[index] = Breach.of(solution, worst, year[worst], interval[worst])
         return breaches
@@ -107,7 +115,13 @@ class PriceDriven:
         return Trace(np.ones(import_mw.shape, dtype=bool), import_mw, p_mw, q_mvar, held)
 
     def _second_path(
-        self, layout: Layout, import_mw: np.ndarray, excess: np.ndarray, unsure: np.ndarray, until: Until, trace: Trace | None
+        self,
+        layout: Layout,
+        import_mw: np.ndarray,
+        excess: np.ndarray,
+        unsure: np.ndarray,
+        until: Until,
+        trace: Trace | None,
     ) -> Operation:
         """Solve the unsure problems under all limits, the likely worst first. `import_mw` and `trace` are changed."""
         case, (year, slot) = self.case, np.nonzero(unsure)
@@ -116,14 +130,15 @@ class PriceDriven:
         order = np.lexsort((-year, -excess[year, slot], rank))
         year, slot, rank = year[order], slot[order], rank[order]
         import_mw[unsure] = np.nan
-        curtailment, breach, by_ipopt = np.zeros(import_mw.shape), None, 0
+        cut = case.plants.curtailable
+        curtailed_mw, breach, by_ipopt = np.zeros((*import_mw.shape, cut.sum())), None, 0
         for part in (slice(start, start + _PROBLEMS_AT_ONCE) for start in range(0, len(year), _PROBLEMS_AT_ONCE)):
             at, interval = (year[part], slot[part]), self.interval_of_slot[slot[part]]
             problems = self.problems(layout, year[part], interval)
             solution = solve_intervals(problems, self.engine, None if trace else rank[part])
             optimal = solution.status == Status.OPTIMAL.value
             import_mw[at] = np.where(optimal | bool(trace), solution.import_mw[:, 0], np.nan)
-            curtailment[at] = case.curtailment_per_hour(solution.p_mw[:, 0], interval)
+            curtailed_mw[at] = case.curtailed_mw(solution.p_mw[:, 0], interval)[:, cut]
             by_ipopt += int(solution.by_ipopt.sum())
             if trace:
                 trace.feasible[at], trace.held_q_mvar[at] = optimal, solution.held_q_mvar[:, 0]
@@ -133,8 +148,9 @@ class PriceDriven:
             if breach and not trace:
                 break
         slots = self._slot_of
-        cost = case.prices.yearly_cost(import_mw[:, slots]) + curtailment[:, slots] @ case.prices.hours
+        curtailed_mwh = case.prices.hours @ curtailed_mw[:, slots]
+        cost = case.prices.yearly_cost(import_mw[:, slots]) + curtailed_mwh @ case.curtailment_price[cut]
         if trace:
             cost[~trace.feasible.all(axis=1)] = np.nan
             trace = Trace(*(each[:, slots] for each in trace))
-        return Operation(cost, breach, by_ipopt, trace)
+        return Operation(cost, breach, by_ipopt, trace, curtailed_mwh=curtailed_mwh.sum(axis=1))

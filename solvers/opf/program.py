@@ -210,13 +210,22 @@ def _compile(
     members = list(build.cliques)
     first_pair = _indices(accumulate((len(each) * (len(each) + 1) // 2 for each in members), initial=0))
     rows = RowPattern(
-        first=_indices([*(first for _, first, _ in build.rows), *range(build.coefficients, build.coefficients + spare * width + 1, width)]),
-        variable=_indices([*(variable for clique, _, _ in build.rows for variable in members[clique]), *[0] * (spare * width)]),
+        first=_indices(
+            [
+                *(first for _, first, _ in build.rows),
+                *range(build.coefficients, build.coefficients + spare * width + 1, width),
+            ]
+        ),
+        variable=_indices(
+            [*(variable for clique, _, _ in build.rows for variable in members[clique]), *[0] * (spare * width)]
+        ),
         first_pair=first_pair[[clique for clique, _, _ in build.rows] + [0] * spare],
         pair_slot=_indices(slot[pair] for each in members for pair in _pairs(each)),
         curved=np.array([curved for _, _, curved in build.rows] + [False] * spare),
     )
-    places = places_for(len(build.sign), len(slot), len(rows.curved), len(rows.variable), controls.size, shape.intervals, shape.nodes)
+    places = places_for(
+        len(build.sign), len(slot), len(rows.curved), len(rows.variable), controls.size, shape.intervals, shape.nodes
+    )
     placed = [(getattr(places, part) + index, number) for part, index, number in build.numbers]
     plain = [(place, number) for place, number in placed if not isinstance(number, str)]
     named = sorted((number, place) for place, number in placed if isinstance(number, str))

@@ -215,7 +215,14 @@ def _advance(rows: Rows, count: int, unknowns: int, it: Iterate, length: Lanes, 
 
 @step
 def solve_socp(
-    pattern: Pattern, quadratic: Quadratic, rows: Rows, count: int, it: Iterate, wanted: Lanes, barrier: Lanes, least_gap: Lanes
+    pattern: Pattern,
+    quadratic: Quadratic,
+    rows: Rows,
+    count: int,
+    it: Iterate,
+    wanted: Lanes,
+    barrier: Lanes,
+    least_gap: Lanes,
 ) -> Lanes:
     """Solve down to a duality gap. Gives the lanes that got there.
 
@@ -234,7 +241,11 @@ def solve_socp(
         for variable in quadratic.elastic:
             # Beside a penalty that is really paid, the rest of the objective is beyond double precision.
             tolerance += 1e-4 * quadratic.linear[variable] * larger(it.z[variable], 0.0)
-        solved |= (duality_gap < tolerance) & (primal < 1e-9 + 0.01 * smaller(tolerance, 1e-4)) & (dual < 1e-6 + 10.0 * tolerance)
+        solved |= (
+            (duality_gap < tolerance)
+            & (primal < 1e-9 + 0.01 * smaller(tolerance, 1e-4))
+            & (dual < 1e-6 + 10.0 * tolerance)
+        )
         going = wanted & ~solved & (duality_gap < 1e30)
         if not any_lane(going):
             break

@@ -62,7 +62,9 @@ class Findings(NamedTuple):
 
 
 @step
-def _begin(factors: Factors, controls: Controls, blocks: Blocks, block: int, findings: Findings, point: Point, it: Iterate) -> Lanes:
+def _begin(
+    factors: Factors, controls: Controls, blocks: Blocks, block: int, findings: Findings, point: Point, it: Iterate
+) -> Lanes:
     """Go to the first set-point. Gives the lanes that start from an earlier solution."""
     nodes, (intervals, count) = len(factors.inverse_pivot), controls.variable.shape
     for index in range(WIDTH if blocks.like_earlier else 0):
@@ -74,7 +76,9 @@ def _begin(factors: Factors, controls: Controls, blocks: Blocks, block: int, fin
     for unknown in range(findings.z.shape[1]):
         it.z[unknown] = reals(findings.z[block], 0)[unknown]
     for interval in range(intervals):
-        restart(factors, after(point.voltage, interval * nodes), after(point.adjoint, interval * nodes), spread(0.0) > 1.0)
+        restart(
+            factors, after(point.voltage, interval * nodes), after(point.adjoint, interval * nodes), spread(0.0) > 1.0
+        )
         for control in range(count):
             item = interval * count + control
             point.x[item], point.stride[item] = it.z[controls.variable[interval, control]], 0.0
@@ -129,7 +133,9 @@ def _guess(template: Template, unknowns: int, count: int, it: Iterate, warm: Lan
 
 
 @step
-def _move(controls: Controls, rows: Rows, quadratic: Quadratic, point: Point, it: Iterate, going: Lanes) -> tuple[Lanes, Lanes]:
+def _move(
+    controls: Controls, rows: Rows, quadratic: Quadratic, point: Point, it: Iterate, going: Lanes
+) -> tuple[Lanes, Lanes]:
     """Go to the subproblem's solution. Gives the step's curvature, and the share of the last step that it repeats."""
     intervals, count = controls.variable.shape
     for interval in range(intervals):
@@ -179,7 +185,18 @@ def solve_blocks(
 
         for steps in range(_MOST_STEPS):
             going, stayed = _flows(factors, controls, complexes(blocks.injection[block], 0), point, going)
-            violation, count = find_violations(limits, point.voltage, nodes, point.import_mw, intervals, blocks.max_import_mw, working, count, going, after(verdict, 1))
+            violation, count = find_violations(
+                limits,
+                point.voltage,
+                nodes,
+                point.import_mw,
+                intervals,
+                blocks.max_import_mw,
+                working,
+                count,
+                going,
+                after(verdict, 1),
+            )
             import_mw = reals(findings.import_mw[block], 0)
             for interval in range(intervals):
                 import_mw[interval] = where(going, point.import_mw[interval], import_mw[interval])
@@ -201,14 +218,28 @@ def solve_blocks(
             _fill(template, reals(blocks.patch[block], 0), reals(room, 0))
             linearise_import(controls, nodes, point, rows, it.multiplier.head)
             for row in range(working.first_row, count):
-                linearise_limit(factors, limits, controls, point, rows, row, working.interval[row], working.limit[row], it.multiplier.head[row])
+                linearise_limit(
+                    factors,
+                    limits,
+                    controls,
+                    point,
+                    rows,
+                    row,
+                    working.interval[row],
+                    working.limit[row],
+                    it.multiplier.head[row],
+                )
             write_objective(controls, nodes, rows, point, quadratic, damping)
             # While steps are long, subproblems are solved roughly, and each one's solution starts the next.
-            doubt = surprise + abs(violation - expected) if steps else where(warm, _BORROWED * intervals, 1.0 * intervals)
+            doubt = (
+                surprise + abs(violation - expected) if steps else where(warm, _BORROWED * intervals, 1.0 * intervals)
+            )
             broken = (expected > LIMIT_TOLERANCE) | (~trusted & (spread(steps) > 0.5))
             warm = (trusted if steps else warm) & ~broken & (doubt * _WARM < _COLD * intervals)
             _guess(template, unknowns, count, it, warm | ~going)
-            cold = where(broken, 0.01 * PENALTY, larger(smaller(violation, 1.0 - steps) * (0.1 * PENALTY / intervals), _COLD))
+            cold = where(
+                broken, 0.01 * PENALTY, larger(smaller(violation, 1.0 - steps) * (0.1 * PENALTY / intervals), _COLD)
+            )
             barrier = where(warm, larger(doubt * (_WARM / intervals), gap * (1 / count)), cold)
             gap = smaller(doubt, 0.3 * intervals) * _ROUGH
             gap = where(gap > 3.0 * _SETTLED * intervals, gap, _EXACT * intervals)

@@ -50,7 +50,16 @@ def keep_binding(working: WorkingSet, count: int, multiplier: Row, warm: Lanes) 
 
 @step
 def find_violations(
-    limits: LimitRows, voltages: Row, nodes: int, import_mw: Row, intervals: int, max_import_mw: float, working: WorkingSet, count: int, going: Lanes, worst_found: Row
+    limits: LimitRows,
+    voltages: Row,
+    nodes: int,
+    import_mw: Row,
+    intervals: int,
+    max_import_mw: float,
+    working: WorkingSet,
+    count: int,
+    going: Lanes,
+    worst_found: Row,
 ) -> tuple[Lanes, int]:
     """Admit each lane's tightest limit of each kind. Gives the violation, summed over intervals, and the rows in use.
 

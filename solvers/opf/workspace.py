@@ -42,7 +42,9 @@ class RowPattern(NamedTuple):
     curved: np.ndarray
 
 
-def places_for(unknowns: int, slots: int, rows: int, coefficients: int, controls: int, intervals: int, nodes: int) -> Places:
+def places_for(
+    unknowns: int, slots: int, rows: int, coefficients: int, controls: int, intervals: int, nodes: int
+) -> Places:
     """The places for a program of this size; `controls` counts those of all intervals."""
     template = (unknowns, slots, rows, 2 * rows, coefficients, 2 * coefficients)
     solver = (3 * unknowns, slots, 7 * rows, 10 * rows)
@@ -94,7 +96,11 @@ def iterate_in(room: np.ndarray, at: Places) -> Iterate:
 @step
 def point_in(room: np.ndarray, at: Places, scale: Row, price: Row) -> Point:
     """The set-point and the network's state."""
-    controls, intervals, states = (at.nodal_price - at.x) // 4, (at.power - at.import_mw) // 2, (at.work - at.power) // 6
+    controls, intervals, states = (
+        (at.nodal_price - at.x) // 4,
+        (at.power - at.import_mw) // 2,
+        (at.work - at.power) // 6,
+    )
     x, import_mw, power = reals(room, at.x), reals(room, at.import_mw), complexes(room, at.power)
     return Point(
         x=x,

@@ -16,7 +16,6 @@ from solvers.status import Status
 from tests.opf.random_problems import FEEDERS, random_case, random_schedule
 
 
-
 def operated(name, seed, intervals, **options):
     generator = np.random.default_rng(seed)
     case, layout = random_case(name, generator, intervals, **options)

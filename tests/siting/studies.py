@@ -27,6 +27,18 @@ def small(changes=None):
     return planner.example("cigre").replace(SMALL | (changes or {}))
 
 
+def case33():
+    futures = [{"name": f"F{scale}", "load_scale": scale} for scale in (0.6, 0.8, 1.0)]
+    changes = {
+        "network": {"source": "case33bw", "min_vm_pu": 0.9, "max_vm_pu": 1.05},
+        "loads": [{"match": "*", "profile": "residential"}],
+        "generators": [{"name": "pv", "bus": 17, "p_mw": 1.5, "profile": "pv"}],
+        "futures": [*futures, {"name": "no pv", "load_scale": 0.9, "generators": []}],
+        "alternatives": {"buses": "all", "sizes_mw": [0.25, 0.5, 1.0], "max_units": 3},
+    }
+    return planner.example("cigre").replace(changes)
+
+
 @cache
 def small_result():
     return planner.run(small())

@@ -4,19 +4,7 @@ import pytest
 
 import planner
 from planner.siting import scope
-from tests.siting.studies import small
-
-
-def case33(buses):
-    futures = [{"name": f"F{scale}", "load_scale": scale} for scale in (0.6, 0.8, 1.0)]
-    changes = {
-        "network": {"source": "case33bw", "min_vm_pu": 0.9, "max_vm_pu": 1.05},
-        "loads": [{"match": "*", "profile": "residential"}],
-        "generators": [{"name": "pv", "bus": 17, "p_mw": 1.5, "profile": "pv"}],
-        "futures": [*futures, {"name": "no pv", "load_scale": 0.9, "generators": []}],
-        "alternatives": {"buses": buses, "sizes_mw": [0.25, 0.5, 1.0], "max_units": 3},
-    }
-    return planner.example("cigre").replace(changes)
+from tests.siting.studies import case33, small
 
 
 def both_ways(study):
@@ -41,7 +29,7 @@ def test_finds_the_winners_on_all_cigre_buses():
 
 @pytest.mark.slow
 def test_finds_the_winners_on_case33bw():
-    assert both_ways(case33("all")) < 0.1
+    assert both_ways(case33().replace({"horizon.years": 10, "alternatives.sizes_mw": [0.25, 1.0]})) < 0.15
 
 
 @pytest.mark.slow

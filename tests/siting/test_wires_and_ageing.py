@@ -9,6 +9,7 @@ import planner
 from tests.siting.studies import run_pandapower
 
 TRANSFORMER = {"name": "T", "trafos": [0], "add_parallel": 1, "cost": 1e6, "life_years": 40}
+FANS = {"name": "fans", "trafos": [0], "sn_mva": 26.5, "cost": 1e4, "life_years": 20}
 PEAKY_DAY = {
     "name": "day",
     "count": 365,
@@ -95,13 +96,20 @@ def test_a_reinforced_year_matches_pandapower(dispatch):
 
 
 def test_the_cheapest_upgrade_that_helps_is_built_first():
-    options = [TRANSFORMER, {"name": "fans", "trafos": [0], "sn_mva": 26.5, "cost": 1e4, "life_years": 20}]
+    options = [FANS, TRANSFORMER | {"add_parallel": 0, "sn_mva": 40}]
     built = (
         planner.evaluate(growing(upgrades=options), "upgrade:T+upgrade:fans")
         .tables["upgrades"]
         .set_index("upgrade")["year"]
     )
     assert first_overload_year() == built["fans"] < built["T"]
+
+
+def test_a_branch_is_not_both_rated_anew_and_doubled():
+    """The second transformer would get the first one's fans for nothing."""
+    result = planner.run(growing(upgrades=[FANS, TRANSFORMER]))
+    assert not result.ranking["alternative"].str.contains("fans.*T").any()
+    assert result.summary["baseline"] == "upgrade:T"
 
 
 @pytest.mark.parametrize("dispatch", ["analytic", "network"])
@@ -160,3 +168,34 @@ def test_replacement_follows_the_cycles_really_run(dispatch):
     assert cycles[5] < cycles[1] < 365
     assert cycles[7] > cycles[5], "a new battery after 2,000 cycles"
     assert busy.costs["investment_cost"][0] == pytest.approx(4e5 * cycles.sum() / 2000, rel=1e-5)
+
+
+@pytest.mark.parametrize("dispatch", ["analytic", "network"])
+def test_allowing_curtailment_does_not_hide_a_cheap_upgrade(dispatch):
+    plant = {"name": "pv", "bus": 14, "p_mw": 9.0, "profile": "pv"}
+    cable = {"name": "cable", "lines": [10, 11], "add_parallel": 1, "cost": 1000, "life_years": 40}
+    study = growing(generators=[plant], upgrades=[cable, TRANSFORMER], horizon={"years": 2})
+    study = study.replace({"storage.dispatch": dispatch, "storage.cost_per_kwh": 1e6, "network.max_vm_pu": 1.2})
+    firm, curtailable = planner.run(study), planner.run(study.replace({"generators.pv.curtailment_price": 50}))
+    assert firm.best["expected_cost"] == curtailable.best["expected_cost"] == "upgrade:cable"
+    assert curtailable.ranking["saving"][0] > 1e5
+    assert not curtailable.ranking["alternative"].str.contains("upgrade:T").any()
+
+
+def test_a_month_of_days_pays_the_monthly_charge_twelve_times():
+    study = growing(days=[PEAKY_DAY | {"months": [3]}], horizon={"years": 1})
+    plain, charged = (
+        planner.evaluate(study.replace({"tariff.demand_charge_per_kw_month": rate}), "none") for rate in (0, 5)
+    )
+    extra = charged.costs["operating_cost"][0] - plain.costs["operating_cost"][0]
+    assert extra == pytest.approx(12 * 5000 * plain.tables["operation"]["import_mw"].max())
+
+
+def test_export_above_the_price_is_billed_as_given_and_named():
+    plant = {"name": "pv", "bus": 1, "p_mw": 20.0, "profile": "pv"}
+    day = PEAKY_DAY | {"export_price": [61] * 6, "profiles": {"load": [0.1] * 6, "pv": PEAKY_DAY["profiles"]["pv"]}}
+    result = planner.evaluate(growing(days=[day], generators=[plant], horizon={"years": 1}), "1MW@1")
+    power, price = result.tables["operation"][["import_mw", "price"]].to_numpy().T
+    assert power.min() < 0
+    assert result.costs["operating_cost"][0] == pytest.approx(power @ np.where(power > 0, price, 61) * 4 * 365)
+    assert any("export earns more" in note for note in result.summary["notes"])

@@ -1,0 +1,151 @@
+"""Whole studies, as multiples of one solve by CasADi's Ipopt in the same run. Needs Linux or macOS.
+
+Run from the project's folder: `python -m benchmarks.studies [cigre] [growth] [oberrhein]`.
+"""
+
+import json
+import os
+import re
+import subprocess
+import sys
+import tempfile
+import time
+from pathlib import Path
+
+import numpy as np
+
+import planner
+from benchmarks.peers import CasadiOpf
+from planner.examples import example_path
+from planner.options import RunOptions
+from planner.siting.alternatives import Alternative
+from planner.siting.costs import Solver
+from planner.siting.job import Job, prepare
+from planner.siting.pool import open_pool
+from planner.siting.scope import scope_of
+from planner.siting.work import Operator
+from solvers.opf.price_driven import PriceDriven
+
+
+def _command(*arguments: str, cache: str | None = None) -> tuple[float, float]:
+    """The wall seconds and the peak GB of `planner ...` in a process of its own."""
+    started, environment = time.perf_counter(), os.environ | ({"NUMBA_CACHE_DIR": cache} if cache else {})
+    process = subprocess.Popen(
+        [sys.executable, "-m", "planner", *arguments],
+        stdout=subprocess.DEVNULL,
+        stderr=subprocess.DEVNULL,
+        env=environment,
+    )
+    _, status, usage = os.wait4(process.pid, 0)
+    assert status == 0, f"planner {' '.join(arguments)} failed"
+    return time.perf_counter() - started, usage.ru_maxrss / (1e9 if sys.platform == "darwin" else 1e6)
+
+
+def _run(study: Path, cache: str | None = None) -> tuple[float, float, dict]:
+    with tempfile.TemporaryDirectory() as out:
+        seconds, gb = _command("run", str(study), "--out", out, cache=cache)
+        summary = json.loads(Path(out, "summary.json").read_text(encoding="utf-8"))
+    return seconds, gb, summary
+
+
+def _casadi_seconds(example: str) -> float:
+    """One OPF, or one day, of the whole Cigré network with three batteries and both plants."""
+    job = Job(planner.example(example).replace({"network.max_import_mw": 1000}), "batch")  # keeps it in one piece
+    layout = job.choices(Alternative(((1, 2.5), (7, 0.5), (14, 2.5))))[0].layout
+    dispatcher = Operator(job.scenes[0][job.future_names.index("F6")]).dispatcher(())
+    if isinstance(dispatcher, PriceDriven):
+        problems = dispatcher.problems(layout, np.arange(240) % 20, np.arange(240) // 5)
+    else:
+        problems = dispatcher.problems(layout, np.ones((3, 20)), np.arange(20), np.tile([0, 24], 10))
+    return CasadiOpf(problems).solve(len(problems))[1]
+
+
+def _matrix_seconds(job: Job, workers: int) -> float:
+    alternatives, started = list(scope_of(job).space), time.perf_counter()
+    with open_pool(RunOptions(workers=workers)) as pool:
+        solver = Solver(job, pool, None)
+        solver.solve(solver.missing(alternatives))
+        solver.costs(alternatives)
+    return time.perf_counter() - started
+
+
+def _scaling(name: str, job: Job) -> float:
+    one, two = (min(_matrix_seconds(job, workers) for _ in range(3)) for workers in (1, 2))
+    print(
+        f"{name} cost matrix: {one:.2f} s on one core, {two:.2f} s on two, {one / two:.2f} times as fast (target 1.7)"
+    )
+    return two
+
+
+def cigre() -> None:
+    """The main example: the command, its first run, the matrix alone, repeats, and memory."""
+    solve = _casadi_seconds("cigre")
+    print(f"CasADi's Ipopt: {1e3 * solve:.2f} ms an OPF")
+    print(f"planner --help: {min(_command('--help')[0] for _ in range(5)):.2f} s (target 0.5)")
+    with tempfile.TemporaryDirectory() as cache:
+        first, (seconds, gb, _) = _run(example_path("cigre"), cache)[0], _run(example_path("cigre"), cache)
+    print(f"cigre command: {seconds:.1f} s, {seconds / solve:,.0f} solves (target 10,000), {gb:.2f} GB (target 2)")
+    print(f"its first run adds {first - seconds:.0f} s (target 60)")
+    job = prepare(planner.example("cigre"), RunOptions())
+    print(f"that matrix takes as long as {_scaling('cigre', job) / solve:,.0f} solves (target 2,000)")
+    alternatives = list(scope_of(job).space)
+    with open_pool(RunOptions()) as pool:
+        missing = Solver(job, pool, None).missing(alternatives)
+    slots = {
+        scene: PriceDriven(scene.cases[()], scene.schedule, "batch").interval_of_slot
+        for scene in missing
+        if scene.schedule is not None
+    }
+    distinct, whole = (
+        sum(20 * len(slots[scene]) * len(choices) for scene, choices in missing.items()),
+        len(alternatives) * 9 * 20 * 48,
+    )
+    print(f"of its {whole:,} OPFs, {distinct:,} are distinct problems of a section: {whole / distinct:.1f} times fewer")
+    with tempfile.TemporaryDirectory() as folder:
+        text = example_path("cigre").read_text(encoding="utf-8")
+        days = text[text.index("[[days]]") :]
+        more = (
+            re.sub(r'name = "(\w+)"', rf'name = "\1{copy}"', days).replace("0.498", f"0.4{copy}") for copy in range(9)
+        )
+        Path(folder, "more.toml").write_text(text + "".join(more), encoding="utf-8")
+        print(f"with ten times the days: {_run(Path(folder, 'more.toml'))[1]:.2f} GB")
+
+
+def growth() -> None:
+    """Network-aware dispatch, with every alternative solved."""
+    solve = _casadi_seconds("cigre_growth")
+    seconds, gb, summary = _run(example_path("cigre_growth"))
+    print(f"CasADi's Ipopt: {solve:.3f} s a day")
+    print(
+        f"cigre_growth command: {seconds:.0f} s, {seconds / solve:,.0f} solves (target 1,000), {gb:.2f} GB (target 4)"
+    )
+    print(f"{summary['details']['solved_by_ipopt']} days were handed to Ipopt")
+
+
+def oberrhein() -> None:
+    """A real feeder with 30 candidates, four sizes and up to three units, in nine futures."""
+    _scaling("oberrhein example", prepare(planner.example("oberrhein"), RunOptions()))
+    text = example_path("oberrhein").read_text(encoding="utf-8")
+    futures = [
+        f'{{ name = "F{load}/{price}", load_scale = {load}, price_scale = {price} }}'
+        for load in (0.8, 0.9, 1.0)
+        for price in (0.8, 1.0, 1.3)
+    ]
+    text = re.sub(r"(?ms)^futures = \[.*?^\]", f"futures = [{', '.join(futures)}]", text)
+    text = re.sub(r"(?m)^years = \d+", "years = 20", text)
+    wanted = '[alternatives]\nbuses = "auto"\nsizes_mw = [0.25, 0.5, 2.5, 5.0]\nmax_units = 3\n\n'
+    text = re.sub(r"(?ms)^\[alternatives\].*?^(?=\[\[)", wanted, text)
+    with tempfile.TemporaryDirectory() as folder:
+        Path(folder, "large.toml").write_text(text, encoding="utf-8")
+        seconds, gb, summary = _run(Path(folder, "large.toml"))
+    details = summary["details"]
+    assert (details["possible_alternatives"], len(details["days"])) == (266_921, 4)
+    print(f"mv_oberrhein, 30 candidates: {seconds:.0f} s (target about 600), {gb:.2f} GB (target 4)")
+    print(
+        f"{details['method']} solved {summary['alternatives']:,} of {details['possible_alternatives']:,} alternatives"
+    )
+
+
+if __name__ == "__main__":
+    for name in sys.argv[1:] or ("cigre", "growth", "oberrhein"):
+        {"cigre": cigre, "growth": growth, "oberrhein": oberrhein}[name]()
