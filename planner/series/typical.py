@@ -32,8 +32,8 @@ class Stress:
 def method_of(study: Study) -> str:
     """Means flatten the spreads of market prices, so those are clustered unless the study says otherwise."""
     keys = study.typical_days
-    if keys.model_fields_set & {"method", "seasons"}:
-        return keys.method
+    if keys.method or keys.seasons:
+        return keys.method or "seasons"
     # An input that is drawn from the data needs the real days behind each season's mean.
     uncertainty = getattr(study, "uncertainty", None)
     needs_seasons = uncertainty is not None and any(each.is_from_data for each in uncertainty.inputs)

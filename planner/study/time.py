@@ -128,9 +128,10 @@ class Series(Table):
 class TypicalDays(Table):
     """How time series become the days that are operated. The days that stress the network are always kept."""
 
-    method: Literal["seasons", "cluster", "all"] = "seasons"
+    method: Literal["seasons", "cluster", "all"] | None = None
     """`"seasons"`: the mean weekday and weekend of each season. `"cluster"`: real days chosen by tsam. `"all"`:
-    every day. Left out in a study whose price is a series, it is `"cluster"`."""
+    every day. Left out, `"all"` in facility and firming studies; else `"cluster"` where the price is a series and
+    no uncertain input is drawn from the data; else `"seasons"`."""
     seasons: dict[Name, Months] | None = None
     """For `"seasons"`: each season's months. Left out, four seasons from December on."""
     clusters: int = Field(default=12, ge=1, le=366)
@@ -140,7 +141,7 @@ class TypicalDays(Table):
 
     @model_validator(mode="after")
     def _check_method(self) -> Self:
-        chosen = self.method if "method" in self.model_fields_set or self.seasons else "cluster"
+        chosen = self.method or ("seasons" if self.seasons else "cluster")
         for key, method in (("seasons", "seasons"), ("clusters", "cluster")):
             if key in self.model_fields_set and chosen != method:
                 raise KeyProblem(key, f'applies to method = "{method}" only. Set that method, or remove this key.')
