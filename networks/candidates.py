@@ -15,7 +15,7 @@ LOADING, HEADROOM = "relieves loading", "headroom"
 
 _MODE_ITERATIONS = 40
 _LEAST_RELIEF = 0.3  # MVA taken off a branch for each MW
-_NEAR_LIMIT_PU = 0.02
+_NEAR_LIMIT_PU, _NEAR_LIMIT_IF_TIGHTEST_PU = 0.02, 0.05
 _MOST_BRANCH_ENDS = 400
 _STRONG_NODES_TRIED, _STRONG_NODES_KEPT = 12, 2  # in each feeder
 _LEAST_MARGIN = 1e-3  # so that a limit which is already broken still ranks the buses
@@ -45,6 +45,7 @@ def candidate_buses(
     margin_pu = _voltage_margin_pu(grid, voltage_pu)
     weakness = np.abs(impedance.times(no_load_voltage_pu(grid, impedance)))  # the drop under an even load
     is_allowed = np.isin(np.arange(impedance.size), list(bus_of))
+    near_pu = np.clip(margin_pu[is_allowed].min(), _NEAR_LIMIT_PU, _NEAR_LIMIT_IF_TIGHTEST_PU)
 
     queues: list[tuple[str, np.ndarray]] = []  # the nodes that a reason keeps in one feeder, best first
     for feeder in _feeders(grid, links):
@@ -54,7 +55,7 @@ def candidate_buses(
         strong = nodes[np.argsort(weakness[nodes], kind="stable")[:_STRONG_NODES_TRIED]]
         headroom_mw = _headroom_mw(grid, impedance, voltage_pu, strong)
         queues += [
-            (VOLTAGE, _best(nodes, -margin_pu[nodes], margin_pu[nodes] < _NEAR_LIMIT_PU)),
+            (VOLTAGE, _best(nodes, -margin_pu[nodes], margin_pu[nodes] <= near_pu)),
             (LOADING, _best(nodes, relief[nodes], relief[nodes] > 0)),
             (HEADROOM, strong[np.argsort(-headroom_mw, kind="stable")[:_STRONG_NODES_KEPT]]),
             (SENSITIVITY, _best(nodes, sensitivity, sensitivity >= sensitivity_share * sensitivity.max())),

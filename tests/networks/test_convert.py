@@ -106,11 +106,13 @@ def test_few_candidates_still_cover_each_feeder_and_reason():
     kept = candidate_buses(grid, np.array([solve(grid)[0], np.full(grid.admittance.shape[0], np.nan)]), max_buses=4)
     assert len(kept) == 4
     assert min(kept) < 12 <= max(kept)
-    assert set().union(*kept.values()) == {LOADING, HEADROOM, SENSITIVITY}
+    assert set().union(*kept.values()) == {LOADING, HEADROOM, SENSITIVITY, VOLTAGE}
 
 
-def test_the_bus_of_lowest_voltage_is_a_candidate_though_the_dominant_mode_lies_elsewhere():
+@pytest.mark.parametrize("min_vm_pu", [0.9, 0.83])
+def test_the_bus_of_lowest_voltage_is_a_candidate_though_the_dominant_mode_lies_elsewhere(min_vm_pu):
     net = load_network("case33bw")
+    net.bus["min_vm_pu"] = min_vm_pu
     net.load.loc[net.load["bus"] == 24, "p_mw"] = 6.0
     grid = grid_from_pandapower(net)
     voltage = solve(grid)[0]
