@@ -15,7 +15,7 @@ from planner.results.folder import claim_folder, read_folder
 from planner.results.result import Result
 from planner.study.base import Study
 from planner.study.file import build_study, read_study
-from planner.sweep import sweep_table, swept_studies
+from planner.sweep import swept_studies, with_sweep
 from planner.text import suggest
 
 ENGINES = ("batch", "ipopt")
@@ -53,9 +53,7 @@ def run(
     operate = KINDS[study.kind].operation.run
     result: Result = operate(study, options)
     if variants:
-        table, warnings = sweep_table((name, value, operate(variant, options)) for name, value, variant in variants)
-        summary = result.summary | {"warnings": result.summary["warnings"] + warnings}
-        result = replace(result, summary=summary, tables=result.tables | {"sweep": table})
+        result = with_sweep(result, ((name, value, operate(each, options)) for name, value, each in variants))
     return _saved(result, out)
 
 

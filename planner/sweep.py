@@ -1,6 +1,7 @@
 """Sweeps: the same study again for each value of one input."""
 
 from collections.abc import Iterable
+from dataclasses import replace
 from typing import Any
 
 import pandas as pd
@@ -23,15 +24,16 @@ def swept_studies(study: Study) -> list[tuple[str, Any, Study]]:
     return variants
 
 
-def sweep_table(results: Iterable[tuple[str, Any, Result]]) -> tuple[pd.DataFrame, list[str]]:
-    """The ranking's row of the least expected cost at each point, and the points' warnings."""
-    rows, warnings = [], []
-    for name, value, result in results:
-        first = result.ranking.iloc[0]
+def with_sweep(result: Result, points: Iterable[tuple[str, Any, Result]]) -> Result:
+    """The result with each point's winner in the table `sweep`. A point's warnings and failed audit become its own."""
+    rows, warnings, audit = [], list(result.summary["warnings"]), result.summary["audit"]
+    for name, value, point in points:
+        first = point.ranking.iloc[0]
         winner = first.drop([column for column in first.index if "share" in column]).to_dict()
-        rows.append(
-            {"input": name, "value": str(value)}
-            | (winner if first["feasible"] else {"alternative": "", "feasible": False})
-        )
-        warnings += [f"With {name} = {value}: {warning}" for warning in result.summary["warnings"]]
-    return pd.DataFrame(rows), warnings
+        found = winner if first["feasible"] else {"alternative": "", "feasible": False}
+        rows.append({"input": name, "value": str(value)} | found)
+        warnings += [f"With {name} = {value}: {warning}" for warning in point.summary["warnings"]]
+        if (own := point.summary["audit"]) and not own["passed"] and (not audit or audit["passed"]):
+            audit = own | {"text": f"With {name} = {value}: {own['text']}"}
+    summary = result.summary | {"warnings": warnings, "audit": audit}
+    return replace(result, summary=summary, tables=result.tables | {"sweep": pd.DataFrame(rows)})

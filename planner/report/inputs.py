@@ -56,6 +56,8 @@ def _inputs(result: Result) -> Section:
     for name, value in (dict.fromkeys(filter(study.__contains__, _FIRST_KEYS)) | study).items():
         if name in ("version", "kind", "name", "futures") or value in ([], {}):
             continue
+        if name == "typical_days" and study["days"]:  # written-out days are used as they are
+            continue
         entries = value if isinstance(value, list) else [value]
         for entry in entries:
             pairs = [(key, _written(each)) for key, each in flattened(entry)]

@@ -52,7 +52,7 @@ def build_result(
         "audit": audit,
         "findings": list(findings),
         "warnings": list(warnings),
-        "notes": list(dict.fromkeys(notes)),
+        "notes": list(dict.fromkeys([*study._notes, *notes])),
         "details": details or {},
         "study": study,
         "versions": _versions(),

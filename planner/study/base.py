@@ -41,6 +41,7 @@ class Study(TimeInputs):
     """Inputs to vary, one at a time."""
 
     _file: Path | None = PrivateAttr(default=None)
+    _notes: tuple[str, ...] = PrivateAttr(default=())  # on the reading of the file
 
     @model_validator(mode="after")
     def _check_futures(self) -> Self:
@@ -59,7 +60,9 @@ class Study(TimeInputs):
                 tables = _with_value(tables, path.split("."), value)
             except LookupError as error:
                 raise study_error(self, path, error.args[0]) from None
-        return validate(type(self), tables, self._file)
+        study = validate(type(self), tables, self._file)
+        study._notes = self._notes
+        return study
 
     def __repr__(self) -> str:
         return f"<{self.kind} study {self.name!r} with {len(self.futures)} futures>"

@@ -16,14 +16,19 @@ MAX_STUDY_MB = 20
 
 def read_study(path: Path) -> Study:
     """The study in a TOML file."""
-    text, _ = decode(read_bytes(path, MAX_STUDY_MB), path)
+    text, encoding = decode(read_bytes(path, MAX_STUDY_MB), path)
     try:
         tables = tomllib.loads(text)
     except (ValueError, RecursionError) as error:
         raise InputError(f"{path}: not valid TOML: {error}.{_cure(error, text)}") from None
     if "version" not in tables:
         raise InputError(f"{path}: version: this key is missing. Start the file with: version = {STUDY_FORMAT_VERSION}")
-    return build_study(tables, path)
+    study = build_study(tables, path)
+    if not encoding.startswith("utf") and not repr(tables).isascii():
+        study._notes = (
+            f"{path.name} is not UTF-8, and was read as Windows-1252. If names look wrong, save it as UTF-8.",
+        )
+    return study
 
 
 def build_study(tables: Mapping[str, Any], file: Path | None = None) -> Study:

@@ -108,3 +108,13 @@ def test_probabilities_must_sum_to_one():
 
     with pytest.raises(planner.InputError, match=r"futures: the probabilities sum to 0\.9\. Make them sum to 1"):
         small({"futures.low.probability": 0.5})
+
+
+@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "cp1252"])
+def test_a_study_saved_on_windows(tmp_path, encoding):
+    import planner
+
+    (tmp_path / "study.toml").write_text(small_toml(), encoding=encoding, newline="\r\n")
+    summary = planner.evaluate(planner.load(tmp_path / "study.toml"), "none", future="F1").summary
+    assert summary["name"] == "Cigré MV microgrid"
+    assert any("Windows-1252" in note for note in summary["notes"]) == (encoding == "cp1252")

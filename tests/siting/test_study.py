@@ -182,3 +182,17 @@ def test_the_audit_is_loud_about_a_wrong_verdict(monkeypatch):
     monkeypatch.setattr(price_driven, "_GUARD", 1.0)
     monkeypatch.setattr(engine, "solve_constrained", pessimist)
     assert "which was discarded" in planner.run(two_step_study()).summary["audit"]["disagreements"][0]
+
+
+def test_a_failed_audit_at_a_sweep_point_fails_the_run(monkeypatch):
+    honest = FirstPath.solve
+
+    def wrong_in_one_year_studies(self, *arguments):
+        import_mw, excess, q_share = honest(self, *arguments)
+        return import_mw + 1e-3 * (import_mw.shape[1] == 1), excess, q_share
+
+    monkeypatch.setattr(FirstPath, "solve", wrong_in_one_year_studies)
+    result = planner.run(two_step_study(sweeps=[{"input": "horizon.years", "values": [2, 1]}]))
+    assert result.tables["sweep"]["value"].tolist() == ["2", "1"]
+    assert not result.summary["audit"]["passed"]
+    assert result.summary["audit"]["text"].startswith("With horizon.years = 1")

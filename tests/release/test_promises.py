@@ -1,0 +1,65 @@
+"""Programs, study files and result folders of a release keep working. Never edit format_1/ or shorten the kept list."""
+
+import ast
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+import planner
+from tests.siting.studies import run_pandapower
+from tools import public_surface, study_reference
+
+ROOT = Path(__file__).parents[2]
+FORMAT_1 = Path(__file__).with_name("format_1")
+KINDS = sorted(path.stem for path in FORMAT_1.glob("*.toml"))
+
+
+def test_the_public_surface_does_not_shrink():
+    kept, now = set(public_surface.KEPT.read_text(encoding="utf-8").splitlines()), public_surface.surface()
+    assert not kept - now, "released, and now missing or changed"
+    assert not now - kept, "new: if it is meant to stay for good, run python -m tools.public_surface"
+
+
+def test_the_study_reference_is_current():
+    assert study_reference.PAGE.read_text(encoding="utf-8") == study_reference.reference()
+
+
+@pytest.mark.parametrize("kind", KINDS)
+def test_a_study_of_format_1_gives_its_stored_result(kind):
+    result, stored = planner.run(planner.load(FORMAT_1 / f"{kind}.toml")), planner.load_result(FORMAT_1 / kind)
+    planner.assert_same_result(result, stored)
+    assert set(stored.summary) <= set(result.summary)
+    for name, table in {"costs": stored.costs, "ranking": stored.ranking, **stored.tables}.items():
+        assert set(table) <= set({"costs": result.costs, "ranking": result.ranking, **result.tables}[name])
+
+
+@pytest.mark.parametrize("kind", KINDS)
+def test_a_result_of_format_1_opens_whole(kind, tmp_path):
+    from planner.results.folder import write_report
+
+    folder = shutil.copytree(FORMAT_1 / kind, tmp_path / kind)
+    stored = planner.load_result(folder)
+    assert {"costs", "ranking", *stored.tables} == {path.stem for path in folder.glob("*.csv")}
+    assert stored.summary["name"] in write_report(folder).read_text(encoding="utf-8")
+    if kind == "siting":
+        first = stored.tables["operation"].iloc[0]
+        net = run_pandapower(stored.network(future=first["future"], year=1, day=first["day"], hour=0))
+        assert net.res_ext_grid["p_mw"].sum() == pytest.approx(first["import_mw"], abs=1e-6)
+
+
+@pytest.mark.parametrize(("package", "barred"), [("networks", {"solvers", "planner"}), ("solvers", {"planner"})])
+def test_imports_run_one_way_and_only_planner_prints(package, barred):
+    for path in (ROOT / package).rglob("*.py"):
+        for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
+            names = [each.name for each in node.names] if isinstance(node, ast.Import) else []
+            names += [node.module] if isinstance(node, ast.ImportFrom) else []
+            assert not barred & {name.split(".")[0] for name in names}, path
+            assert not (isinstance(node, ast.Name) and node.id == "print"), path
+
+
+def test_help_loads_nothing_heavy():
+    code = "import sys, planner.cli; print(*{'numpy', 'pandas', 'pydantic', 'numba', 'rich'} & set(sys.modules))"
+    assert not subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True).stdout.strip()
