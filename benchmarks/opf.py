@@ -22,7 +22,6 @@ from solvers.opf.problem import Problems, with_set_points
 from solvers.status import Status
 
 
-
 def _against_ipopt(problems: Problems, import_mw: np.ndarray, seconds: float) -> dict[str, float]:
     count = int(np.clip(3000 // len(problems.section.nodes), 2, min(60, len(problems))))
     theirs, casadi_seconds = CasadiOpf(problems).solve(count)

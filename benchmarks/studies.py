@@ -70,11 +70,11 @@ def _matrix_seconds(job: Job, workers: int) -> float:
 
 
 def _scaling(name: str, job: Job) -> float:
-    one, two = (min(_matrix_seconds(job, workers) for _ in range(3)) for workers in (1, 2))
+    one, two = np.median([[_matrix_seconds(job, workers) for workers in (1, 2)] for _ in range(7)], axis=0)
     print(
         f"{name} cost matrix: {one:.2f} s on one core, {two:.2f} s on two, {one / two:.2f} times as fast (target 1.7)"
     )
-    return two
+    return float(two)
 
 
 def cigre() -> None:
@@ -105,7 +105,7 @@ def cigre() -> None:
         text = example_path("cigre").read_text(encoding="utf-8")
         days = text[text.index("[[days]]") :]
         more = (
-            re.sub(r'name = "(\w+)"', rf'name = "\1{copy}"', days).replace("0.498", f"0.4{copy}") for copy in range(9)
+            re.sub(r'name = "(\w+)"', rf'name = "\1 {copy}"', days).replace("0.498", f"0.4{copy}") for copy in range(9)
         )
         Path(folder, "more.toml").write_text(text + "".join(more), encoding="utf-8")
         print(f"with ten times the days: {_run(Path(folder, 'more.toml'))[1]:.2f} GB")

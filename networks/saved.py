@@ -137,7 +137,14 @@ def _assembled(entries: Mapping[str, Any]) -> Any:
         net.format_version = net.version = str(entries.get("version", "1.0"))
     if "sn_kva" in net:
         del net["sn_mva"]
-    pandapower.convert_format(net, drop_invalid_geodata=True)
+    try:
+        pandapower.convert_format(net, drop_invalid_geodata=True)
+    except ValueError as error:
+        if "is newer than" in str(error):
+            raise NetworkError(
+                f"a newer pandapower wrote it (format {net.format_version}). Upgrade pandapower."
+            ) from None
+        raise
     controllers = entries.get("controller")
     notes = controller_notes(int(in_service(controllers).sum())) if isinstance(controllers, pd.DataFrame) else []
     if notes := notes + [str(note) for note in entries.get(READING_NOTES) or []]:

@@ -4,6 +4,7 @@ import math
 import re
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from functools import cache
 from itertools import combinations, product
 from typing import NamedTuple
 
@@ -19,6 +20,11 @@ _UPGRADE = "upgrade:"
 _MOST_MW = 1e4
 
 
+@cache
+def _digits(mw: float) -> str:
+    return np.format_float_positional(mw, trim="-")
+
+
 class Alternative(NamedTuple):
     """Batteries to build now, and upgrades to build when needed."""
 
@@ -27,7 +33,7 @@ class Alternative(NamedTuple):
 
     def label(self, upgrade_names: Sequence[str] = ()) -> str:
         """Such as `2.5MW@1+0.5MW@7+upgrade:T1`, or `none`."""
-        units = [f"{np.format_float_positional(mw, trim='-')}MW@{bus}" for bus, mw in self.units]
+        units = [f"{_digits(mw)}MW@{bus}" for bus, mw in self.units]
         return "+".join(units + [_UPGRADE + upgrade_names[each] for each in self.upgrades]) or "none"
 
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
+from functools import cache
 
 import numpy as np
 
@@ -62,11 +63,11 @@ class Solver:
         for scenes, choices in zip(
             self.job.scenes, zip(*map(self.job.choices, alternatives), strict=True), strict=False
         ):
-            distinct = dict.fromkeys(choices)
+            distinct = dict.fromkeys(sorted(set(choices), key=_by_nodes))
             for future in self.futures:
                 wanted[self._digest[scenes[future]]] |= distinct
         return {
-            self._scene[digest]: sorted((each for each in choices if each not in self._known[digest]), key=_by_nodes)
+            self._scene[digest]: [each for each in choices if each not in self._known[digest]]
             for digest, choices in wanted.items()
         }
 
@@ -89,7 +90,7 @@ class Solver:
         breaches: dict[tuple[int, int], tuple[int, Breach]] = {}
         by_future = bool(study.upgrades or (job.schedule is None and study.storage.ageing))
         priced, fixed = (np.zeros((shape[0], shape[1] if by_future else 1, years)) for _ in range(2))
-        initial = np.zeros((shape[0], 1))
+        initial, reason = np.zeros((shape[0], 1)), cache(job.reason)
         for section, choices in enumerate(zip(*map(job.choices, alternatives), strict=True)):
             numbers: dict[Choice, int] = {}
             rows = np.array([numbers.setdefault(choice, len(numbers)) for choice in choices])
@@ -97,14 +98,16 @@ class Solver:
             for row, choice in enumerate(numbers):
                 sizes_mw[row, : len(choice.layout)] = [mw for _, mw in choice.layout]
             for column, future in enumerate(self.futures):
-                outcomes = [self.outcome(section, future, choice) for choice in numbers]
+                outcomes = list(map(self._known[self._digest[job.scenes[section][future]]].__getitem__, numbers))
                 operating[:, column] += np.array([outcome.cost for outcome in outcomes])[rows]
-                texts = [outcome.breach and job.reason(section, outcome.breach) for outcome in outcomes]
-                for row, number in enumerate(rows.tolist()):
-                    if (breach := outcomes[number].breach) and _says_more(breach, breaches.get((row, column))):
-                        breaches[row, column], reasons[row, column] = (section, breach), texts[number]
-                    if choices[row].upgrades:
-                        built_year[row, column, choices[row].upgrades] = outcomes[number].built_year
+                found = {number: (section, each.breach) for number, each in enumerate(outcomes) if each.breach}
+                texts = {number: reason(*each) for number, each in found.items()}
+                broken = np.flatnonzero(np.isin(rows, list(found)))
+                for row, number in zip(broken.tolist(), rows[broken].tolist(), strict=True):
+                    if _says_more(found[number][1], breaches.get((row, column))):
+                        breaches[row, column], reasons[row, column] = found[number], texts[number]
+                for row, number in enumerate(rows.tolist() if study.upgrades else ()):
+                    built_year[row, column, list(choices[row].upgrades)] = outcomes[number].built_year
                 if column < priced.shape[1]:
                     owned = self._ownership(sizes_mw, outcomes)
                     priced[:, column] += owned.priced.sum(axis=1)[rows]

@@ -54,7 +54,7 @@ def plan_findings(job: Job, ranking: pd.DataFrame, plans: Mapping[str, str], upg
             low, high = needed["deferral_years"].min(), needed["deferral_years"].max()
             span = f"{low:.0f}" + (f" to {high:.0f}" if high > low else "")
             beyond = " (to the end of the horizon where it is not built)" if needed["year"].isna().any() else ""
-            lines.append(f"Against wires alone, it defers '{name}' by {span} years{beyond}.")
+            lines.append(f"Against wires alone, it defers '{name}' by {span} year{'s' * (span != '1')}{beyond}.")
     if value := best["deferral_value"].fillna(0) @ best["future"].map(chance):
         lines.append(f"It spends an expected {abs(value):,.0f} {currency} {'less' if value > 0 else 'more'} on wires.")
     return lines

@@ -111,14 +111,7 @@ def _scope_findings(scope: Scope, solved: int, ranked: int) -> list[str]:
         text = f"All {scope.count:,} alternatives on {buses} were solved, so the answer is proven among them."
     else:
         text = f"The best found, not proven: a search solved {solved:,} of {scope.count:,} alternatives on {buses}."
-    return [
-        text
-        + (
-            f" {solved - ranked:,} are left out because one of their upgrades is never built."
-            if ranked < solved
-            else ""
-        )
-    ]
+    return [text + (f" Left out, for an upgrade that is never built: {solved - ranked:,}." if ranked < solved else "")]
 
 
 def _without_idle_upgrades(costs: Costs) -> list[Alternative]:

@@ -113,3 +113,14 @@ def test_a_retyped_limit_column_holds_and_text_in_it_is_refused():
     net.line["max_loading_percent"] = "80,5"
     with pytest.raises(NetworkError, match="line 0: max_loading_percent is '80,5'"):
         net_from_json(net_to_json(net))
+
+
+def test_a_file_of_a_newer_pandapower_asks_for_an_upgrade():
+    import pandapower.networks
+
+    from networks.saved import net_from_json, net_to_json
+
+    net = pandapower.networks.case9()
+    net.format_version = net.version = "99.0.0"
+    with pytest.raises(NetworkError, match="Upgrade pandapower"):
+        net_from_json(net_to_json(net))

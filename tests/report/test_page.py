@@ -3,7 +3,6 @@ import html
 import io
 import json
 import re
-from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -17,7 +16,7 @@ from planner.report import sliders
 from planner.report.figures import COMMON_FIGURES
 from planner.report.page import render_page
 from planner.report.style import add_legend, money_axis, new_figure
-from planner.sweep import sweep_table
+from planner.sweep import with_sweep
 from tests.report.results import (
     NAMES,
     awkward_result,
@@ -117,9 +116,9 @@ def test_a_sweep_shows_its_winners_and_its_infeasible_points():
         for name, values in (("x", (1, 2, 3)), ("y", "pqr"))
         for value, each in zip(values, results, strict=True)
     ]
-    page = render_page(replace(results[0], tables={"sweep": sweep_table(points)[0]}))
+    page = render_page(with_sweep(results[0], points))
     assert {"a", "none", "nothing is feasible", "x", "y", "r"} <= set(figure_texts(page)["sweep"])
-    hopeless = replace(results[2], tables={"sweep": sweep_table(points[2:3])[0]})
+    hopeless = with_sweep(results[2], points[2:3])
     hopeless.plot_sweep().savefig(io.BytesIO())
 
 
