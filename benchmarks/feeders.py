@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 import pandapower as pp
 import pandapower.networks as pn
-from networks.convert import grid_from_pandapower
 
+from networks.convert import grid_from_pandapower
 from networks.sections import split
 from solvers.opf.case import Case, Layout, Prices
 from solvers.opf.problem import Devices

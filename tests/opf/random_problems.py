@@ -4,8 +4,8 @@ from functools import cache
 
 import numpy as np
 import pandapower.networks as pn
-from networks.convert import grid_from_pandapower
 
+from networks.convert import grid_from_pandapower
 from networks.sections import split
 from solvers.opf.case import Case, Prices
 from solvers.opf.problem import Devices
