@@ -1,10 +1,12 @@
 """Where tasks run: on this machine's cores, or on a Dask cluster."""
 
+import gc
 import pickle
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from concurrent.futures import FIRST_COMPLETED, ThreadPoolExecutor, wait
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, contextmanager
 from itertools import islice
+from queue import SimpleQueue
 from typing import Any
 
 from planner.errors import InputError
@@ -20,6 +22,10 @@ Runner = Callable[[Iterable[Task]], Iterator[tuple[Task, list[Outcome]]]]
 def open_pool(options: RunOptions) -> Iterator[Runner]:
     """Yields a function that runs tasks and gives each with its outcomes, in any order."""
     with ExitStack() as stack:
+        if gc.get_freeze_count() < 1000:  # else the caller has frozen it; Python 3.12 itself starts with hundreds
+            # A full collection would scan every imported library, and all threads wait while it does.
+            gc.freeze()
+            stack.callback(gc.unfreeze)
         if options.client is not None:
             yield _dask_runner(options.client, stack)
             return
@@ -28,23 +34,25 @@ def open_pool(options: RunOptions) -> Iterator[Runner]:
         stack.callback(threads.shutdown, cancel_futures=True)
         yield _runner(
             lambda task: threads.submit(operate_choices, *task),
-            lambda running: wait(running, return_when=FIRST_COMPLETED).done,
             lambda: 3 * options.workers,
         )
 
 
-def _runner(submit: Callable[[Task], Any], finished: Callable[[list[Any]], Any], depth: Callable[[], int]) -> Runner:
+def _runner(submit: Callable[[Task], Any], depth: Callable[[], int]) -> Runner:
     """Keeps only a few tasks under way, so that memory does not grow with the job."""
 
     def run(tasks: Iterable[Task]) -> Iterator[tuple[Task, list[Outcome]]]:
         waiting = iter(tasks)
         running: dict[Any, Task] = {}
+        finished: SimpleQueue[Any] = SimpleQueue()
         while True:
-            running.update({submit(task): task for task in islice(waiting, max(depth() - len(running), 0))})
+            for task in islice(waiting, max(depth() - len(running), 0)):
+                running[future := submit(task)] = task
+                future.add_done_callback(finished.put)
             if not running:
                 return
-            for future in finished(list(running)):
-                yield running.pop(future), future.result()
+            future = finished.get()
+            yield running.pop(future), future.result()
 
     return run
 
@@ -72,7 +80,6 @@ def _dask_runner(client: Any, stack: ExitStack) -> Runner:
 
     return _runner(
         submit,
-        lambda running: distributed.wait(running, return_when=FIRST_COMPLETED).done,
         lambda: 4 * max(sum(client.nthreads().values()), 1),
     )
 

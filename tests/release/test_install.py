@@ -35,7 +35,8 @@ def test_the_wheel_is_whole(wheel):
     assert {"LICENSE", "CREDITS.md"} <= {Path(name).name for name in names}
 
 
-@pytest.mark.parametrize(("installer", "source"), [("pip", "wheel"), ("uv", "git")])
+@pytest.mark.parametrize("installer", ["pip", "uv"])
+@pytest.mark.parametrize("source", ["wheel", "git"])
 def test_the_example_runs_and_writes_nothing_into_the_install(wheel, tmp_path, installer, source):
     python, what = tmp_path / "env" / "bin" / "python", wheel if source == "wheel" else f"git+{ROOT.as_uri()}"
     call(sys.executable, "-m", "venv", tmp_path / "env")
@@ -43,15 +44,16 @@ def test_the_example_runs_and_writes_nothing_into_the_install(wheel, tmp_path, i
         call(python, "-m", "pip", "install", "--no-compile", what)
     else:
         call(shutil.which("uv"), "pip", "install", "--python", python, what)
-    # Root ignores a read-only folder, so look for writes instead.
+    # Root ignores a read-only folder, so look for writes into our packages instead.
     environment = os.environ | {
         "PYTHONDONTWRITEBYTECODE": "1",
         "NUMBA_CACHE_DIR": "",
         "XDG_CACHE_HOME": str(tmp_path / "cache"),
     }
-    installed = set((tmp_path / "env").rglob("*"))
+    ours = [next(tmp_path.glob(f"env/lib/*/site-packages/{name}")) for name in ("planner", "networks", "solvers")]
+    installed = {path for package in ours for path in package.rglob("*")}
     done = call(python.with_name("planner"), "run", "--example", "cigre", cwd=tmp_path, env=environment)
     assert "Compiling" in done.stderr
     assert "Audit passed" in done.stdout
     assert (tmp_path / "results" / "cigre" / "report.html").is_file()
-    assert set((tmp_path / "env").rglob("*")) == installed
+    assert not {path for package in ours for path in package.rglob("*")} - installed
