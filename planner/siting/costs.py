@@ -15,7 +15,7 @@ from planner.siting.store import Store, digest_of
 from planner.siting.work import NEVER, Choice, Outcome, Scene
 from solvers.opf.case import Breach
 
-_SECONDS_PER_TASK = 0.05
+_SECONDS_PER_TASK = 0.1
 # Rough core time for one node in one interval. It only sizes tasks and tells enumeration from search.
 _SECONDS_PER_NODE = {"analytic": 1e-8, "network": 5e-7, "ipopt": 5e-4}
 
