@@ -47,7 +47,7 @@ class Solver:
         self._scene = {digest: scene for scene, digest in self._digest.items()}
         self._known = {digest: store.load(digest) if store else {} for digest in self._scene}
         self.reused = sum(map(len, self._known.values()))
-        self.solved = self.by_ipopt = 0
+        self.by_ipopt = 0
 
     def scene(self, section: int, future: int) -> Scene:
         """The one scene that stands for all those equal to this section in this future."""
@@ -77,7 +77,6 @@ class Solver:
             self._known[self._digest[scene]].update(zip(choices, outcomes, strict=True))
             if self._store:
                 self._store.save(self._digest[scene], choices, outcomes)
-            self.solved += len(choices)
             self.by_ipopt += sum(outcome.by_ipopt for outcome in outcomes)
             advance(nominal_seconds(scene) * len(choices))
 

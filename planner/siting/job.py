@@ -3,7 +3,6 @@
 import copy
 from collections.abc import Mapping
 from dataclasses import replace
-from functools import cache
 from itertools import permutations
 from typing import Any
 
@@ -68,7 +67,6 @@ class Job:
             for bus, node in zip(buses, section.local(nodes).tolist(), strict=True)
             if node >= 0
         }
-        self._limit_of = cache(self.limit_of)
         self.scenes = [self._scenes_of(number, engine) for number in range(len(self.sections))]
 
     def choices(self, alternative: Alternative) -> list[Choice]:
@@ -126,7 +124,7 @@ class Job:
         when = f"year {breach.year + 1}, day {day}, hour {hours:02}:{minutes:02}"
         if not breach.proven:
             return f"unconverged: neither solver settled {when}"
-        name, element, *_ = self._limit_of(section, breach.limit)
+        name, element, *_ = self.limit_of(section, breach.limit)
         if breach.limit == COLLAPSE:
             return f"{name}: {element} has no power flow in {when}"
         limits = self.sections[section].limits
