@@ -70,10 +70,10 @@ def _matrix_seconds(job: Job, workers: int) -> float:
 
 
 def _scaling(name: str, job: Job) -> float:
-    one, two = np.median([[_matrix_seconds(job, workers) for workers in (1, 2)] for _ in range(7)], axis=0)
-    print(
-        f"{name} cost matrix: {one:.2f} s on one core, {two:.2f} s on two, {one / two:.2f} times as fast (target 1.7)"
-    )
+    seconds = np.array([[_matrix_seconds(job, workers) for workers in (1, 2)] for _ in range(21)])
+    (one, two), (low, gain, high) = np.median(seconds, axis=0), np.percentile(np.divide(*seconds.T), [25, 50, 75])
+    print(f"{name} cost matrix: {one:.2f} s on one core, {two:.2f} s on two")
+    print(f"two cores are {gain:.2f} times as fast (target 1.7; quartiles of 21 pairs {low:.2f} and {high:.2f})")
     return float(two)
 
 

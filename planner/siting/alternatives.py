@@ -31,6 +31,11 @@ class Alternative(NamedTuple):
     units: Units = ()
     upgrades: tuple[int, ...] = ()  # rising positions in the study's list
 
+    @property
+    def plan(self) -> str:
+        """What kind of plan it is."""
+        return " and ".join(["storage"] * bool(self.units) + ["wires"] * bool(self.upgrades)) or "nothing"
+
     def label(self, upgrade_names: Sequence[str] = ()) -> str:
         """Such as `2.5MW@1+0.5MW@7+upgrade:T1`, or `none`."""
         units = [f"{_digits(mw)}MW@{bus}" for bus, mw in self.units]

@@ -9,6 +9,7 @@ from planner.options import Check, RunOptions
 from planner.siting.alternatives import Alternative
 from planner.siting.costs import nominal_seconds
 from planner.siting.job import Job, prepare
+from planner.siting.reasons import Reasons
 from planner.siting.scope import Scope, scope_of
 from planner.siting.work import Choice, Operator, operate_choices
 from planner.study.siting import SitingStudy
@@ -44,7 +45,7 @@ def check(study: SitingStudy, options: RunOptions) -> Check:
 def _first_breach(job: Job, future: int) -> str:
     outcomes = [Operator(scenes[future]).outcome(Choice((), ()), Until.FIRST_BREACH) for scenes in job.scenes]
     breaches = [(section, each.breach) for section, each in enumerate(outcomes) if each.breach]
-    return job.reason(*min(breaches, key=lambda pair: pair[1].year)) if breaches else "no limit breaks"
+    return Reasons(job).text(*min(breaches, key=lambda pair: pair[1].year)) if breaches else "no limit breaks"
 
 
 def _seconds_per_nominal_second(job: Job, scope: Scope) -> float:

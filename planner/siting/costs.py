@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cache
+from itertools import repeat, starmap
 
 import numpy as np
 
@@ -11,6 +12,7 @@ from planner.matrix import CostMatrix
 from planner.siting.alternatives import Alternative
 from planner.siting.job import Job
 from planner.siting.pool import Runner, Task
+from planner.siting.reasons import Reasons
 from planner.siting.store import Store, digest_of
 from planner.siting.work import NEVER, Choice, Outcome, Scene
 from solvers.opf.case import Breach
@@ -48,6 +50,7 @@ class Solver:
         self._known = {digest: store.load(digest) if store else {} for digest in self._scene}
         self.reused = sum(map(len, self._known.values()))
         self.by_ipopt = 0
+        self._choices, self._reasons = cache(job.choices), Reasons(job)
 
     def scene(self, section: int, future: int) -> Scene:
         """The one scene that stands for all those equal to this section in this future."""
@@ -60,9 +63,7 @@ class Solver:
     def missing(self, alternatives: Sequence[Alternative]) -> dict[Scene, list[Choice]]:
         """The choices still to operate in each distinct scene."""
         wanted: dict[str, dict[Choice, None]] = {digest: {} for digest in self._scene}
-        for scenes, choices in zip(
-            self.job.scenes, zip(*map(self.job.choices, alternatives), strict=True), strict=False
-        ):
+        for scenes, choices in zip(self.job.scenes, zip(*map(self._choices, alternatives), strict=True), strict=False):
             distinct = dict.fromkeys(sorted(set(choices), key=_by_nodes))
             for future in self.futures:
                 wanted[self._digest[scenes[future]]] |= distinct
@@ -85,12 +86,10 @@ class Solver:
         job, study, years = self.job, self.job.study, self.job.study.horizon.years
         shape = (len(alternatives), len(self.futures))
         operating, built_year = np.zeros((*shape, years)), np.full((*shape, len(study.upgrades)), NEVER)
-        reasons = np.full(shape, "", dtype=object)
-        breaches: dict[tuple[int, int], tuple[int, Breach]] = {}
         by_future = bool(study.upgrades or (job.schedule is None and study.storage.ageing))
         priced, fixed = (np.zeros((shape[0], shape[1] if by_future else 1, years)) for _ in range(2))
-        initial, reason = np.zeros((shape[0], 1)), cache(job.reason)
-        for section, choices in enumerate(zip(*map(job.choices, alternatives), strict=True)):
+        initial, power_mw, breaches = np.zeros((shape[0], 1)), np.zeros(shape[0]), _Breaches(shape, self._reasons)
+        for section, choices in enumerate(zip(*map(self._choices, alternatives), strict=True)):
             numbers: dict[Choice, int] = {}
             rows = np.array([numbers.setdefault(choice, len(numbers)) for choice in choices])
             sizes_mw = np.zeros((len(numbers), max(len(choice.layout) for choice in numbers)))
@@ -99,12 +98,7 @@ class Solver:
             for column, future in enumerate(self.futures):
                 outcomes = list(map(self._known[self._digest[job.scenes[section][future]]].__getitem__, numbers))
                 operating[:, column] += np.array([outcome.cost for outcome in outcomes])[rows]
-                found = {number: (section, each.breach) for number, each in enumerate(outcomes) if each.breach}
-                texts = {number: reason(*each) for number, each in found.items()}
-                broken = np.flatnonzero(np.isin(rows, list(found)))
-                for row, number in zip(broken.tolist(), rows[broken].tolist(), strict=True):
-                    if _says_more(found[number][1], breaches.get((row, column))):
-                        breaches[row, column], reasons[row, column] = found[number], texts[number]
+                breaches.add(section, column, outcomes, rows)
                 for row, number in enumerate(rows.tolist() if study.upgrades else ()):
                     built_year[row, column, list(choices[row].upgrades)] = outcomes[number].built_year
                 if column < priced.shape[1]:
@@ -112,16 +106,12 @@ class Solver:
                     priced[:, column] += owned.priced.sum(axis=1)[rows]
                     fixed[:, column] += owned.fixed.sum(axis=1)[rows]
             initial[:, 0] += owned.initial.sum(axis=1)[rows]
+            power_mw += sizes_mw.sum(axis=1)[rows]
+        columns = {"power_mw": power_mw, "energy_mwh": power_mw * study.storage.duration_h}
         if study.upgrades:
             fixed += upgrade_cash_flow(job, built_year)
             initial = initial + (built_year == 0) @ np.array([upgrade.cost for upgrade in study.upgrades])
-        power_mw = np.array([sum(mw for _, mw in each.units) for each in alternatives], dtype=float)
-        columns = {"power_mw": power_mw, "energy_mwh": power_mw * study.storage.duration_h}
-        if study.upgrades:
-            plans = np.array([["nothing", "wires"], ["storage", "storage and wires"]], dtype=object)
-            columns["plan"] = np.array(
-                [plans[int(bool(each.units)), int(bool(each.upgrades))] for each in alternatives], dtype=object
-            )
+            columns["plan"] = np.array([each.plan for each in alternatives], dtype=object)
         chances = job.probabilities[self.futures]
         matrix = CostMatrix(
             alternatives=[each.label(job.upgrade_names) for each in alternatives],
@@ -130,10 +120,10 @@ class Solver:
             operating=operating,
             ownership=Ownership(initial, priced, fixed),
             discount_rate=study.horizon.discount_rate,
-            reasons=reasons,
+            reasons=breaches.texts,
             columns=columns,
         )
-        return Costs(list(alternatives), matrix, breaches, built_year)
+        return Costs(list(alternatives), matrix, breaches.by_pair, built_year)
 
     def _ownership(self, sizes_mw: np.ndarray, outcomes: list[Outcome]) -> Ownership:
         """The costs of each battery, `[choice, battery]`."""
@@ -159,8 +149,26 @@ def upgrade_cash_flow(job: Job, built_year: np.ndarray) -> np.ndarray:
     return total
 
 
-def _says_more(breach: Breach, other: tuple[int, Breach] | None) -> bool:
-    return other is None or (not breach.proven, breach.year) < (not other[1].proven, other[1].year)
+class _Breaches:
+    """Of the breaches in a pair's sections, the one that says most: proven if any is, and then the earliest."""
+
+    _UNPROVEN = 1e6  # sorts after every year
+
+    def __init__(self, shape: tuple[int, int], reasons: Reasons) -> None:
+        self.by_pair: dict[tuple[int, int], tuple[int, Breach]] = {}
+        self.texts, self._rank, self._reasons = np.full(shape, "", dtype=object), np.full(shape, np.inf), reasons
+
+    def add(self, section: int, column: int, outcomes: Sequence[Outcome], outcome_of_row: np.ndarray) -> None:
+        found = {number: (section, each.breach) for number, each in enumerate(outcomes) if each.breach}
+        rank, texts = np.full(len(outcomes), np.inf), np.empty(len(outcomes), dtype=object)
+        rank[list(found)] = [breach.year + (not breach.proven) * self._UNPROVEN for _, breach in found.values()]
+        texts[list(found)] = list(starmap(self._reasons.text, found.values()))
+        rows = np.flatnonzero(rank[outcome_of_row] < self._rank[:, column])
+        numbers = outcome_of_row[rows]
+        self._rank[rows, column], self.texts[rows, column] = rank[numbers], texts[numbers]
+        self.by_pair.update(
+            zip(zip(rows.tolist(), repeat(column)), map(found.__getitem__, numbers.tolist()), strict=True)
+        )
 
 
 def _by_nodes(choice: Choice) -> tuple[object, ...]:

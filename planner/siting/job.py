@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from networks.errors import NetworkError
-from networks.sections import LimitKind, Section, split
+from networks.sections import Section, split
 from networks.upgrade import branches_of, reinforce
 from planner.economics import Wear, settle_wear, wear_from_cycles
 from planner.options import RunOptions
@@ -22,19 +22,12 @@ from planner.study.common import probabilities_of
 from planner.study.siting import SitingFuture, SitingStudy
 from planner.uncertainty.futures import drawn_futures, drawn_futures_notes
 from solvers.jit import is_compiled
-from solvers.opf.case import Breach, Case, Prices
+from solvers.opf.case import Case, Layout, Prices
 from solvers.opf.constrained import solve_constrained
 from solvers.opf.price_driven import PriceDriven
-from solvers.opf.problem import COLLAPSE, IMPORT_LIMIT, Devices
+from solvers.opf.problem import Devices
 from solvers.opf.sqp import solve_blocks
 from solvers.schedule import analytic_schedule, drawn_energy_h
-
-LIMIT_NAMES = {
-    LimitKind.MIN_VOLTAGE: "lower voltage limit",
-    LimitKind.MAX_VOLTAGE: "upper voltage limit",
-    LimitKind.CURRENT: "ampacity limit",
-    LimitKind.POWER: "transformer limit",
-}
 
 
 class Job:
@@ -56,6 +49,7 @@ class Job:
         first = self.prices[0]
         self._whole = study.network.max_import_mw is not None or first.export is not None or first.peak.size > 0
         self.sections = self._split(self.feeder)
+        self._upgraded: dict[Upgrades, Feeder] = {}
         self._section_of_upgrade = self._locate_upgrades()
         if -1 in self._section_of_upgrade:
             self._whole, self._section_of_upgrade = True, [0] * len(study.upgrades)
@@ -71,14 +65,14 @@ class Job:
 
     def choices(self, alternative: Alternative) -> list[Choice]:
         """An alternative's part in each section."""
-        placed = [(*self._place[bus], mw) for bus, mw in alternative.units]
-        return [
-            Choice(
-                tuple([(node, mw) for section, node, mw in placed if section == number]),
-                tuple([each for each in alternative.upgrades if self._section_of_upgrade[each] == number]),
-            )
-            for number in range(len(self.sections))
-        ]
+        layouts: list[Layout] = [()] * len(self.sections)
+        upgrades: list[Upgrades] = [()] * len(self.sections)
+        for bus, mw in alternative.units:
+            section, node = self._place[bus]
+            layouts[section] += ((node, mw),)
+        for upgrade in alternative.upgrades:
+            upgrades[self._section_of_upgrade[upgrade]] += (upgrade,)
+        return list(map(Choice, layouts, upgrades))
 
     def section_of(self, bus: int) -> int:
         """The section that a bus lies in."""
@@ -93,48 +87,10 @@ class Job:
             if self.section_of(each.bus) == section and (each.element or named is None or each.name in named)
         ]
 
-    def limit_of(self, section: int, limit: int) -> tuple[str, str, str, int]:
-        """The name of a limit, and its element's label, pandapower table and index."""
-        if limit in (IMPORT_LIMIT, COLLAPSE):
-            return (
-                ("import limit", "the external grid", "", -1)
-                if limit == IMPORT_LIMIT
-                else ("voltage collapse", "the feeder", "", -1)
-            )
-        limits, grid = self.sections[section].limits, self.grid
-        name, source = LIMIT_NAMES[LimitKind(limits.kind[limit])], int(limits.source[limit])
-        if limits.kind[limit] >= LimitKind.CURRENT:
-            return name, grid.ends.label[source], grid.ends.table[source], int(grid.ends.index[source])
-        return (
-            name,
-            grid.node_label[source],
-            "bus",
-            next((bus for bus, node in grid.node_of_bus.items() if node == source), -1),
-        )
-
     def moment(self, interval: int) -> tuple[str, float]:
         """The day and the hour at which an interval starts."""
         day, step = divmod(interval, self.days.steps)
         return self.days.names[day], step * 24 / self.days.steps
-
-    def reason(self, section: int, breach: Breach) -> str:
-        """Names the limit, element, year, day and hour."""
-        day, hour = self.moment(breach.interval)
-        hours, minutes = divmod(round(hour * 60), 60)
-        when = f"year {breach.year + 1}, day {day}, hour {hours:02}:{minutes:02}"
-        if not breach.proven:
-            return f"unconverged: neither solver settled {when}"
-        name, element, *_ = self.limit_of(section, breach.limit)
-        if breach.limit == COLLAPSE:
-            return f"{name}: {element} has no power flow in {when}"
-        limits = self.sections[section].limits
-        if breach.limit == IMPORT_LIMIT:
-            amount = f"{breach.excess:.3g} MW over"
-        elif limits.kind[breach.limit] >= LimitKind.CURRENT:
-            amount = f"{100 * breach.excess:.3g} % of the rating over"
-        else:
-            amount = f"{breach.excess:.2g} pu outside"
-        return f"{name} of {element}: {amount} in {when}"
 
     def _schedule_and_wear(self) -> tuple[np.ndarray | None, Wear]:
         """The analytic schedule, `[year, interval]`, and the wear; under network dispatch, at a cycle a day."""
@@ -166,13 +122,15 @@ class Job:
             raise study_error(self.study, "network.source", str(error)) from None
 
     def _reinforced(self, built: Upgrades) -> list[Section]:
-        net = copy.deepcopy(self.feeder.net)
-        for upgrade in (self.study.upgrades[each] for each in built):
-            try:
-                apply_upgrade(net, upgrade.model_dump())
-            except NetworkError as error:
-                raise study_error(self.study, f"upgrades[{upgrade.name}]", str(error)) from None
-        sections = self._split(feeder_with_net(self.feeder, self.study, net))
+        if built not in self._upgraded:
+            net = copy.deepcopy(self.feeder.net)
+            for upgrade in (self.study.upgrades[each] for each in built):
+                try:
+                    apply_upgrade(net, upgrade.model_dump())
+                except NetworkError as error:
+                    raise study_error(self.study, f"upgrades[{upgrade.name}]", str(error)) from None
+            self._upgraded[built] = feeder_with_net(self.feeder, self.study, net)
+        sections = self._split(self._upgraded[built])
         if any(len(new.limits.kind) != len(old.limits.kind) for new, old in zip(sections, self.sections, strict=True)):
             problem = "it rates a branch that has no rating now. Give that branch its present rating in the network."
             raise study_error(self.study, f"upgrades[{self.upgrade_names[built[-1]]}]", problem)

@@ -6,7 +6,7 @@ import sqlite3
 import time
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import closing, contextmanager
-from dataclasses import astuple, fields, is_dataclass
+from dataclasses import fields, is_dataclass
 from functools import cache
 from pathlib import Path
 from typing import Any
@@ -79,7 +79,7 @@ class Store:
     def save(self, digest: str, choices: Sequence[Choice], outcomes: Sequence[Outcome]) -> None:
         """Add the outcomes of one task."""
         rows = [
-            (*choice, breach and astuple(breach), built_year, None if cycles is None else cycles.tolist(), by_ipopt)
+            (*choice, breach, built_year, None if cycles is None else cycles.tolist(), by_ipopt)
             for choice, (_, breach, built_year, cycles, by_ipopt) in zip(choices, outcomes, strict=True)
         ]
         costs = np.array([outcome.cost for outcome in outcomes]).tobytes()

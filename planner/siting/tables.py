@@ -22,6 +22,7 @@ from planner.economics import present_value
 from planner.siting.costs import Costs, upgrade_cash_flow
 from planner.siting.detail import Detail
 from planner.siting.job import Job
+from planner.siting.reasons import Limit, Reasons
 from planner.siting.work import NEVER, battery_of
 from solvers.schedule import stored_energy_h
 
@@ -116,12 +117,11 @@ def discards_table(job: Job, costs: Costs) -> pd.DataFrame:
     broken: dict[int, Counter[tuple[int, int | None]]] = {}
     for (row, _), (section, breach) in sorted(costs.breaches.items(), key=lambda item: item[0]):
         broken.setdefault(row, Counter())[section, breach.limit if breach.proven else None] += 1
-    counts: Counter[tuple[str, str, str, int]] = Counter()
+    counts: Counter[Limit] = Counter()
+    reasons, unsettled = Reasons(job), Limit("unconverged", "no solver settled it")
     for (section, limit), count in Counter(each.most_common(1)[0][0] for each in broken.values()).items():
-        counts[("unconverged", "no solver settled it", "", -1) if limit is None else job.limit_of(section, limit)] += (
-            count
-        )
-    rows = [(*limit, count) for limit, count in counts.most_common()]
+        counts[unsettled if limit is None else reasons.limit(section, limit)] += count
+    rows = [(limit.name, limit.element, limit.table, limit.row, count) for limit, count in counts.most_common()]
     table = pd.DataFrame(rows, columns=["limit", "element", "table", "index", "alternatives"])
     return table.astype({"index": int, "alternatives": int})
 

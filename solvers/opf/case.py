@@ -77,8 +77,7 @@ class Case:
         return (self.plant_mw[interval] - p_mw[..., : len(self.plants.node)]) * self.plants.curtailable
 
 
-@dataclass(frozen=True)
-class Breach:
+class Breach(NamedTuple):
     """An interval in which no operation keeps the limits, or for which no solver found one."""
 
     year: int  # from 0
