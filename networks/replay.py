@@ -10,6 +10,11 @@ import pandapower
 from networks.convert import GENERATOR_TABLES, XWARD_SOURCE
 from networks.model import model_options
 
+_RESISTANCE_AND_REACTANCE = {
+    "line": (("r_ohm_per_km", "x_ohm_per_km"),),
+    "impedance": (("rft_pu", "xft_pu"), ("rtf_pu", "xtf_pu")),
+}
+
 
 def net_with_injections(
     net: Any,
@@ -26,6 +31,7 @@ def net_with_injections(
     net = copy.deepcopy(net)
     net.user_pf_options = model_options(net)
     net.load[[column for column in net.load if str(column).startswith(("const_z", "const_i"))]] = 0.0
+    _give_reactance(net)
     tables, indices, powers = np.array(table, dtype=str), np.array(index, dtype=int), np.array(power_mva, dtype=complex)
     for name in sorted(set(table) - {XWARD_SOURCE}):
         rows, frame = indices[tables == name], net[name]
@@ -45,6 +51,17 @@ def net_with_injections(
                 buses, names = frame.loc[rows, "bus"].to_numpy(), frame.loc[rows, "name"].to_numpy()
                 create(net, buses, p_mw=power.real, q_mvar=power.imag, name=names)
     return net
+
+
+def _give_reactance(net: Any) -> None:
+    """`runpp` starts from a DC flow, which divides by every reactance. These traces of one change no result."""
+    for table, pairs in _RESISTANCE_AND_REACTANCE.items():
+        frame = net[table]
+        for resistance, reactance in pairs:
+            if (lacking := frame[reactance] == 0).any():
+                _set(frame, frame.index[lacking], **{reactance: 1e-9 * frame[resistance][lacking]})
+    if (lacking := net.trafo["vk_percent"] == net.trafo["vkr_percent"]).any():
+        _set(net.trafo, net.trafo.index[lacking], vk_percent=net.trafo["vk_percent"][lacking] * (1 + 1e-14))
 
 
 def _set(frame: Any, rows: np.ndarray, **columns: np.ndarray | float) -> None:

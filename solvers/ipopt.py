@@ -4,7 +4,10 @@ Pyomo's own cyipopt interface needs a compiled library that pip does not install
 quadratic, so its coefficients give exact sparse derivatives.
 """
 
+import signal
 import threading
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import Any
 
 import cyipopt
@@ -26,6 +29,7 @@ _OPTIONS = {
     "bound_relax_factor": 0.0,
     "mu_strategy": "adaptive",
     "max_iter": 500,
+    "option_file_name": "",  # else an ipopt.opt in the working folder would override all these
 }
 # MUMPS, Ipopt's linear solver, is not safe in threads.
 _ONE_AT_A_TIME = threading.Lock()
@@ -52,7 +56,7 @@ class IpoptSolver:
         """Solve from the variables' values, and leave the last iterate in them."""
         start = np.array([variable.value or 0.0 for variable in self.variables], dtype=float)
         bounds = np.array([(v.value, v.value) if v.fixed else v.bounds for v in self.variables], dtype=float)
-        with _ONE_AT_A_TIME:
+        with _ONE_AT_A_TIME, _interrupt_between_iterations(self.functions):
             problem = cyipopt.Problem(
                 n=len(start),
                 m=len(self.lower),
@@ -72,6 +76,24 @@ class IpoptSolver:
         return _STATUS.get(info["status"], Status.UNCONVERGED)
 
 
+@contextmanager
+def _interrupt_between_iterations(functions: "_Quadratics") -> Iterator[None]:
+    """Holds Ctrl-C back until Ipopt has stopped: cyipopt loses an exception in some callbacks, or crashes on it."""
+    usual = signal.getsignal(signal.SIGINT)
+    if threading.current_thread() is not threading.main_thread() or not callable(usual):
+        yield
+        return
+    functions.interrupted = False
+    signal.signal(signal.SIGINT, lambda *_: setattr(functions, "interrupted", True))
+    try:
+        yield
+    finally:
+        signal.signal(signal.SIGINT, usual)
+        if functions.interrupted:
+            functions.interrupted = False
+            usual(signal.SIGINT, None)
+
+
 class _Quadratics:
     """cyipopt's callbacks. Function 0 is the objective; each is a sum of terms `weight * x[first] * x[second]`.
 
@@ -81,7 +103,7 @@ class _Quadratics:
     def __init__(self, expressions: list[Any], variables: list[Any]) -> None:
         column = {id(variable): index for index, variable in enumerate(variables)}
         one = self.size = len(variables)
-        self.count = len(expressions)
+        self.count, self.interrupted = len(expressions), False
         terms = []
         for row, expression in enumerate(expressions):
             parts = generate_standard_repn(expression, quadratic=True)
@@ -114,6 +136,9 @@ class _Quadratics:
 
     def _slopes(self, x: np.ndarray) -> np.ndarray:
         return np.bincount(self.slope_slot, self.slope_weight * np.append(x, 1.0)[self.slope_other])
+
+    def intermediate(self, *_: Any) -> bool:
+        return not self.interrupted
 
     def objective(self, x: np.ndarray) -> float:
         return float(self._values(x)[0])

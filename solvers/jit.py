@@ -19,7 +19,7 @@ def source_digest() -> str:
     """Changes with any line of the solvers."""
     digest = hashlib.sha256()
     for path in sorted(Path(__file__).parent.rglob("*.py")):
-        digest.update(path.read_bytes())
+        digest.update(path.read_text(encoding="utf-8").encode())  # as text, so that line ends do not count
     return digest.hexdigest()[:16]
 
 

@@ -109,7 +109,8 @@ class ExactSolver:
                 time_limit=_SECONDS_A_ROUND,
                 solver_options={"mip_feasibility_tolerance": 1e-8},
             )
-            if outcome.termination_condition in _INFEASIBLE:
+            # HiGHS is known to call a feasible problem infeasible now and then; a schedule in hand refutes that.
+            if outcome.termination_condition in _INFEASIBLE and all(self._cost(day, each) == np.inf for each in found):
                 return Solution(Status.INFEASIBLE, branched=True)
             if outcome.termination_condition != TerminationCondition.convergenceCriteriaSatisfied:
                 break

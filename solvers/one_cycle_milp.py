@@ -5,15 +5,16 @@ import numpy as np
 from solvers.one_cycle import Site, Tasks
 
 _TIME_LIMIT_S = 20.0
+_LEAST_COEFFICIENT = 1e-8  # highspy refuses a constraint with one of 1e-9 or less
 
 
 def day_cost_bounds(site: Site, tasks: Tasks, task: int) -> tuple[float, float]:
-    """A lower and an upper bound on the least cost: equal unless time ran out, infinite if the cap cannot be held."""
+    """A lower and an upper bound on the least cost: equal if HiGHS finishes, both +inf if the cap cannot be held."""
     import highspy
 
     at = (tasks.point[task], tasks.day[task])
     net = site.load_kw[at] * tasks.load_factor[task] - site.pv_kw[at]
-    price, export_price, power = site.price[at], site.export_price[at], float(tasks.power_kw[task])
+    price, export_price, power = site.price[at], site.export_price[at], _rounded(tasks.power_kw[task])
     steps, step_h = len(net), 24 / len(net)
     model = highspy.Highs()
     model.silent()
@@ -25,8 +26,8 @@ def day_cost_bounds(site: Site, tasks: Tasks, task: int) -> tuple[float, float]:
     stored = model.addVariables(steps, lb=0, ub=float(tasks.usable_kwh[task]))
     in_window = model.addBinaries(steps)
     for t in range(steps):
-        most_bought = float(min(max(net[t] + power, 0), tasks.cap_kw[task]))
-        most_sold = float(max(power * (site.battery_exports and export_price[t] > 0) - net[t], 0))
+        most_bought = _rounded(min(net[t] + power, tasks.cap_kw[task]))
+        most_sold = _rounded(power * (site.battery_exports and export_price[t] > 0) - net[t])
         imports = model.addBinary() if export_price[t] > price[t] and most_bought and most_sold else None
         model.addConstr(bought[t] <= most_bought * (1 if imports is None else imports))
         model.addConstr(sold[t] <= most_sold * (1 if imports is None else 1 - imports))
@@ -41,7 +42,14 @@ def day_cost_bounds(site: Site, tasks: Tasks, task: int) -> tuple[float, float]:
     model.addConstr(model.qsum(discharge) <= float(tasks.usable_kwh[task] * site.discharge_efficiency / step_h))
     bills = (float(price[t]) * bought[t] - float(export_price[t]) * sold[t] for t in range(steps))
     model.minimize(step_h * model.qsum(bills))
-    if model.getModelStatus() == highspy.HighsModelStatus.kInfeasible:
+    status, known = model.getModelStatus(), highspy.HighsModelStatus
+    if status in (known.kInfeasible, known.kUnboundedOrInfeasible):  # every variable is bounded
         return np.inf, np.inf
+    if status not in (known.kOptimal, known.kTimeLimit):
+        return -np.inf, np.inf
     info = model.getInfo()
     return info.mip_dual_bound, info.objective_function_value
+
+
+def _rounded(limit_kw: float) -> float:
+    return float(limit_kw) if limit_kw > _LEAST_COEFFICIENT else 0.0

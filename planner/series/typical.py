@@ -153,7 +153,10 @@ def _cluster_days(features: np.ndarray, clusters: int) -> tuple[np.ndarray, list
         index = pd.date_range("2001-01-01", periods=days * steps, freq=pd.Timedelta(days=1) / steps)
         frame = pd.DataFrame(features.reshape(days * steps, -1), index).rename(columns=str)
         # Only the choice of days is used, so tsam need not rescale them or warn of rounding in that.
-        found = tsam.aggregate(frame, clusters, preserve_column_means=False, numerical_tolerance=np.inf).clustering
+        method = tsam.ClusterConfig(method="hierarchical", representation="medoid")
+        found = tsam.aggregate(
+            frame, clusters, cluster=method, preserve_column_means=False, numerical_tolerance=np.inf
+        ).clustering
         medoids, labels = np.array(found.cluster_centers), np.array(found.cluster_assignments)
     medoids = np.sort(medoids)
     return medoids, [np.flatnonzero(labels == labels[day]) for day in medoids]

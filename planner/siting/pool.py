@@ -3,7 +3,7 @@
 import gc
 import pickle
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import CancelledError, ThreadPoolExecutor
 from contextlib import ExitStack, contextmanager
 from itertools import islice
 from queue import SimpleQueue
@@ -11,8 +11,8 @@ from typing import Any
 
 from planner.errors import InputError
 from planner.options import RunOptions
+from planner.siting.store import code_digest
 from planner.siting.work import Choice, Outcome, Scene, operate_choices
-from solvers.jit import source_digest
 
 Task = tuple[Scene, Sequence[Choice]]
 Runner = Callable[[Iterable[Task]], Iterator[tuple[Task, list[Outcome]]]]
@@ -27,15 +27,12 @@ def open_pool(options: RunOptions) -> Iterator[Runner]:
             gc.freeze()
             stack.callback(gc.unfreeze)
         if options.client is not None:
-            yield _dask_runner(options.client, stack)
+            yield _dask_runner(options, stack)
             return
         # The kernels release the interpreter lock, so threads use all cores with nothing to start or copy.
         threads = ThreadPoolExecutor(options.workers)
         stack.callback(threads.shutdown, cancel_futures=True)
-        yield _runner(
-            lambda task: threads.submit(operate_choices, *task),
-            lambda: 3 * options.workers,
-        )
+        yield _runner(lambda task: threads.submit(operate_choices, *task), lambda: 3 * options.workers)
 
 
 def _runner(submit: Callable[[Task], Any], depth: Callable[[], int]) -> Runner:
@@ -57,34 +54,49 @@ def _runner(submit: Callable[[Task], Any], depth: Callable[[], int]) -> Runner:
     return run
 
 
-def _dask_runner(client: Any, stack: ExitStack) -> Runner:
+def _dask_runner(options: RunOptions, stack: ExitStack) -> Runner:
     try:
         import distributed
     except ImportError:
         raise InputError(
             'A scheduler needs Dask. Install the extra: pip install ".[dask]" in the project folder.'
         ) from None
+    client = options.client
     if isinstance(client, str):
         try:
             client = stack.enter_context(distributed.Client(client, timeout=15, set_as_default=False))
         except (OSError, ValueError) as error:
             raise InputError(f"No Dask scheduler answers at {client} ({error}). Check the address.") from None
+    elif not isinstance(client, distributed.Client):
+        raise InputError(f"The scheduler is a {type(client).__name__}. Give a Dask client, or a scheduler's address.")
+    if not client.nthreads():
+        options.progress.say("The Dask scheduler has no worker. Waiting for one to join.")
     remote: dict[Scene, Any] = {}
 
     def submit(task: Task) -> Any:
         scene, choices = task
         if scene not in remote:
             # A task, unlike scattered data, can be run again when its worker is lost.
-            remote[scene] = client.submit(pickle.loads, pickle.dumps(scene), pure=False)
-        return client.submit(_operate_remotely, remote[scene], pickle.dumps(choices), source_digest(), pure=False)
+            remote[scene] = client.submit(_unpickled, pickle.dumps(scene), code_digest(), pure=False)
+        return client.submit(_operate_remotely, remote[scene], pickle.dumps(choices), code_digest(), pure=False)
 
-    return _runner(
-        submit,
-        lambda: 4 * max(sum(client.nthreads().values()), 1),
-    )
+    def run(tasks: Iterable[Task]) -> Iterator[tuple[Task, list[Outcome]]]:
+        try:
+            yield from _runner(submit, lambda: 4 * max(sum(client.nthreads().values()), 1))(tasks)
+        except (CancelledError, distributed.CancelledError, distributed.KilledWorker, OSError, ImportError) as error:
+            raise InputError(
+                f"The Dask cluster failed ({type(error).__name__}: {error}). Check that it runs, and that its workers "
+                "have memory and this release of storage-planner. A run with a result folder resumes where it stopped."
+            ) from None
+
+    return run
+
+
+def _unpickled(content: bytes, digest: str) -> Any:
+    if digest != code_digest():
+        raise InputError("A Dask worker has another release of storage-planner. Install the same one everywhere.")
+    return pickle.loads(content)
 
 
 def _operate_remotely(scene: Scene, choices: bytes, digest: str) -> list[Outcome]:
-    if digest != source_digest():
-        raise InputError("A Dask worker has another release of storage-planner. Install the same one everywhere.")
-    return operate_choices(scene, pickle.loads(choices))
+    return operate_choices(scene, _unpickled(choices, digest))

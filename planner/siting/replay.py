@@ -94,9 +94,8 @@ def network_at(net: Any, tables: Mapping[str, pd.DataFrame], study: Mapping[str,
 
 def replay_differences(net: Any, state: pd.DataFrame, import_mw: float) -> dict[str, float]:
     """How far `runpp` is from our import, voltages and loadings, and by how much it finds a limit broken."""
-    try:
-        pandapower.runpp(net, calculate_voltage_angles=True, trafo_loading="power", numba=False, max_iteration=50)
-    except pandapower.LoadflowNotConverged:
+    # Branches of next to no impedance keep `runpp` from its usual tolerance, by rounding alone.
+    if not any(_converges(net, tolerance_mva) for tolerance_mva in (1e-8, 1e-6)):
         return dict.fromkeys(("replay_import_mw", "replay_vm_pu"), np.inf)
     theirs = pd.Series(np.nan, index=state.index)
     for (table, quantity), rows in state.groupby(["table", "quantity"]):
@@ -111,3 +110,12 @@ def replay_differences(net: Any, state: pd.DataFrame, import_mw: float) -> dict[
         "replay_loading_percent": np.max(difference[~is_voltage].to_numpy(), initial=0),
         "replay_excess": np.max(excess.fillna(0).to_numpy(), initial=0),
     }
+
+
+def _converges(net: Any, tolerance_mva: float) -> bool:
+    options = {"calculate_voltage_angles": True, "trafo_loading": "power", "numba": False, "max_iteration": 50}
+    try:
+        pandapower.runpp(net, tolerance_mva=tolerance_mva, **options)
+    except (pandapower.LoadflowNotConverged, FloatingPointError):
+        return False
+    return True

@@ -14,6 +14,7 @@ from typing import Any
 import numpy as np
 from scipy.sparse import issparse
 
+from networks import sections
 from planner import economics
 from planner.errors import InputError
 from planner.siting import work
@@ -26,17 +27,18 @@ _SECONDS_BETWEEN_COMMITS = 1.0
 
 def digest_of(scene: Scene) -> str:
     """The same for scenes that are equal and operated by the same code."""
-    digest = hashlib.sha256(_code_digest())
+    digest = hashlib.sha256(code_digest().encode())
     for part in _parts(scene):
         digest.update(part)
     return digest.hexdigest()
 
 
 @cache
-def _code_digest() -> bytes:
-    return source_digest().encode() + b"".join(
-        Path(file).read_bytes() for file in (__file__, work.__file__, economics.__file__)
-    )
+def code_digest() -> str:
+    """Changes with any code that operates a scene."""
+    files = (__file__, work.__file__, economics.__file__, sections.__file__)
+    text = source_digest() + "".join(Path(file).read_text(encoding="utf-8") for file in files)
+    return hashlib.sha256(text.encode()).hexdigest()
 
 
 def _parts(value: Any) -> Iterator[bytes]:

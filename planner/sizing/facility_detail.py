@@ -87,6 +87,7 @@ def audit(inputs: FacilityInputs, job: Job, life: Life, shown: int) -> dict[str,
         lower, upper = day_cost_bounds(site, found.tasks, entry)
         if fails or np.isnan(life.cost[at]):
             day_errors.append(0.0 if fails and np.isnan(life.cost[at]) and upper == np.inf else 1.0)
+            unproven += lower < upper == np.inf
             continue
         price, export_price = site.price[at[2], found.tasks.day], site.export_price[at[2], found.tasks.day]
         bills = found.import_kw * np.where(found.import_kw > 0, price, export_price) * inputs.days.step_h
@@ -109,7 +110,7 @@ def audit(inputs: FacilityInputs, job: Job, life: Life, shown: int) -> dict[str,
         f"{errors['bill_error']:.1e}; limits hold to {errors['limit_error']:.1e} (all relative)."
     )
     if unproven:
-        text += f" HiGHS ran out of time on {unproven} of the days, which only lie within its bounds."
+        text += f" HiGHS did not finish {unproven} of the days, which only lie within its bounds."
     return audit_record(passed, text, days=len(day_errors), **errors)
 
 

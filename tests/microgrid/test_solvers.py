@@ -77,6 +77,20 @@ def test_a_surplus_that_only_running_both_ways_could_burn_is_infeasible():
     assert (solution.status, solution.branched) == (Status.INFEASIBLE, True)
 
 
+def test_a_verdict_of_infeasible_is_not_believed_against_a_schedule_in_hand(monkeypatch):
+    from types import SimpleNamespace
+
+    from solvers import microgrid_exact
+
+    outcome = SimpleNamespace(termination_condition=microgrid_exact.TerminationCondition.provenInfeasible)
+    monkeypatch.setattr(microgrid_exact.Highs, "solve", lambda *_, **__: outcome)
+    nobody = Customers(*np.empty((3, 0, 1)))
+    own = Plant(3, Generators(*columns((0.05, 0.3, 0, 6, 6, 6))), nobody, Store(2, 6, 2, 0.8, 0.8, 0), 9, 9, np.inf, 1)
+    price = np.array([-1, -2, -1.5])
+    day = Day(np.array([3.0, 2, 4]), np.zeros(3), price, price, np.empty((0, 3)))
+    assert ExactSolver(own).solve(day).status == Status.UNCONVERGED
+
+
 @pytest.mark.parametrize("scale", [1e3, 1e4])
 def test_the_optimum_scales_to_megawatts(scale):
     small = plant(10)

@@ -1,14 +1,23 @@
-"""What we assume of numba, Ipopt and Pyomo. pandapower's conventions are checked by tests/validation."""
+"""What we assume of our dependencies. pandapower's conventions are checked by tests/validation."""
+
+import signal
+import subprocess
+import sys
+from pathlib import Path
 
 import numba
 import numpy as np
 import pyomo.environ as pyo
 import pytest
 
-from solvers import jit
+import planner
+from planner.series.typical import _cluster_days
+from solvers import jit, one_cycle_milp
 from solvers.ipopt import IpoptSolver
 from solvers.lanes import WIDTH, complexes, conj, to_lanes
+from solvers.one_cycle import Site, Tasks, solve_days
 from solvers.status import Status
+from tests.siting.studies import run_pandapower, small
 
 
 def disc(radius_squared):
@@ -30,6 +39,82 @@ def test_ipopt_status_codes_and_fixed_variables():
     assert model.x.value == pytest.approx(2, abs=1e-7)
     model.size.fix(-1.0)
     assert solver.solve() == Status.INFEASIBLE
+
+
+def test_an_option_file_in_the_working_folder_is_ignored(tmp_path, monkeypatch):
+    (tmp_path / "ipopt.opt").write_text("max_iter 1\n")
+    monkeypatch.chdir(tmp_path)
+    assert IpoptSolver(disc(3.0)).solve() == Status.OPTIMAL
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("callback", ["jacobianstructure", "hessianstructure", "hessian", "objective"])
+def test_ctrl_c_inside_ipopt_is_neither_lost_nor_a_crash(callback):
+    code = f"""
+import signal
+from tests.release.test_dependencies import IpoptSolver, disc
+signal.signal(signal.SIGINT, signal.default_int_handler)
+solver = IpoptSolver(disc(3.0))
+honest, calls = solver.functions.{callback}, []
+def interrupted(*arguments):
+    calls.append(1)
+    if len(calls) == 2:
+        signal.raise_signal(signal.SIGINT)
+    return honest(*arguments)
+solver.functions.{callback} = interrupted
+try:
+    solver.solve()
+except KeyboardInterrupt:
+    print("stopped, then", solver.solve().name)
+"""
+    done = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, cwd=Path(__file__).parents[2])
+    assert done.stdout == "stopped, then OPTIMAL\n", done.stderr
+
+
+def test_a_solve_leaves_the_handler_of_ctrl_c_as_it_was():
+    before = signal.getsignal(signal.SIGINT)
+    IpoptSolver(disc(3.0)).solve()
+    assert signal.getsignal(signal.SIGINT) is before
+
+
+def day_with_rounding_noise(cap_kw=np.inf):
+    load, pv, price = np.array([[[[0.3, 5, 9, 2]]], [[[0.1 + 0.2, 0, 0, 0]]], [[[0.1, 0.1, 0.4, 0.2]]]])
+    site = Site(load, pv, price, np.full_like(price, 0.15), False, 0.9, 0.9)
+    return site, Tasks(*np.zeros((2, 1), int), *np.array([[1], [2], [10], [cap_kw]]))
+
+
+def test_highs_takes_rounding_noise_and_proves_infeasibility():
+    cost = solve_days(*day_with_rounding_noise()).cost[0]
+    assert one_cycle_milp.day_cost_bounds(*day_with_rounding_noise(), 0) == pytest.approx((cost, cost))
+    assert one_cycle_milp.day_cost_bounds(*day_with_rounding_noise(cap_kw=3), 0) == (np.inf, np.inf)
+
+
+def test_highs_out_of_time_proves_nothing(monkeypatch):
+    monkeypatch.setattr(one_cycle_milp, "_TIME_LIMIT_S", 1e-9)
+    lower, upper = one_cycle_milp.day_cost_bounds(*day_with_rounding_noise(), 0)
+    assert lower < solve_days(*day_with_rounding_noise()).cost[0] < upper
+
+
+def test_tsam_gives_each_cluster_its_medoid():
+    levels = np.array([0, 10, 1, 11, 30, 2.5, 12.5])
+    medoids, members = _cluster_days(levels[:, None, None] + np.arange(24.0)[:, None], 3)
+    assert medoids.tolist() == [2, 3, 4]
+    assert [each.tolist() for each in members] == [[0, 2, 5], [1, 3, 6], [4]]
+
+
+@pytest.mark.parametrize(
+    ("table", "changes"),
+    [("line", {"x_ohm_per_km": 0}), ("trafo", {"vk_percent": 1.0, "vkr_percent": 1.0}), ("line", {"length_km": 1e-6})],
+)
+def test_branches_that_trouble_runpp_pass_the_audit(table, changes):
+    import pandapower.networks
+
+    net = pandapower.networks.create_cigre_network_mv()
+    net[table].loc[1, list(changes)] = list(changes.values())
+    result = planner.evaluate(small({"network.source": net, "horizon.years": 1}), "0.5MW@7", future="low")
+    assert result.summary["audit"]["passed"] and result.summary["audit"]["replayed"], result.summary["audit"]
+    if "length_km" not in changes:
+        assert run_pandapower(result.network()).converged
 
 
 def test_a_model_beyond_quadratic_is_refused():

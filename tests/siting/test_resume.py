@@ -168,3 +168,20 @@ def test_dask_with_a_worker_killed_midway(tmp_path, monkeypatch):
         assert victim not in client.run(os.getpid).values()
         planner.run(study, out=tmp_path / "client", scheduler=client)
     assert costs_csv(tmp_path / "address") == costs_csv(tmp_path / "client") == costs_csv(tmp_path / "local")
+
+
+@pytest.mark.slow
+def test_a_cluster_that_fails_is_explained(tmp_path, monkeypatch):
+    import distributed
+
+    options = {"n_workers": 1, "threads_per_worker": 1, "host": "127.0.0.1", "dashboard_address": None}
+    with distributed.LocalCluster(**options) as cluster:
+        with monkeypatch.context() as patch, pytest.raises(planner.InputError, match="another release"):
+            patch.setattr(pool, "code_digest", lambda: "older")
+            planner.run(small(), scheduler=cluster.scheduler_address)
+        with pytest.raises(planner.InputError, match="Give a Dask client"):
+            planner.run(small(), scheduler=cluster)
+        monkeypatch.setattr(costs, "_SECONDS_PER_TASK", 0)
+        monkeypatch.setattr(costs.Store, "save", lambda *_: cluster.close())
+        with pytest.raises(planner.InputError, match=r"Dask cluster failed.*resumes"):
+            planner.run(small(), out=tmp_path, scheduler=cluster.scheduler_address)
