@@ -139,7 +139,7 @@ def oberrhein() -> None:
         Path(folder, "large.toml").write_text(text, encoding="utf-8")
         seconds, gb, summary = _run(Path(folder, "large.toml"))
     details = summary["details"]
-    assert (details["possible_alternatives"], len(details["days"])) == (266_921, 4)
+    assert (details["possible_alternatives"], len(details["days"]["count"])) == (266_921, 4)
     print(f"mv_oberrhein, 30 candidates: {seconds:.0f} s (target about 600), {gb:.2f} GB (target 4)")
     print(
         f"{details['method']} solved {summary['alternatives']:,} of {details['possible_alternatives']:,} alternatives"

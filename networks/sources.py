@@ -1,18 +1,19 @@
 """A network by name, from a file, or from Python. Loading never runs code from a file."""
 
-import codecs
 import copy
 import difflib
 import re
 from pathlib import Path
 from typing import Any
 
-from networks.errors import NetworkError
-from networks.model import pandapower_errors
-from networks.saved import net_from_excel, net_from_json, net_to_json
-from networks.vetting import READING_NOTES, controller_notes, in_service
+import pandas as pd
 
-__all__ = ["BUILT_IN", "is_built_in", "load_network", "net_from_json", "net_to_json"]
+from networks.errors import NetworkError
+from networks.labels import texts
+from networks.model import pandapower_errors
+from networks.saved import net_from_excel, net_from_json
+from networks.text import WINDOWS_NOTE, decoded
+from networks.vetting import READING_NOTES, controller_notes, in_service
 
 MAX_FILE_MB = 200
 
@@ -109,16 +110,25 @@ def _from_file(path: Path) -> Any:
             "a pickle can run code when it is opened, so it is not read. If you trust it, convert it in Python: "
             "pandapower.to_json(pandapower.from_pickle(FILE), 'network.json')."
         )
-    if suffix in (".m", ".mat"):
-        from networks.matpower import net_from_m, net_from_mat
+    if suffix == ".mat":
+        from networks.matpower import net_from_mat
 
-        return net_from_m(_decoded(content)) if suffix == ".m" else net_from_mat(content)
-    if content.startswith(b"PK"):
+        return net_from_mat(content)
+    if content.startswith(b"PK") and suffix != ".m":
         return net_from_excel(content)
-    text = _decoded(content)
-    if suffix == ".json" or text.lstrip().startswith("{"):
-        return net_from_json(text)
-    raise NetworkError("this format is not read. Give pandapower JSON or Excel (.xlsx), or MATPOWER .m or .mat.")
+    text, encoding = decoded(content) or ("", "")
+    if suffix == ".m":
+        from networks.matpower import net_from_m
+
+        net = net_from_m(text)
+    elif suffix == ".json" or text.lstrip().startswith("{"):
+        net = net_from_json(text)
+    else:
+        raise NetworkError("this format is not read. Give pandapower JSON or Excel (.xlsx), or MATPOWER .m or .mat.")
+    names = (name for table in net.values() if isinstance(table, pd.DataFrame) for name in texts(table, "name"))
+    if not encoding.startswith("utf") and not all(map(str.isascii, names)):
+        net[READING_NOTES] = [*net.get(READING_NOTES, []), f"{path.name} {WINDOWS_NOTE}"]
+    return net
 
 
 def _read(path: Path) -> bytes:
@@ -134,12 +144,3 @@ def _read(path: Path) -> bytes:
         return path.read_bytes()
     except OSError as error:
         raise NetworkError(f"cannot be read ({error.strerror}). Close it elsewhere and check access.") from None
-
-
-def _decoded(content: bytes) -> str:
-    is_wide = content.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
-    try:
-        text = content.decode("utf-16" if is_wide else "utf-8-sig")
-    except UnicodeDecodeError:
-        text = content.decode("cp1252", errors="replace")
-    return text.replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a")

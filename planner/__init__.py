@@ -12,7 +12,7 @@ if TYPE_CHECKING:
     from planner.decide_table import decide
     from planner.decision import Decision
     from planner.errors import InputError
-    from planner.options import Check
+    from planner.results.check import Check
     from planner.results.compare import assert_same_result
     from planner.results.result import Result
     from planner.study.base import Study
@@ -35,7 +35,7 @@ __all__ = [
 
 # Loaded on first use: pandas and pydantic alone would make `planner --help` slow.
 _HOMES = {
-    "Check": "options",
+    "Check": "results.check",
     "Decision": "decision",
     "InputError": "errors",
     "Result": "results.result",
@@ -46,6 +46,8 @@ _HOMES = {
 
 
 def __getattr__(name: str) -> Any:
+    if name == "__version__":
+        return import_module("importlib.metadata").version("storage-planner")
     if name not in __all__:
         raise AttributeError(f"module 'planner' has no attribute '{name}'")
     return getattr(import_module(f"planner.{_HOMES.get(name, 'api')}"), name)

@@ -3,15 +3,17 @@
 import os
 from collections.abc import Mapping
 from dataclasses import replace
+from numbers import Integral
 from pathlib import Path
 from typing import Any
 
 from planner.errors import InputError
 from planner.examples import example_path
 from planner.kinds import KINDS
-from planner.options import Check, RunOptions
+from planner.options import RunOptions
 from planner.progress import Progress
-from planner.results.folder import claim_folder, read_folder
+from planner.results.check import Check
+from planner.results.folder import read_folder, working_in
 from planner.results.result import Result
 from planner.study.base import Study
 from planner.study.file import build_study, read_study
@@ -26,6 +28,8 @@ def load(source: str | Path | Mapping[str, Any]) -> Study:
 
     A dictionary may hold a `pandapowerNet` and pandas series in place of files. They are never changed.
     """
+    if not isinstance(source, str | os.PathLike | Mapping):
+        raise InputError(f"Expected a study file or a dictionary, not {type(source).__name__}. Give one of those.")
     return build_study(source) if isinstance(source, Mapping) else read_study(Path(source))
 
 
@@ -49,11 +53,12 @@ def run(
     defaults to all cores. `scheduler` is a Dask client or a scheduler's address.
     """
     variants = swept_studies(_require_study(study))
-    options = _options(out, engine, workers, scheduler, progress)
-    operate = KINDS[study.kind].operation.run
-    result: Result = operate(study, options)
-    if variants:
-        result = with_sweep(result, ((name, value, operate(each, options)) for name, value, each in variants))
+    options, operate = _options(engine, workers, scheduler, progress), KINDS[study.kind].operation.run
+    with working_in(_path(out)) as work_folder:
+        options = replace(options, work_folder=work_folder)
+        result = operate(study, options)
+        if variants:
+            result = with_sweep(result, ((name, value, operate(each, options)) for name, value, each in variants))
     return _saved(result, out)
 
 
@@ -67,16 +72,16 @@ def evaluate(
     progress: bool = False,
 ) -> Result:
     """One alternative in full, in one future or all. `result.tables["operation"]` has every interval."""
-    kind = KINDS[_require_study(study).kind]
-    result: Result = kind.operation.evaluate(study, alternative, future, _options(out, engine, None, None, progress))
+    kind, options = KINDS[_require_study(study).kind], _options(engine, None, None, progress)
+    with working_in(_path(out)):
+        result = kind.operation.evaluate(study, str(alternative), future, options)
     return _saved(replace(result, summary=result.summary | {"evaluated": result.costs["alternative"].iloc[0]}), out)
 
 
 def check(study: Study, *, workers: int | None = None, progress: bool = False) -> Check:
     """Validate all inputs and describe the job, without solving the study."""
     swept_studies(_require_study(study))
-    found: Check = KINDS[study.kind].operation.check(study, _options(None, "batch", workers, None, progress))
-    return found
+    return KINDS[study.kind].operation.check(study, _options("batch", workers, None, progress))
 
 
 def load_result(folder: str | Path) -> Result:
@@ -90,14 +95,17 @@ def _require_study(study: object) -> Study:
     return study
 
 
-def _options(out: str | Path | None, engine: str, workers: int | None, scheduler: Any, progress: bool) -> RunOptions:
+def _path(out: str | Path | None) -> Path | None:
+    return None if out is None else Path(out)
+
+
+def _options(engine: str, workers: int | None, scheduler: Any, progress: bool) -> RunOptions:
     if engine not in ENGINES:
         raise InputError(f"There is no engine '{engine}'. {suggest(engine, ENGINES)}")
-    if workers is not None and workers < 1:
-        raise InputError(f"workers is {workers}. Give 1 or more.")
+    if workers is not None and (not isinstance(workers, Integral) or workers < 1):
+        raise InputError(f"workers is {workers!r}. Give a whole number from 1 up.")
     cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-    work_folder = None if out is None else claim_folder(Path(out))
-    return RunOptions(engine, workers or cores, Progress(progress), work_folder, scheduler)
+    return RunOptions(engine, workers or cores, Progress(progress), client=scheduler)
 
 
 def _saved(result: Result, out: str | Path | None) -> Result:

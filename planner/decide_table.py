@@ -13,10 +13,11 @@ from planner.decision import Decision, rank
 from planner.errors import InputError
 from planner.series.cells import read_grid
 from planner.series.cost_file import NAME_COLUMNS, column_key, cost_frame
-from planner.series.problem import Problem, counted, shown
+from planner.series.problem import Problem, shown
 from planner.series.rows import folded
 from planner.study.common import PROBABILITY_SUM_TOLERANCE
 from planner.text import decode, read_bytes, suggest
+from planner.words import counted
 
 Probabilities: TypeAlias = Sequence[float] | Mapping[str, float] | np.ndarray | pd.Series | None
 

@@ -9,8 +9,10 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from planner.study.common import Storage
+from planner.study.common import Horizon, Storage
+from solvers.schedule import Battery
 
+DAYS_A_YEAR = 365
 _YEAR_EPSILON = 1e-9
 _HEALTH_TOLERANCE = 1e-7
 
@@ -31,6 +33,12 @@ def annuity_factor(discount_rate: float, life_years: ArrayLike) -> np.ndarray:
     return 1 / life if discount_rate == 0 else discount_rate / (1 - (1 + discount_rate) ** -life)
 
 
+def battery_of(storage: Storage) -> Battery:
+    """The new battery, per MW."""
+    usable_h = storage.duration_h * storage.depth_of_discharge
+    return Battery(usable_h, storage.charge_efficiency, storage.discharge_efficiency)
+
+
 @dataclass(frozen=True)
 class Wear:
     """How a battery lives through the horizon."""
@@ -40,7 +48,7 @@ class Wear:
     life_left: np.ndarray  # [...]: share of a life, at the end of the horizon
 
 
-def wear_from_cycles(storage: Storage, cycles: np.ndarray, most_cycles_per_year: float = 365.0) -> Wear:
+def wear_from_cycles(storage: Storage, cycles: np.ndarray, most_cycles_per_year: float = DAYS_A_YEAR) -> Wear:
     """Wear from the full cycles run in each year, `[..., year]`.
 
     A life ends with the cycle life, the calendar life or the end-of-life health, whichever comes first. A year's
@@ -82,7 +90,7 @@ def settle_wear(
     storage: Storage,
     shape: tuple[int, ...],
     cycles_at: Callable[[np.ndarray], np.ndarray],
-    most_cycles_per_year: float = 365.0,
+    most_cycles_per_year: float = DAYS_A_YEAR,
 ) -> Wear:
     """The wear that agrees with the cycles really run. `shape` is `[..., year]`.
 
@@ -133,6 +141,26 @@ def ownership_cost(storage: Storage, energy_kwh: ArrayLike, power_kw: ArrayLike,
     return Ownership(
         (price + site)[..., 0], priced, site * first + storage.maintenance_cost_per_kw_year * power + disposal
     )
+
+
+def cell_life_years(storage: Storage, cycles_per_year: ArrayLike) -> np.ndarray:
+    """The shorter of the cycle life and the calendar life; infinite if neither ends."""
+    with np.errstate(divide="ignore"):
+        by_cycles = (storage.cycle_life or np.inf) / np.asarray(cycles_per_year, dtype=float)
+    return np.minimum(by_cycles, storage.calendar_life_years or np.inf)
+
+
+def annual_ownership(
+    storage: Storage, horizon: Horizon, energy_kwh: ArrayLike, power_kw: ArrayLike, cell_share: ArrayLike
+) -> Ownership:
+    """One year's cash flow. `cell_share` of the cells' price falls on a year; all else is repaid over the horizon."""
+    energy, power = np.asarray(energy_kwh, dtype=float), np.asarray(power_kw, dtype=float)
+    price, site = battery_price(storage, energy, power), storage.cost_per_site * (energy > 0)
+    annuity = annuity_factor(horizon.discount_rate, horizon.years)
+    repaid = storage.cost_per_kwh * energy * np.asarray(cell_share) + storage.cost_per_kw * power * annuity
+    priced = repaid + storage.maintenance_share_per_year * price
+    fixed = site * annuity + storage.maintenance_cost_per_kw_year * power
+    return Ownership(price + site, priced[..., None], fixed[..., None])
 
 
 def asset_cash_flow(cost: float, life_years: float, built_year: int, years: int) -> np.ndarray:

@@ -4,8 +4,6 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-import pandas as pd
-
 from planner.progress import Progress
 
 
@@ -18,25 +16,3 @@ class RunOptions:
     progress: Progress = field(default_factory=Progress)
     work_folder: Path | None = None  # where finished work is saved as it goes
     client: Any = None  # a Dask client, or a scheduler's address
-
-
-@dataclass(frozen=True)
-class Check:
-    """What `planner.check` found: sentences on the job, tables by name, and notes on the inputs."""
-
-    lines: list[str]
-    tables: dict[str, pd.DataFrame] = field(default_factory=dict)
-    notes: list[str] = field(default_factory=list)
-
-    def __repr__(self) -> str:
-        tables = [
-            f"\n{name.replace('_', ' ').capitalize()}\n{_left_aligned(table)}" for name, table in self.tables.items()
-        ]
-        return "\n".join([*self.lines, *tables, *(f"Note: {note}" for note in self.notes)])
-
-
-def _left_aligned(table: pd.DataFrame) -> str:
-    text = table.map(lambda value: f"{value:.6g}" if isinstance(value, float) else str(value))
-    rows = [list(map(str, table.columns)), *text.to_numpy().tolist()]
-    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
-    return "\n".join("  " + "  ".join(map(str.ljust, row, widths)).rstrip() for row in rows)

@@ -5,12 +5,12 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from planner.economics import discount_factors, present_value
+from planner.economics import DAYS_A_YEAR, discount_factors, present_value
 from planner.matrix import CostMatrix
 
 PRICE_SCALES = (0.25, 0.5, 0.75, 0.9, 1.0, 1.1, 1.25, 1.5, 2.0)
 DISCOUNT_RATES = (0.0, 0.02, 0.04, 0.06, 0.08, 0.1)
-_PERIODS_PER_YEAR = {"cost a year": 1, "cost a day": 365}
+_PERIODS_PER_YEAR = {"cost a year": 1, "cost a day": DAYS_A_YEAR}
 
 
 @dataclass(frozen=True)
@@ -30,7 +30,7 @@ def sensitivity(matrix: CostMatrix) -> tuple[dict[str, np.ndarray], dict[str, pd
     columns = {
         "initial_investment": flows.initial,
         "payback_years": _payback_years(matrix, flows),
-        "break_even_price_scale": _break_even(matrix, flows),
+        "break_even_battery_price_scale": _break_even(matrix, flows),
     }
     has_choice = np.isfinite(flows.operating).all(axis=1).sum() > 1
     return columns, {"sensitivity": _winners_table(matrix, flows)} if has_choice else {}

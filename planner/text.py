@@ -1,19 +1,11 @@
 """Users' text files, in whatever encoding they were saved."""
 
-import codecs
 import difflib
 from collections.abc import Iterable
 from pathlib import Path
 
+from networks.text import decoded
 from planner.errors import InputError
-
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF8, "utf-8-sig"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-)
 
 
 def read_bytes(path: Path, max_mb: float) -> bytes:
@@ -35,18 +27,9 @@ def read_bytes(path: Path, max_mb: float) -> bytes:
 
 
 def decode(content: bytes, path: Path) -> tuple[str, str]:
-    """The text with plain line ends, and its encoding. Unmarked text that is not UTF-8 is taken as Windows-1252."""
-    encodings = [name for mark, name in _MARKS if content.startswith(mark)][:1]
-    head = content[:2000]
-    if not encodings and head.count(0) > len(head) / 4:
-        encodings = ["utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"]
-    for encoding in encodings or ["utf-8", "cp1252", "latin-1"]:
-        try:
-            text = content.decode(encoding)
-        except UnicodeDecodeError:
-            continue
-        if "\0" not in text:
-            return text.replace("\r\n", "\n").replace("\r", "\n").lstrip("\ufeff").rstrip("\x1a"), encoding
+    """The text with plain line ends, and its encoding."""
+    if found := decoded(content):
+        return found
     raise InputError(f"{path}: this is not a text file, or it is damaged. Save it again as UTF-8 text.")
 
 

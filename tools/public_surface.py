@@ -56,7 +56,8 @@ def _keys(path: str, annotation: Any) -> Iterator[str]:
 
 def surface() -> set[str]:
     """Functions, arguments, flags, examples and study keys with their defaults, a line each."""
-    commands = typer.main.get_command(app).commands.items()  # type: ignore[attr-defined]
+    group = typer.main.get_command(app)
+    commands = {"planner": group, **group.commands}.items()  # type: ignore[attr-defined]
     return {
         *_python(),
         *(f"command {name} {option}" for name, command in commands for each in command.params for option in each.opts),

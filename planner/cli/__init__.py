@@ -2,19 +2,35 @@
 
 import io
 import sys
+from typing import Annotated
 
 import typer
 
+import planner
 from planner.cli import decide, init, series, studies
 from planner.errors import InputError
 
 app = typer.Typer(
-    help="Where to put batteries, how large, and how sure that answer is.",
     no_args_is_help=True,
     add_completion=False,
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
 )
+
+
+def _print_version(wanted: bool) -> None:
+    if wanted:
+        typer.echo(f"storage-planner {planner.__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    version: Annotated[bool, typer.Option("--version", callback=_print_version, help="Print the version.")] = False,
+) -> None:
+    """Where to put batteries, how large, and how sure that answer is."""
+
+
 app.command()(studies.run)
 app.command()(studies.evaluate)
 app.command()(init.init)

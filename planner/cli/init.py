@@ -6,12 +6,13 @@ from typing import Annotated
 import typer
 
 from planner.errors import InputError
+from planner.examples import example_names
 
 
 def init(
     folder: Annotated[Path, typer.Argument(metavar="DIR", help="Where to write study.toml.")],
     example: Annotated[
-        str | None, typer.Option(metavar="NAME", help="Copy this shipped study. Default: cigre.")
+        str | None, typer.Option(metavar="NAME", help=f"Copy one of: {', '.join(example_names())}. Default: cigre.")
     ] = None,
     network: Annotated[
         str | None, typer.Option(metavar="FILE", help="Write a siting study for this network file or built-in name.")

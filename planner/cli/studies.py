@@ -9,6 +9,7 @@ import typer
 
 import planner
 from planner.errors import InputError
+from planner.examples import example_names
 
 if TYPE_CHECKING:
     from planner import Result, Study
@@ -17,7 +18,7 @@ EXIT_AUDIT_FAILED, EXIT_NOTHING_FEASIBLE = 1, 3
 
 StudyFile = Annotated[Path | None, typer.Argument(metavar="STUDY.toml", help="The study file.", show_default=False)]
 Example = Annotated[
-    str | None, typer.Option(metavar="NAME", help="A shipped study, such as cigre, in place of a file.")
+    str | None, typer.Option(metavar="NAME", help=f"A shipped study in place of a file: {', '.join(example_names())}.")
 ]
 Engine = Annotated[str, typer.Option(metavar="batch|ipopt", help="ipopt solves the defining model, slowly.")]
 Workers = Annotated[int | None, typer.Option(metavar="N", help="Cores to use. Default: all.")]
@@ -45,17 +46,21 @@ def run(
 
 
 def evaluate(
-    study: Annotated[Path, typer.Argument(metavar="STUDY.toml", help="The study file.")],
-    alternative: Annotated[str, typer.Argument(help="Such as 2.5MW@1+0.5MW@7, or none.")],
+    study: Annotated[str, typer.Argument(metavar="STUDY.toml", help="The study file; leave it out with --example.")],
+    alternative: Annotated[
+        str | None, typer.Argument(metavar="ALTERNATIVE", help="Such as 2.5MW@1+0.5MW@7, 650kWh, or none.")
+    ] = None,
+    example: Example = None,
     future: Annotated[str | None, typer.Option(metavar="NAME", help="Only this future.")] = None,
     out: Out = None,
     engine: Engine = "batch",
 ) -> None:
     """Operate one alternative in full and write every interval."""
-    out = out or Path("results", f"{study.stem}-evaluation")
-    _finish(
-        planner.evaluate(planner.load(study), alternative, future=future, out=out, engine=engine, progress=True), out
-    )
+    if alternative is None and example is None:
+        raise InputError("Name the alternative after the study file, such as 2.5MW@1+0.5MW@7, 650kWh, or none.")
+    file, label = (None, study) if alternative is None else (Path(study), alternative)
+    loaded, out = _load(file, example), out or Path("results", f"{file.stem if file else example}-evaluation")
+    _finish(planner.evaluate(loaded, label, future=future, out=out, engine=engine, progress=True), out)
 
 
 def check(study: StudyFile = None, example: Example = None, workers: Workers = None) -> None:

@@ -6,8 +6,8 @@ from typing import Any
 
 import pandas as pd
 
-from planner.report.words import count, listing, money, number, percent
 from planner.results.result import Result
+from planner.words import counted, listing, money, number, percent, unit_of_cost
 
 CRITERION_NAMES = {
     "expected_cost": "least expected cost",
@@ -47,7 +47,7 @@ def has_horizon(result: Result) -> bool:
 
 def cost_unit(result: Result) -> str:
     """Such as "EUR" or "EUR a day"."""
-    return f"{result.summary['currency']}{'' if has_horizon(result) else result.summary['cost_basis'][len('cost') :]}"
+    return unit_of_cost(result.summary["currency"], result.summary["cost_basis"])
 
 
 def price_per_kwh(result: Result) -> float:
@@ -75,11 +75,12 @@ def _described(result: Result, row: pd.Series) -> str:
         ]
         if upgrades := f"+{label}".split("+upgrade:")[1:]:
             parts += [f"{listing(upgrades)} when needed" + ", and no storage" * (not parts)]
-    elif row.get("energy_kwh", 0) > 0 and row.get("power_kw", 0) > 0:
+    elif row.get("energy_mwh", 0) > 0:
+        parts = [f"{number(row['power_mw'])} MW / {number(row['energy_mwh'])} MWh of storage"]
+    elif row.get("energy_kwh", 0) > 0:
         unit, divisor = ("MW", 1000) if row["energy_kwh"] >= 10_000 else ("kW", 1)
-        parts = [
-            f"{number(row['power_kw'] / divisor)} {unit} / {number(row['energy_kwh'] / divisor)} {unit}h of storage"
-        ]
+        power, energy = (number(row[column] / divisor) for column in ("power_kw", "energy_kwh"))
+        parts = [f"{power} {unit} / {energy} {unit}h of storage"]
     return listing(parts)
 
 
@@ -93,7 +94,7 @@ def _bus_name(unit: Any) -> str:
 
 def _expected_cost(result: Result, row: pd.Series) -> str:
     years = result.summary["study"].get("horizon", {}).get("years")
-    basis = f" in present value over {count(years, 'year')}" if years and has_horizon(result) else ""
+    basis = f" in present value over {counted(years, 'year')}" if years and has_horizon(result) else ""
     return _cost(result, row["expected_cost"]) + basis
 
 
@@ -224,7 +225,7 @@ def _runner_up(result: Result) -> list[str]:
 
 def break_even(result: Result) -> list[str]:
     """The battery price up to which the winner, and any storage at all, beats the baseline."""
-    scales = result.ranking.set_index("alternative")["break_even_price_scale"]
+    scales = result.ranking.set_index("alternative")["break_even_battery_price_scale"]
     if scales.isna().all():
         return []
     if scales.max() <= 0:

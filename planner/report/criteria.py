@@ -14,8 +14,8 @@ from planner.errors import InputError
 from planner.report.answer import CRITERION_NAMES, baseline_name, cost_unit
 from planner.report.blocks import FigureBlock, Section, TableBlock
 from planner.report.style import BLUE, COLOURS, GREEN, GREY, LIGHT_GREY, ORANGE, RED, add_legend, money_axis, new_figure
-from planner.report.words import listing, percent, shortened
 from planner.results.result import Result
+from planner.words import listing, percent, shortened
 
 _ROWS_LISTED = 20
 _ZOOMED = 30

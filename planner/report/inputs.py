@@ -8,8 +8,8 @@ import pandas as pd
 from planner.kinds import KINDS
 from planner.report.answer import cost_unit, has_horizon
 from planner.report.blocks import Section, TableBlock
-from planner.report.words import shortened
 from planner.results.result import Result
+from planner.words import shortened
 
 _VALUES_LISTED = 16
 _NOTES_LISTED = 100
@@ -83,10 +83,9 @@ def _audit(result: Result) -> Section:
     if not audit:
         return Section("Audit", ["This result was not audited."])
     section = Section("Audit", [audit["text"]])
-    if isinstance(largest := audit.get("largest_difference"), dict) and largest:
-        allowed = audit.get("tolerance", {})
+    if largest := audit["largest_difference"]:
         rows = [
-            (name, *("–" if value is None else f"{value:.1e}" for value in (difference, allowed.get(name))))
+            (name, *("–" if value is None else f"{value:.1e}" for value in (difference, audit["tolerance"][name])))
             for name, difference in largest.items()
         ]
         table = pd.DataFrame(rows, columns=["Quantity", "Largest difference", "Tolerance"])

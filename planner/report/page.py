@@ -18,8 +18,8 @@ from planner.report.blocks import FigureBlock, Section, TableBlock
 from planner.report.figures import draw
 from planner.report.sliders import slider_data
 from planner.report.style import settle_layout
-from planner.report.words import number
 from planner.results.result import Result
+from planner.words import number
 
 _MOST_ROWS = 100
 _MOST_ALARMS = 30

@@ -9,8 +9,8 @@ from planner.report.siting_day import limits, operation, tightest_of_each_quanti
 from planner.report.siting_network import network
 from planner.report.siting_upgrades import upgrade_sections, upgrades
 from planner.report.style import RED, new_figure
-from planner.report.words import count, shortened
 from planner.results.result import Result
+from planner.words import clock, counted, shortened
 
 _LIMITS_DRAWN = 10
 
@@ -22,7 +22,7 @@ def discards(result: Result) -> Figure:
     table = result.tables["discards"]
     shown, rest = table.head(_LIMITS_DRAWN), table["alternatives"].iloc[_LIMITS_DRAWN:]
     names = [f"{row.limit}: {shortened(row.element, 36)}" for row in shown.itertuples()]
-    names += [count(len(rest), "other limit")] * (len(rest) > 0)
+    names += [counted(len(rest), "other limit")] * (len(rest) > 0)
     counts = [*shown["alternatives"], rest.sum()][: len(names)]
     figure, axes = new_figure(0.8 + 0.3 * len(names))
     axes.bar_label(axes.barh(range(len(names)), counts, 0.65, color=RED), [f"{each:,}" for each in counts], padding=3)
@@ -60,8 +60,7 @@ def _hardest_day(result: Result) -> list[Section]:
     text = f"For {first['alternative']}, it is the day “{first['day']}” of year {first['year']}"
     text += f" in the future “{first['future']}”."
     for row, value, bound in tightest_of_each_quantity(state):
-        hours, minutes = divmod(round(60 * row["hour"]), 60)
-        text += f" At {hours:02}:{minutes:02}, {row['element']} is at {value}, against a limit of {bound}."
+        text += f" At {clock(row['hour'])}, {row['element']} is at {value}, against a limit of {bound}."
     blocks: list[str | FigureBlock | TableBlock] = [
         text,
         FigureBlock("operation", "A battery feeds in when it discharges. operation.csv has the numbers."),

@@ -10,8 +10,8 @@ from matplotlib.figure import Figure
 
 from planner.errors import InputError
 from planner.report.style import COLOURS, GREY, add_legend, new_figure
-from planner.report.words import shortened
 from planner.results.result import Result
+from planner.words import shortened
 
 _ELEMENTS_NAMED = 3
 _GENERATORS_NAMED = 3
@@ -26,9 +26,10 @@ def hardest_day(result: Result) -> pd.DataFrame:
 
 
 def tightest_elements(state: pd.DataFrame) -> pd.DataFrame:
-    """Each element's tightest interval, the tightest element first. `margin` is in pu, or a share of the rating."""
+    """Each element's tightest interval, the tightest element first. `margin` is as in the table `operation`."""
     room = np.fmin(state["upper_limit"] - state["value"], state["value"] - state["lower_limit"])
-    margins = state.assign(margin=room / np.where(state["quantity"] == "vm_pu", 1, 100)).dropna(subset="margin")
+    span = ((state["upper_limit"] - state["lower_limit"]) / 2).fillna(state["upper_limit"])
+    margins = state.assign(margin=room / span).dropna(subset="margin")
     return margins.sort_values("margin", kind="stable").drop_duplicates(["table", "index"])
 
 

@@ -8,12 +8,12 @@ from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
 
-from networks.sources import net_from_json
+from networks.saved import net_from_json
 from planner.report.siting_day import tightest_of_each_quantity
 from planner.report.siting_layout import Layout, layout_of
 from planner.report.style import BLUE, GREY, ORANGE, RED, add_legend, new_figure
-from planner.report.words import count, number, shortened
 from planner.results.result import Result
+from planner.words import counted, number, shortened
 
 _LIMITS_MARKED = 5
 _BUSES_NUMBERED = 40
@@ -84,7 +84,7 @@ def _binding(axes: Axes, layout: Layout, result: Result) -> list[Callout]:
         discards = result.tables["discards"].head(_LIMITS_MARKED)
         for limit, element, table, index, number_discarded in discards.itertuples(index=False):
             lines = texts.setdefault((table, index), [shortened(element, 30)])
-            lines.append(f"{limit}: {count(number_discarded, 'discard')}")
+            lines.append(f"{limit}: {counted(number_discarded, 'discard')}")
     if "hardest_day" in result.tables:
         for row, value, _ in tightest_of_each_quantity(result.tables["hardest_day"]):
             lines = texts.setdefault((row["table"], row["index"]), [shortened(row["element"], 30)])

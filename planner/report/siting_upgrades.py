@@ -8,8 +8,8 @@ from matplotlib.figure import Figure
 from planner.errors import InputError
 from planner.report.blocks import FigureBlock, Section, TableBlock
 from planner.report.style import BLUE, GREEN, GREY, LIGHT_GREY, ORANGE, add_legend, money_axis, new_figure
-from planner.report.words import money, shortened
 from planner.results.result import Result
+from planner.words import money, shortened
 
 _PLANS = {"nothing": "Nothing", "wires": "Wires alone", "storage": "Storage alone", "storage and wires": "Both"}
 _ROWS_DRAWN = 18

@@ -10,8 +10,8 @@ from planner.errors import InputError
 from planner.report.answer import baseline_name, break_even, cost_unit, has_horizon, price_per_kwh
 from planner.report.blocks import FigureBlock, Section, TableBlock
 from planner.report.style import COLOURS, GREY, RED, money_axis, new_figure
-from planner.report.words import number, percent, shortened
 from planner.results.result import Result
+from planner.words import number, percent, shortened
 
 _LONGEST_IN_A_CELL = 10
 _SWEEPS_DRAWN = 6

@@ -4,7 +4,7 @@ import hashlib
 import json
 import tempfile
 from collections.abc import Iterable, Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
@@ -33,6 +33,26 @@ def claim_folder(folder: Path, names: Iterable[str] = ("costs.csv", "ranking.csv
     return folder / WORK_FOLDER
 
 
+@contextmanager
+def working_in(folder: Path | None) -> Iterator[Path | None]:
+    """Claims a result folder for a run. The folders that this makes are removed again if they stay empty."""
+    if folder is None:
+        yield None
+        return
+    with _explaining_os_errors(folder):
+        made = [each for each in (folder / WORK_FOLDER, folder, *folder.parents) if not each.exists()]
+    try:
+        yield claim_folder(folder)
+    finally:
+        for each in made:
+            _remove_if_empty(each)
+
+
+def _remove_if_empty(folder: Path) -> None:
+    with suppress(OSError):
+        folder.rmdir()
+
+
 def write_folder(result: Result, folder: Path) -> None:
     """Write all files of a result, and remove those of an earlier one."""
     from planner.report.page import render_page
@@ -42,14 +62,15 @@ def write_folder(result: Result, folder: Path) -> None:
     files: dict[str, dict[str, Any]] = {name: {"sha256": _digest(text)} for name, text in texts.items()}
     for name, table in tables.items():
         files[f"{name}.csv"]["columns"] = column_types(table)
-    summary = json.dumps(result.summary | {"files": files}, indent=2, ensure_ascii=False, allow_nan=False)
+    content = result.summary | {"files": files}
+    summary = json.dumps(content | {"sha256": _content_digest(content)}, indent=2, ensure_ascii=False, allow_nan=False)
     stale = _our_files(folder) - {*texts, _REPORT, _SUMMARY}
     # The summary goes last: its digests expose a folder whose writing was cut short.
     _replace_files(folder, texts | {_REPORT: render_page(result), _SUMMARY: summary + "\n"})
     with _explaining_os_errors(folder):
         for name in stale:
             (folder / name).unlink(missing_ok=True)
-        _journal(folder).unlink()
+    _end_writing(folder)
 
 
 def write_report(folder: Path) -> Path:
@@ -57,13 +78,15 @@ def write_report(folder: Path) -> Path:
     from planner.report.page import render_page
 
     _replace_files(folder, {_REPORT: render_page(read_folder(folder))})
-    _journal(folder).unlink()
+    _end_writing(folder)
     return folder / _REPORT
 
 
 def read_folder(folder: Path) -> Result:
     """The result in a folder."""
     summary = _read_summary(folder)
+    if summary.pop("sha256", None) != _content_digest(summary):
+        raise InputError(f"{folder / _SUMMARY}: changed since it was written. Restore it or run the study again.")
     tables, attachments = {}, {}
     for name, entry in summary.pop("files").items():
         text, _ = decode(read_bytes(folder / name, _MAX_FILE_MB), folder / name)
@@ -76,7 +99,7 @@ def read_folder(folder: Path) -> Result:
         else:
             attachments[name] = text
     # A formatter may have sorted the summary's keys.
-    summary["probabilities"] = {name: summary["probabilities"].get(name) for name in tables["costs"]["future"].unique()}
+    summary["probabilities"] = {name: summary["probabilities"][name] for name in tables["costs"]["future"].unique()}
     return Result(tables.pop("costs"), tables.pop("ranking"), summary, tables, attachments)
 
 
@@ -118,6 +141,12 @@ def _journal(folder: Path) -> Path:
     return folder / WORK_FOLDER / "writing.txt"
 
 
+def _end_writing(folder: Path) -> None:
+    with _explaining_os_errors(folder):
+        _journal(folder).unlink()
+    _remove_if_empty(folder / WORK_FOLDER)
+
+
 def _our_files(folder: Path) -> set[str]:
     names = set()
     if _journal(folder).is_file():
@@ -130,6 +159,12 @@ def _our_files(folder: Path) -> set[str]:
 
 def _digest(text: str) -> str:
     return hashlib.sha256(text.replace("\r\n", "\n").replace("\r", "\n").encode()).hexdigest()
+
+
+def _content_digest(summary: Mapping[str, Any]) -> str:
+    """The same after a formatter has sorted the keys, or written 1.0 as 1."""
+    plain = json.loads(json.dumps(summary), parse_int=float)
+    return _digest(json.dumps(plain, sort_keys=True))
 
 
 @contextmanager

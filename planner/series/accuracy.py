@@ -4,12 +4,13 @@ from dataclasses import replace
 
 import numpy as np
 
+from planner.economics import battery_of
 from planner.series.days import Days
-from planner.series.problem import counted
 from planner.series.typical import method_of
 from planner.series.year import Year
 from planner.study.base import Study
-from solvers.schedule import Battery, analytic_schedule
+from planner.words import counted
+from solvers.schedule import analytic_schedule
 
 _METHODS = {"seasons": "means by season and day type", "cluster": "chosen by clustering", "all": "every day"}
 _POOR_REVENUE_ERROR = 0.1
@@ -27,8 +28,7 @@ def with_errors(study: Study, year: Year, days: Days) -> Days:
     figures = [
         f"energy {_percent(energy[name])} ({name})" for name in sorted(energy, key=lambda n: -abs(energy[n]))[:1]
     ]
-    details: dict[str, object] = {"method": method_of(study), "days": len(days.names)}
-    details |= {"step_minutes": year.step_minutes, "energy_error": energy, "peak_error": peak}
+    details: dict[str, object] = {"method": method_of(study), "energy_error": energy, "peak_error": peak}
     advice = []
     if days.price is not None and year.native_price is not None:
         revenue = _revenue_per_mw(study, days.price) @ days.count
@@ -75,9 +75,7 @@ def _percent(error: float) -> str:
 
 def _revenue_per_mw(study: Study, prices: np.ndarray) -> np.ndarray:
     """Each day's revenue from one cycle that discharges in the dearest intervals, or nothing if that loses money."""
-    storage, steps = study.storage, prices.shape[1]
-    usable_h = storage.duration_h * storage.depth_of_discharge
-    battery = Battery(usable_h, storage.charge_efficiency, storage.discharge_efficiency)
+    battery, steps = battery_of(study.storage), prices.shape[1]
     round_trip = battery.charge_efficiency * battery.discharge_efficiency
     dearest = max(1, round(steps * round_trip / (1 + round_trip)))
     revenue = np.empty(len(prices))

@@ -6,9 +6,10 @@ from datetime import UTC, tzinfo
 import numpy as np
 import pandas as pd
 
-from planner.series.problem import Problem, counted
+from planner.series.problem import Problem
 from planner.series.zones import DAY_MINUTES, as_index, as_minutes, fixed_zone, parse_zone, time_text, wall_clock
 from planner.study.time import Series
+from planner.words import counted
 
 # Europe changes its clocks at one instant, so the hour of the change tells the zone. Elsewhere it tells only the rule.
 _EUROPE = {"Europe/Berlin": "Central", "Europe/London": "Western", "Europe/Helsinki": "Eastern"}

@@ -21,8 +21,15 @@ class Days:
     month_share: np.ndarray | None = None  # [day, 12]: the share of each day's count in each month, where known
     notes: tuple[str, ...] = ()  # what was inferred or repaired
     details: Mapping[str, Any] = field(default_factory=dict)  # for the summary
+    year: "Days | None" = None  # every day of the data, where these days were chosen from it
+    members: tuple[np.ndarray, ...] = ()  # for each day, the positions in `year` of those that it stands for
 
     @property
     def steps(self) -> int:
         """Intervals in a day."""
         return round(24 / self.step_h)
+
+    def summary(self) -> dict[str, Any]:
+        """What a result keeps under `details.days`."""
+        counts = dict(zip(self.names, self.count.tolist(), strict=True))
+        return {"step_minutes": 60 * self.step_h, "count": counts, **self.details}

@@ -12,13 +12,14 @@ import numpy as np
 from planner.series.cells import Grid, Row, read_grid, require_size
 from planner.series.dates import Parts, split_stamp, split_time
 from planner.series.numbers import decimal_mark, is_blank, is_number, parse_numbers, unit_after
-from planner.series.problem import Problem, counted, shown
+from planner.series.problem import Problem, shown
 from planner.series.rows import Rows, find_column, folded, listed
 from planner.series.stamp_columns import field_column, read_stamps, zone_in
 from planner.series.table import Table, find_table
 from planner.series.units import Unit, parse_unit, unit_in
 from planner.study.time import Series
 from planner.text import suggest
+from planner.words import counted
 
 _SAMPLE_ROWS = 100
 _UNIT_LABEL = re.compile(r"\b(units?|uom|einheit|maßeinheit|unité|unidad|unità|eenheid)\b", re.IGNORECASE)

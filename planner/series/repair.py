@@ -6,9 +6,10 @@ import numpy as np
 import pandas as pd
 
 from planner.series.clock import INTERPOLATED_MINUTES, Timeline, steady
-from planner.series.problem import Problem, counted, shown
+from planner.series.problem import Problem, shown
 from planner.series.zones import DAY_MINUTES, time_text
 from planner.study.time import Series
+from planner.words import counted
 
 MAX_VALUES = 50_000_000
 MAX_YEARS = 40

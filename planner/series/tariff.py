@@ -7,6 +7,7 @@ import numpy as np
 from planner.series.zones import DAY_MINUTES
 from planner.study.base import Study, study_error
 from planner.study.time import PRICES, TariffPeriod
+from planner.words import clock
 
 _WEEKDAYS = {None: range(7), "weekday": range(5), "weekend": (5, 6), "saturday": (5,), "sunday": (6,)}
 MONTH_DAYS = np.array([31, 28, 31, 30, 31, 30, 31, 31, 30, 31, 30, 31], dtype=float)
@@ -37,7 +38,7 @@ def tariff_curves(study: Study, steps: int) -> dict[str, np.ndarray]:
         if np.isnan(price).any():
             month, weekday, minute = np.argwhere(np.isnan(price))[0]
             day = f"{calendar.day_name[weekday]} in {calendar.month_name[month + 1]}"
-            when = f"{minute // 60:02}:{minute % 60:02} on a {day}"
+            when = f"{clock(minute / 60)} on a {day}"
             raise study_error(study, f"tariff.{key}", f"no period covers {when}. Add this key for all other times.")
         curves[key] = _step_means(price, steps)
     return curves

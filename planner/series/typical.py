@@ -35,8 +35,7 @@ def method_of(study: Study) -> str:
     if keys.method or keys.seasons:
         return keys.method or "seasons"
     # An input that is drawn from the data needs the real days behind each season's mean.
-    uncertainty = getattr(study, "uncertainty", None)
-    needs_seasons = uncertainty is not None and any(each.is_from_data for each in uncertainty.inputs)
+    needs_seasons = study.uncertainty and any(each.is_from_data for each in study.uncertainty.inputs)
     wants_clusters = "clusters" in keys.model_fields_set or ("price" in study.series and not needs_seasons)
     return "cluster" if wants_clusters else "seasons"
 
@@ -56,8 +55,11 @@ def typical_days(study: Study, year: Year, stress: Stress | None) -> Days:
     groups += [(f"{year.dates[day]:%Y-%m-%d} ({reason})", np.array([day])) for day, reason in extremes.items()]
     joined = {name: np.array([*curves[name], *curve[list(extremes)]]) for name, curve in year.curves.items()}
     months = np.array([np.bincount(year.dates.month[rows] - 1, year.weight[rows], 12) for _, rows in groups])
+    whole = year.as_days()
     return replace(
-        year.as_days(),
+        whole,
+        year=whole,
+        members=tuple(rows for _, rows in groups),
         names=tuple(name for name, _ in groups),
         count=months.sum(axis=1),
         price=joined.pop("price", None),

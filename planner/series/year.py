@@ -7,17 +7,17 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from planner.economics import DAYS_A_YEAR
 from planner.series.days import Days
-from planner.series.problem import counted
 from planner.series.repair import MAX_VALUES
 from planner.series.sources import Extra, Source, read_sources, study_clock
 from planner.series.tariff import MONTH_DAYS, tariff_curves
 from planner.series.zones import DAY_MINUTES, as_index, wall_clock
 from planner.study.base import Study, study_error
 from planner.study.time import PRICES
+from planner.words import counted
 
-YEAR_DAYS = 365
-_PLAIN_YEAR = np.datetime64("2023-01-01").astype(int) + np.arange(YEAR_DAYS)  # for a tariff without series
+_PLAIN_YEAR = np.datetime64("2023-01-01").astype(int) + np.arange(DAYS_A_YEAR)  # for a tariff without series
 
 
 @dataclass(frozen=True)
@@ -84,8 +84,8 @@ def aligned_year(study: Study, extra: Extra, step_minutes: int | None) -> Year:
         daily_peaks = grids[source.name][1].sum(axis=0).max(axis=1)
         if source.name not in PRICES and daily_peaks[rows[source.name]].max() < daily_peaks.max():
             notes.append(f"series.{source.name}: The day of its peak is among those left out.")
-    weight = np.full(len(days), YEAR_DAYS / len(days))
-    if len(days) >= YEAR_DAYS:
+    weight = np.full(len(days), DAYS_A_YEAR / len(days))
+    if len(days) >= DAYS_A_YEAR:
         weight = MONTH_DAYS[dates.month - 1] / np.bincount(dates.month)[dates.month]
     else:
         notes.append(
@@ -121,7 +121,7 @@ def _whole_days(
     wall = wall_clock(reading.minutes, zone if reading.zone_is_known else reading.zone)
     first, end = int(wall.min()), int(wall.max()) + reading.step_minutes
     first_day, last_day = -(-first // DAY_MINUTES), end // DAY_MINUTES
-    if first % DAY_MINUTES and (end - first) % DAY_MINUTES == 0 and end - first >= YEAR_DAYS * DAY_MINUTES:
+    if first % DAY_MINUTES and (end - first) % DAY_MINUTES == 0 and end - first >= DAYS_A_YEAR * DAY_MINUTES:
         # A year that another zone's midnight cuts: the hours that stick out at one end fill the other.
         first_day = round(first / DAY_MINUTES)
         last_day = first_day + (end - first) // DAY_MINUTES
@@ -193,11 +193,11 @@ def _matching_days(days: np.ndarray, own: np.ndarray) -> np.ndarray:
     def covers(shift: int) -> np.ndarray:
         return (days + shift >= own[0]) & (days + shift <= own[-1])
 
-    years = range((own[0] - days[-1]) // YEAR_DAYS - 2, (own[-1] - days[0]) // YEAR_DAYS + 3)
+    years = range((own[0] - days[-1]) // DAYS_A_YEAR - 2, (own[-1] - days[0]) // DAYS_A_YEAR + 3)
     shifts = sorted(
         (7 * round(year * 365.2425 / 7) for year in years), key=lambda s: (s != 0, -covers(s).sum(), abs(s))
     )
-    if len(own) >= YEAR_DAYS - 7:
+    if len(own) >= DAYS_A_YEAR - 7:
         shifts += [shift + week for shift in shifts for week in (-7, 7)]
     rows = np.full(len(days), -1)
     for shift in shifts:

@@ -7,12 +7,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from planner.results.audit import audit_record, disagreement
 from planner.siting.costs import Costs
 from planner.siting.detail import Detail, Details, SectionDetail
 from planner.siting.job import Job
 from planner.siting.replay import replay_differences
 from planner.siting.tables import state_table
 from planner.siting.work import Choice, Operator, Outcome, standing
+from planner.words import clock
 from solvers.opf.engine import gain_nearby, losses_can_pay, solve_days, solve_intervals
 from solvers.opf.network_aware import NetworkAware
 from solvers.opf.price_driven import PriceDriven
@@ -48,10 +50,8 @@ class _Findings:
 
     def compare(self, name: str, difference: float, place: str) -> None:
         self.largest[name] = max(self.largest.get(name, 0.0), float(difference))
-        if not difference <= TOLERANCES[name]:
-            self.disagreements.append(
-                f"{name} differs by {difference:.3g}, more than {TOLERANCES[name]:g}, for {place}"
-            )
+        if text := disagreement(name, difference, TOLERANCES[name]):
+            self.disagreements.append(f"{text}, for {place}")
 
 
 def audit(
@@ -76,7 +76,11 @@ def audit(
             if np.isfinite(detail.margin[year, interval]):
                 _replay(found, job, detail, year, interval, network_at(detail, year, interval), place)
             _solve_again(
-                found, min(detail.sections, key=lambda each: each.extremes[4, year, interval]), year, interval, place
+                found,
+                min(detail.sections, key=lambda each: each.extremes.margin[year, interval]),
+                year,
+                interval,
+                place,
             )
 
     # Tracing a whole horizon with Ipopt would take as long as the run, so its sample is drawn from the winners.
@@ -107,7 +111,7 @@ def audit(
 
 def _place(job: Job, label: str, future: int, year: int, interval: int) -> str:
     day, hour = job.moment(interval)
-    return f"{label} in future {job.future_names[future]}, year {year + 1}, day {day}, hour {hour:g}"
+    return f"{label} in future {job.future_names[future]}, year {year + 1}, day {day}, hour {clock(hour)}"
 
 
 def _problem(
@@ -154,7 +158,7 @@ def _solve_again(found: _Findings, part: SectionDetail, year: int, interval: int
     if other.status[0] == Status.UNCONVERGED:
         found.unsettled += 1
     elif (other.status[0] == Status.OPTIMAL) != trace.feasible[at].all():
-        if not 0 < max(other.excess[0], part.extremes[3][at].max()) <= VERDICT_MARGIN:
+        if not 0 < max(other.excess[0], part.extremes.excess[at].max()) <= VERDICT_MARGIN:
             found.disagreements.append(f"the {found.other_engine} engine reaches another verdict for {place}")
     elif other.status[0] == Status.OPTIMAL:
         name, scale = "import_mw", 1.0
@@ -192,15 +196,14 @@ def _summary(found: _Findings) -> dict[str, Any]:
     if found.replayed:
         text += f"; pandapower replayed {found.replayed} of the tightest intervals"
         text += f" ({largest['replay_import_mw']:.1e} MW, {largest['replay_vm_pu']:.1e} pu)"
-    return {
-        "passed": not found.disagreements,
-        "text": f"Audit {'FAILED' if found.disagreements else 'passed'}: {text}.",
-        "solved_again": found.solved + found.infeasible,
-        "infeasible_verdicts": found.infeasible,
-        "unsettled": int(found.unsettled),
-        "local_optima": found.local_optima,
-        "replayed": found.replayed,
-        "largest_difference": largest,
-        "tolerance": {name: TOLERANCES[name] for name in largest},
-        "disagreements": found.disagreements,
-    }
+    return audit_record(
+        f"{text}.",
+        largest,
+        TOLERANCES,
+        found.disagreements,
+        solved_again=found.solved + found.infeasible,
+        infeasible_verdicts=found.infeasible,
+        unsettled=int(found.unsettled),
+        local_optima=found.local_optima,
+        replayed=found.replayed,
+    )

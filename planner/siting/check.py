@@ -5,7 +5,8 @@ import time
 import numpy as np
 import pandas as pd
 
-from planner.options import Check, RunOptions
+from planner.options import RunOptions
+from planner.results.check import Check
 from planner.siting.alternatives import Alternative
 from planner.siting.costs import nominal_seconds
 from planner.siting.job import Job, prepare

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
@@ -12,6 +13,16 @@ from planner.siting.work import Choice, Operator, Outcome, Scene, standing
 from solvers.opf.case import Case, Trace
 from solvers.opf.flow import power_flow
 from solvers.opf.problem import with_set_points
+
+
+class Extremes(NamedTuple):
+    """Each is `[year, interval]`."""
+
+    min_vm_pu: np.ndarray
+    max_vm_pu: np.ndarray
+    max_loading: np.ndarray  # a share of the rating
+    excess: np.ndarray  # over the limit that is broken most
+    margin: np.ndarray  # the least unused share of a branch's allowed loading, or of half a bus's voltage band
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,22 +48,19 @@ class SectionDetail:
         return power_flow(case.section, fed)
 
     @cached_property
-    def extremes(self) -> np.ndarray:
-        """`[5, year, interval]`: lowest and highest voltage, highest loading, the largest excess, the least margin.
-
-        A margin is the unused share of a branch's allowed loading, or of half a bus's voltage band.
-        """
+    def extremes(self) -> Extremes:
+        """Over the section's limits."""
         years, intervals = self.trace.import_mw.shape
-        found = np.empty((5, years, intervals))
+        found = Extremes(*np.empty((len(Extremes._fields), years, intervals)))
         for year in range(years):
             limits = self.case(year).section.limits
             values = limits.values(self.voltage_pu(year, np.arange(intervals)))
             flows = limits.kind >= LimitKind.CURRENT
-            found[0, year] = values[:, ~flows].min(axis=1, initial=np.inf)
-            found[1, year] = values[:, ~flows].max(axis=1, initial=0)
-            found[2, year] = values[:, flows].max(axis=1, initial=0)
-            found[3, year] = limits.excess(values).max(axis=1, initial=-np.inf)
-            found[4, year] = (-limits.excess(values) / limits.span).min(axis=1, initial=np.inf)
+            found.min_vm_pu[year] = values[:, ~flows].min(axis=1, initial=np.inf)
+            found.max_vm_pu[year] = values[:, ~flows].max(axis=1, initial=0)
+            found.max_loading[year] = values[:, flows].max(axis=1, initial=0)
+            found.excess[year] = limits.excess(values).max(axis=1, initial=-np.inf)
+            found.margin[year] = (-limits.excess(values) / limits.span).min(axis=1, initial=np.inf)
         return found
 
 
@@ -67,7 +75,7 @@ class Detail:
     @cached_property
     def margin(self) -> np.ndarray:
         """`[year, interval]`: to the tightest limit; negative where one is broken, infinite without a power flow."""
-        margin = np.min([each.extremes[4] for each in self.sections], axis=0)
+        margin = np.min([each.extremes.margin for each in self.sections], axis=0)
         return np.where(np.isnan(margin), np.inf, margin)
 
     @property

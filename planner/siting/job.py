@@ -11,12 +11,12 @@ import numpy as np
 from networks.errors import NetworkError
 from networks.sections import Section, split
 from networks.upgrade import branches_of, reinforce
-from planner.economics import Wear, settle_wear, wear_from_cycles
+from planner.economics import Wear, battery_of, settle_wear, wear_from_cycles
 from planner.options import RunOptions
 from planner.siting.alternatives import Alternative, subsets
 from planner.siting.feeder import Converter, Feeder, feeder_with_net, resolve_feeder
 from planner.siting.prices import discharge_window, price_notes, prices_in
-from planner.siting.work import Choice, Scene, Upgrades, battery_of
+from planner.siting.work import Choice, Scene, Upgrades
 from planner.study.base import study_error
 from planner.study.common import probabilities_of
 from planner.study.siting import SitingFuture, SitingStudy

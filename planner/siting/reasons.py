@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 from networks.sections import LimitKind
 from planner.siting.job import Job
+from planner.words import clock
 from solvers.opf.case import Breach
 from solvers.opf.problem import COLLAPSE, IMPORT_LIMIT
 
@@ -46,8 +47,7 @@ class Reasons:
 
     def _word_moment(self, year: int, interval: int) -> str:
         day, hour = self._job.moment(interval)
-        hours, minutes = divmod(round(hour * 60), 60)
-        return f"year {year + 1}, day {day}, hour {hours:02}:{minutes:02}"
+        return f"year {year + 1}, day {day}, hour {clock(hour)}"
 
     def _find_limit(self, section: int, limit: int) -> Limit:
         if limit == IMPORT_LIMIT:

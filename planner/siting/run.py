@@ -10,6 +10,7 @@ import pandas as pd
 from networks.saved import net_to_json
 from planner.decision import Decision
 from planner.errors import InputError
+from planner.kinds import Operation
 from planner.options import RunOptions
 from planner.results.build import build_result
 from planner.results.result import Result
@@ -30,8 +31,6 @@ from planner.siting.work import NEVER, Operator, Outcome, Scene
 from planner.study.base import select_future
 from planner.study.siting import SitingStudy
 from solvers.opf.case import Until
-
-__all__ = ["check", "evaluate", "run"]
 
 
 def run(study: SitingStudy, options: RunOptions) -> Result:
@@ -164,9 +163,7 @@ def _result(
         "engine": options.engine,
         "dispatch": study.storage.dispatch,
         "solved_by_ipopt": solver.by_ipopt,
-        "days": dict(zip(job.days.names, job.days.count, strict=True)),
-        "step_h": job.days.step_h,
-        **job.days.details,
+        "days": job.days.summary(),
     }
     return build_result(
         study,
@@ -202,3 +199,6 @@ def _operation_tables(job: Job, operated: Sequence[Detail], in_full: bool) -> di
         "generators": tables.generators_table(job),
         "injections": tables.injections_table(job, everything if fits else np.unique(tightest_days)),
     }
+
+
+OPERATION = Operation(run, evaluate, check)

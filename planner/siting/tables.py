@@ -1,15 +1,4 @@
-"""The tables of a siting result, beside costs and ranking. Years count from 1; `hour` is an interval's start.
-
-- `operation`: each winner in every future, year, day and interval. `feasible`, `price`, `load_factor`, `import_mw`,
-  `min_vm_pu`, `max_vm_pu`, `max_loading_percent`, `margin` (the unused share of the tightest limit's range;
-  negative if broken), then `p_mw@BUS`, `q_mvar@BUS`, `stored_mwh@BUS` for batteries (discharge is positive) and
-  `p_mw:NAME`, `q_mvar:NAME` for generators; empty where an alternative or future lacks them.
-- `hardest_day`: every bus and branch on the first winner's tightest day. `quantity` is `vm_pu` or `loading_percent`.
-- `discards`: how many alternatives each limit of each element discarded. Each counts once.
-- `units`, `generators`, `injections`: the winners' batteries, the controlled generators, and all other power in
-  year 1 at a load scale of 1.
-- `upgrades`: when the leading alternatives build each upgrade, against the baseline.
-"""
+"""The tables of a siting result, beside costs and ranking. docs/results.md describes their columns."""
 
 from collections import Counter
 from collections.abc import Sequence
@@ -18,12 +7,12 @@ import numpy as np
 import pandas as pd
 
 from networks.sections import LimitKind
-from planner.economics import present_value
+from planner.economics import battery_of, present_value
 from planner.siting.costs import Costs, upgrade_cash_flow
-from planner.siting.detail import Detail
+from planner.siting.detail import Detail, Extremes
 from planner.siting.job import Job
 from planner.siting.reasons import Limit, Reasons
-from planner.siting.work import NEVER, battery_of
+from planner.siting.work import NEVER
 from solvers.schedule import stored_energy_h
 
 MOST_ROWS = 400_000
@@ -33,16 +22,18 @@ def operation_table(job: Job, detail: Detail, intervals: np.ndarray) -> pd.DataF
     """Some intervals, whole days, of every year."""
     years, sections, battery = job.study.horizon.years, detail.sections, battery_of(job.study.storage)
     future, prices = job.futures[detail.future], job.prices[detail.future]
-    extremes = np.array([each.extremes for each in sections])
+    extremes = Extremes(*np.stack([each.extremes for each in sections], axis=1))
     columns = {
+        "count": np.tile(job.days.count.repeat(job.days.steps).astype(float), (years, 1)),
         "feasible": np.all([each.trace.feasible for each in sections], axis=0),
         "price": np.outer(prices.energy_factor, prices.energy),
+        "export_price": np.outer(prices.energy_factor, prices.energy if prices.export is None else prices.export),
         "load_factor": np.outer(future.load_factors(job.study.horizon), np.ones(len(prices.energy))),
         "import_mw": sum(each.trace.import_mw for each in sections),
-        "min_vm_pu": extremes[:, 0].min(axis=0),
-        "max_vm_pu": extremes[:, 1].max(axis=0),
-        "max_loading_percent": 100 * extremes[:, 2].max(axis=0),
-        "margin": extremes[:, 4].min(axis=0),
+        "min_vm_pu": extremes.min_vm_pu.min(axis=0),
+        "max_vm_pu": extremes.max_vm_pu.max(axis=0),
+        "max_loading_percent": 100 * extremes.max_loading.max(axis=0),
+        "margin": extremes.margin.min(axis=0),
     }
     suffixes = [[f":{each.name}" for each in job.converters(number, detail.future)] for number in range(len(sections))]
     for bus, _ in detail.alternative.units:
@@ -57,9 +48,8 @@ def operation_table(job: Job, detail: Detail, intervals: np.ndarray) -> pd.DataF
                 ).reshape(years, -1)
     # Nine decimals are a watt-hour or better, and keep the file small.
     kept = {name: values[:, intervals].ravel() for name, values in columns.items()}
-    rounded = {
-        name: values if name in ("feasible", "load_factor") else values.round(9) + 0.0 for name, values in kept.items()
-    }
+    exact = ("count", "feasible", "load_factor")
+    rounded = {name: values if name in exact else values.round(9) + 0.0 for name, values in kept.items()}
     return pd.DataFrame(
         _places(job, detail, np.arange(years).repeat(len(intervals)), np.tile(intervals, years)) | rounded
     )

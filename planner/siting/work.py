@@ -6,12 +6,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from planner.economics import settle_wear, wear_from_cycles
+from planner.economics import battery_of, settle_wear, wear_from_cycles
 from planner.study.siting import SitingStorage
 from solvers.opf.case import Breach, Case, Layout, Operation, Trace, Until
 from solvers.opf.network_aware import NetworkAware
 from solvers.opf.price_driven import PriceDriven
-from solvers.schedule import Battery
 
 Upgrades = tuple[int, ...]
 NEVER = -1
@@ -44,12 +43,6 @@ class Outcome(NamedTuple):
     built_year: tuple[int, ...]  # from 0, for each of the choice's upgrades; or NEVER
     cycles: np.ndarray | None  # [battery, year], where they depend on the network: its dispatch, with ageing
     by_ipopt: int
-
-
-def battery_of(storage: SitingStorage) -> Battery:
-    """The new battery, per MW."""
-    usable_h = storage.duration_h * storage.depth_of_discharge
-    return Battery(usable_h, storage.charge_efficiency, storage.discharge_efficiency)
 
 
 def operate_choices(scene: Scene, choices: Sequence[Choice]) -> list[Outcome]:

@@ -2,34 +2,16 @@
 
 import numpy as np
 
-from planner.options import Check, RunOptions
+from planner.options import RunOptions
 from planner.results.result import Result
 from planner.sizing.facility_detail import audit, operation_table
 from planner.sizing.facility_model import FacilityInputs, operate, prepare
 from planner.sizing.job import Job
 from planner.sizing.life import Life, shown_years
 from planner.sizing.outcome import sizing_result
-from planner.sizing.site import nominal_job, option_notes, shown_size
-from planner.study.facility import FacilityStudy
+from planner.sizing.site import nominal_job, operation_of_sizes, option_notes, shown_size
 
 _GAP_WORTH_A_WARNING = 1e-4
-
-
-def run(study: FacilityStudy, options: RunOptions) -> Result:
-    """Rank all sizes."""
-    inputs = prepare(study)
-    return _result(inputs, inputs.job(), options, in_full=False)
-
-
-def evaluate(study: FacilityStudy, alternative: str, future: str | None, options: RunOptions) -> Result:
-    """One size in full."""
-    inputs = prepare(study)
-    return _result(inputs, inputs.job(str(alternative), future), options, in_full=True)
-
-
-def check(study: FacilityStudy, options: RunOptions) -> Check:
-    """Read all inputs and describe the job."""
-    return prepare(study).check()
 
 
 def _result(inputs: FacilityInputs, job: Job, options: RunOptions, in_full: bool) -> Result:
@@ -53,7 +35,7 @@ def _result(inputs: FacilityInputs, job: Job, options: RunOptions, in_full: bool
         findings=_peak_finding(inputs, job, lives[0], shown),
         warnings=warnings,
         notes=inputs.notes + option_notes(study, options) + notes,
-        details={"days": days.details, "optimality_gap": gaps[0]},
+        details={"days": days.summary(), "optimality_gap": gaps[0]},
         tables={"years": lives[0].years_table(study, job, shown), "operation": operation},
     )
 
@@ -68,3 +50,6 @@ def _peak_finding(inputs: FacilityInputs, job: Job, life: Life, shown: int) -> l
     if peak_kw[1] > peak_kw[0] and not inputs.study.site.max_import_kw:
         sentence += " If the connection cannot carry that, set site.max_import_kw."
     return [sentence]
+
+
+OPERATION = operation_of_sizes(prepare, _result)

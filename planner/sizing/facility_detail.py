@@ -5,10 +5,10 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
+from planner.results.audit import audit_record
 from planner.sizing.facility_model import FacilityInputs
 from planner.sizing.job import Job
 from planner.sizing.life import Life, audited_cells
-from planner.sizing.outcome import audit_record
 from planner.uncertainty.sample import Sample
 from solvers.one_cycle import Site, Tasks, solve_days
 from solvers.one_cycle_milp import day_cost_bounds
@@ -102,16 +102,15 @@ def audit(inputs: FacilityInputs, job: Job, life: Life, shown: int) -> dict[str,
         bill = price_scale * found.occurs @ bills.sum(axis=1) + demand
         bill_errors.append(abs(bill - life.cost[at] / growth[at[1:]]) / (scale * found.occurs.sum() + demand))
         breaches.append(_largest_breach(site, found, inputs.billing.max_import_kw))
-    errors = {"day_cost_error": max(day_errors), "bill_error": max(bill_errors), "limit_error": max(breaches)}
-    passed = all(error <= _TOLERANCE for error in errors.values())
+    errors = {"day_cost_relative": max(day_errors), "bill_relative": max(bill_errors), "limit_relative": max(breaches)}
     text = (
-        f"{len(day_errors)} days solved again as mixed-integer programmes by "
-        f"HiGHS differ by at most {errors['day_cost_error']:.1e}; their years, billed again from the power flows, by "
-        f"{errors['bill_error']:.1e}; limits hold to {errors['limit_error']:.1e} (all relative)."
+        f"{len(day_errors)} days solved again as mixed-integer programmes by HiGHS differ by at most "
+        f"{errors['day_cost_relative']:.1e}; their years, billed again from the power flows, by "
+        f"{errors['bill_relative']:.1e}; limits hold to {errors['limit_relative']:.1e} (all relative)."
     )
     if unproven:
         text += f" HiGHS did not finish {unproven} of the days, which only lie within its bounds."
-    return audit_record(passed, text, days=len(day_errors), **errors)
+    return audit_record(text, errors, dict.fromkeys(errors, _TOLERANCE), solved_again=len(day_errors))
 
 
 def _largest_breach(site: Site, found: _Year, max_import_kw: float) -> float:

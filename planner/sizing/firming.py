@@ -7,8 +7,9 @@ import numpy as np
 import pandas as pd
 
 from planner.economics import Ownership
-from planner.options import Check, RunOptions
-from planner.report.words import count, number, percent
+from planner.kinds import Operation
+from planner.options import RunOptions
+from planner.results.check import Check
 from planner.results.result import Result
 from planner.sizing import firming_detail as detail
 from planner.sizing.firming_model import Design, Output, best_design, cost_per_mwh_throughput, prepare
@@ -20,6 +21,7 @@ from planner.study.firming import BatteryType, FirmingStudy
 from planner.text import suggest
 from planner.uncertainty.cautions import method_sentence
 from planner.uncertainty.sample import Sample, draw_all
+from planner.words import counted, number, percent
 from solvers.firming import Spectrum
 
 _SHARE_WORTH_A_SENTENCE = 0.01
@@ -41,6 +43,10 @@ class _TypeJob(Job):
     def labels(self) -> list[str]:
         return list(self.names)
 
+    @property
+    def sizes(self) -> dict[str, np.ndarray]:
+        return {"energy_mwh": self.energy_kwh / 1000, "power_mw": self.power_kw / 1000}
+
 
 def run(study: FirmingStudy, options: RunOptions) -> Result:
     """Rate every type, and rank them."""
@@ -61,7 +67,7 @@ def check(study: FirmingStudy, options: RunOptions) -> Check:
     output = prepare(study)
     days, samples = output.days, draw_all(study, output.days, ["generation"])
     lines = [
-        f"{count(len(study.storage), 'battery type')}, rated at {study.firming.sigmas:g} sigma.",
+        f"{counted(len(study.storage), 'battery type')}, rated at {study.firming.sigmas:g} sigma.",
         days_sentence(days, {"generation": output.mw}, "MW"),
         f"{_SPLITS[study.firming.split]} of the {output.mw.size // 2:,} cut-off frequencies.",
         *(method_sentence(sample.design) for sample in samples if study.uncertainty),
@@ -106,7 +112,7 @@ def _result(output: Output, types: Sequence[BatteryType], options: RunOptions, i
         ],
         warnings=_warnings(design, designs),
         notes=_notes(design, discharge, options),
-        details={"days": output.days.details, "telling_days": detail.telling_days(design, discharge)},
+        details={"days": output.days.summary(), "telling_days": detail.telling_days(design, discharge)},
         tables=tables,
     )
 
@@ -231,3 +237,6 @@ def _notes(design: Design, discharge: detail.Discharge, options: RunOptions) -> 
     if study.uncertainty:
         notes.append("The ratings and the replay are for the year as given; the ranking has means over the points.")
     return notes + option_notes(study, options)
+
+
+OPERATION = Operation(run, evaluate, check)

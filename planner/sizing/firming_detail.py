@@ -7,15 +7,15 @@ import numpy as np
 import pandas as pd
 
 from planner.progress import Progress
+from planner.results.audit import audit_record
 from planner.sizing.firming_model import Design, technology_of
-from planner.sizing.outcome import audit_record
 from solvers.firming import Spectrum, falls_short, firm_output_mw, quantile_rule, sigma_rule, stored_mwh
 from solvers.firming_model import FirmingModel
 from solvers.firming_replay import replay
 
 _AUDITED_DAYS = 4
-_MODEL_TOLERANCE = 1e-5  # of the day's range; Ipopt is least precise at a step that lies on the level
-_LIMIT_TOLERANCE = 1e-8
+# The output's is a share of the day's range; Ipopt is least precise at a step that lies on the level.
+_TOLERANCES = {"output_relative": 1e-5, "limit_relative": 1e-8}
 
 Discharge = dict[str, np.ndarray]  # of each battery, [day, step]
 
@@ -81,12 +81,12 @@ def audit(design: Design, violation: float) -> dict[str, Any]:
         for day in curve[generator.permutation(varying)[:_AUDITED_DAYS]]:
             errors.append(np.abs(day + model.solve(day) - firm_output_mw(day, technology)).max() / np.ptp(day))
     error = float(np.max(errors, initial=0))
-    passed = error <= _MODEL_TOLERANCE and violation <= _LIMIT_TOLERANCE
     text = (
         f"on {len(errors)} days the closed form differs from Ipopt by "
         f"at most {error:.1e}, and every replayed day keeps the battery's limits to {violation:.1e} (relative)."
     )
-    return audit_record(passed, text, days=len(errors), model_error=error, limit_error=violation)
+    largest = {"output_relative": error, "limit_relative": violation}
+    return audit_record(text, largest, _TOLERANCES, solved_again=len(errors))
 
 
 def ratings_table(designs: list[Design]) -> pd.DataFrame:
@@ -135,6 +135,7 @@ def operation_table(design: Design, discharge: Discharge, in_full: bool) -> pd.D
         "alternative": design.storage.name,
         "future": design.output.study.futures[0].name,
         "day": np.repeat(np.array(days.names, dtype=object)[chosen], days.steps),
+        "count": np.repeat(days.count[chosen], days.steps),
         "hour": np.tile(np.arange(days.steps) * days.step_h, len(chosen)),
     }
     return pd.DataFrame(columns | {name: curve[chosen].ravel() for name, curve in curves.items()})

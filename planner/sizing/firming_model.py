@@ -5,11 +5,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from planner.economics import Ownership, annuity_factor
+from planner.economics import DAYS_A_YEAR, Ownership, annual_ownership, annuity_factor, cell_life_years
 from planner.progress import Progress
 from planner.series.days import Days
 from planner.series.resolve import resolve_year
-from planner.sizing.annual import DAYS_A_YEAR, annual_ownership, cell_life_years
 from planner.sizing.site import profile_rating
 from planner.study.base import study_error
 from planner.study.firming import BatteryType, FirmingStudy

@@ -1,31 +1,13 @@
 """`kind = "hybrid"`: the battery size of least mean cost in a hybrid AC/DC microgrid."""
 
-from planner.options import Check, RunOptions
+from planner.options import RunOptions
 from planner.results.result import Result
 from planner.sizing.hybrid_detail import audit, operation_table
 from planner.sizing.hybrid_model import HybridInputs, operate, prepare
 from planner.sizing.job import Job
 from planner.sizing.life import shown_years
 from planner.sizing.outcome import sizing_result
-from planner.sizing.site import nominal_job, option_notes, shown_size
-from planner.study.hybrid import HybridStudy
-
-
-def run(study: HybridStudy, options: RunOptions) -> Result:
-    """Rank all sizes."""
-    inputs = prepare(study)
-    return _result(inputs, inputs.job(), options, in_full=False)
-
-
-def evaluate(study: HybridStudy, alternative: str, future: str | None, options: RunOptions) -> Result:
-    """One size in full."""
-    inputs = prepare(study)
-    return _result(inputs, inputs.job(str(alternative), future), options, in_full=True)
-
-
-def check(study: HybridStudy, options: RunOptions) -> Check:
-    """Read all inputs and describe the job."""
-    return prepare(study).check()
+from planner.sizing.site import nominal_job, operation_of_sizes, option_notes, shown_size
 
 
 def _result(inputs: HybridInputs, job: Job, options: RunOptions, in_full: bool) -> Result:
@@ -43,6 +25,9 @@ def _result(inputs: HybridInputs, job: Job, options: RunOptions, in_full: bool) 
         discount_rate=study.horizon.discount_rate,
         audit=audit(inputs, job, lives[0], shown),
         notes=inputs.notes + option_notes(study, options) + notes,
-        details={"days": days.details},
+        details={"days": days.summary()},
         tables={"years": lives[0].years_table(study, job, shown), "operation": operation},
     )
+
+
+OPERATION = operation_of_sizes(prepare, _result)

@@ -5,10 +5,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from planner.results.audit import audit_record
 from planner.sizing.hybrid_model import HybridInputs
 from planner.sizing.job import Job
 from planner.sizing.life import Life, audited_cells
-from planner.sizing.outcome import audit_record
 
 _AUDITED_YEARS = 8
 _TOLERANCE = 1e-9
@@ -64,4 +64,4 @@ def audit(inputs: HybridInputs, job: Job, life: Life, shown: int) -> dict[str, A
         f"{len(errors)} years simulated interval by interval differ from the closed form by at most "
         f"{max(errors):.1e} (relative)."
     )
-    return audit_record(max(errors) <= _TOLERANCE, text, years=len(errors), bill_error=max(errors))
+    return audit_record(text, {"bill_relative": max(errors)}, {"bill_relative": _TOLERANCE}, solved_again=len(errors))

@@ -9,12 +9,12 @@ from typing import ClassVar
 import numpy as np
 
 from planner.errors import InputError
-from planner.report.words import count
 from planner.study.base import Study, select_future
 from planner.study.common import Future, probabilities_of
 from planner.study.sizes import MAX_SIZE_KWH
 from planner.uncertainty.cautions import method_sentence
 from planner.uncertainty.sample import Sample
+from planner.words import counted
 
 _SIZE = re.compile(r"(\d+\.?\d*|\.\d+)\s*([kM])Wh", re.IGNORECASE)
 
@@ -35,11 +35,16 @@ class Job:
         """The alternatives' names."""
         return [size_label(energy) for energy in self.energy_kwh]
 
+    @property
+    def sizes(self) -> dict[str, np.ndarray]:
+        """The rated energy and power as columns of the ranking, in the units of the study."""
+        return {"energy_kwh": self.energy_kwh, "power_kw": self.power_kw}
+
     def lines(self) -> list[str]:
         """The size of the job, for `planner check`."""
         return [
-            f"{count(len(self.energy_kwh), 'size')} from {self.labels[0]} to {self.labels[-1]}, "
-            f"in {count(len(self.futures), 'future')}.",
+            f"{counted(len(self.energy_kwh), 'size')} from {self.labels[0]} to {self.labels[-1]}, "
+            f"in {counted(len(self.futures), 'future')}.",
             *(method_sentence(sample.design) for sample in self.samples if sample.design.method != "none"),
         ]
 

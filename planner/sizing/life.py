@@ -10,8 +10,9 @@ from planner.economics import Wear, ownership_cost
 from planner.series.days import Days
 from planner.sizing.job import Job
 from planner.sizing.outcome import Operated
-from planner.sizing.site import AS_WRITTEN, SiteStudy, at_point, clock
+from planner.sizing.site import AS_WRITTEN, SiteStudy, at_point
 from planner.uncertainty.sample import Sample
+from planner.words import clock
 
 _MAX_OPERATION_ROWS = 300_000
 
@@ -85,7 +86,7 @@ def limit_reason(
     where = at_point(point, np.isnan(cost[size, future]).any(axis=1))
     return (
         f"import limit of {study.site.max_import_kw:,g} kW: {import_kw:,.1f} kW needed in year {year + 1}, "
-        f"day {days.names[day]}, hour {clock(days, step)}{where}"
+        f"day {days.names[day]}, hour {clock(step * days.step_h)}{where}"
     )
 
 

@@ -2,33 +2,16 @@
 
 import numpy as np
 
-from planner.options import Check, RunOptions
-from planner.report.words import count
+from planner.options import RunOptions
 from planner.results.result import Result
 from planner.sizing.job import Job
 from planner.sizing.microgrid_detail import audit, operation_table
 from planner.sizing.microgrid_inputs import MicrogridInputs, prepare
 from planner.sizing.microgrid_model import Scheduler, Tally
 from planner.sizing.outcome import Operated, cost_matrix, sizing_result
-from planner.sizing.site import AS_WRITTEN, nominal_job, option_notes, shown_size
+from planner.sizing.site import AS_WRITTEN, nominal_job, operation_of_sizes, option_notes, shown_size
 from planner.study.microgrid import MicrogridStudy
-
-
-def run(study: MicrogridStudy, options: RunOptions) -> Result:
-    """Rank all sizes."""
-    inputs = prepare(study)
-    return _result(inputs, inputs.job(), options, in_full=False)
-
-
-def evaluate(study: MicrogridStudy, alternative: str, future: str | None, options: RunOptions) -> Result:
-    """One size in full."""
-    inputs = prepare(study)
-    return _result(inputs, inputs.job(str(alternative), future), options, in_full=True)
-
-
-def check(study: MicrogridStudy, options: RunOptions) -> Check:
-    """Read all inputs and describe the job."""
-    return prepare(study).check()
+from planner.words import counted
 
 
 def _result(inputs: MicrogridInputs, job: Job, options: RunOptions, in_full: bool) -> Result:
@@ -51,7 +34,7 @@ def _result(inputs: MicrogridInputs, job: Job, options: RunOptions, in_full: boo
         findings=_findings(study, job, means, shown, scheduler.tally),
         warnings=_warnings(job, operated, means, shown, scheduler.tally),
         notes=notes,
-        details={"days": inputs.days.details},
+        details={"days": inputs.days.summary()},
         tables={"operation": operation} if len(operation) else {},
     )
 
@@ -79,12 +62,12 @@ def _warnings(job: Job, operated: list[Operated], means: dict[str, np.ndarray], 
     found = []
     if tally.unconverged:
         found.append(
-            f"The solver did not converge on {count(tally.unconverged, 'day')}. The sizes concerned are listed as "
+            f"The solver did not converge on {counted(tally.unconverged, 'day')}. The sizes concerned are listed as "
             "infeasible, though they may not be: see the reasons in costs.csv."
         )
     if tally.search_failures:
         found.append(
-            f"The Equilibrium Optimizer found no feasible schedule on {count(tally.search_failures, 'day')}, so the "
+            f"The Equilibrium Optimizer found no feasible schedule on {counted(tally.search_failures, 'day')}, so the "
             "exact one was taken. Raise dispatch.iterations."
         )
     exact = means.get("exact_objective", np.nan)
@@ -96,3 +79,6 @@ def _warnings(job: Job, operated: list[Operated], means: dict[str, np.ndarray], 
             reason = next(filter(None, each.reasons[shown]))
             found.append(f"{job.labels[shown]} fails at points of the method {sample.design.method}: {reason}.")
     return found
+
+
+OPERATION = operation_of_sizes(prepare, _result)

@@ -5,11 +5,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from planner.report.words import count
+from planner.results.audit import audit_record
 from planner.sizing.job import Job
 from planner.sizing.microgrid_inputs import MicrogridInputs
 from planner.sizing.microgrid_model import Scheduler, Tally
-from planner.sizing.outcome import audit_record
+from planner.words import counted
 from solvers.microgrid import TOLERANCE, stored_kwh
 from solvers.microgrid_exact import GAP
 
@@ -18,14 +18,14 @@ def audit(tally: Tally) -> dict[str, Any] | None:
     """What the recheck of every schedule found."""
     if not tally.schedules:
         return None
-    passed = tally.violation <= TOLERANCE and tally.bound_gap <= GAP
     text = (
-        f"{count(tally.schedules, 'schedule')} rechecked. "
+        f"{counted(tally.schedules, 'schedule')} rechecked. "
         f"Limits hold to {tally.violation:.1e} and the exact optima meet their lower bounds to {tally.bound_gap:.1e} "
         f"(relative); {tally.branched:,} needed branching on the direction of power."
     )
-    found = {name: getattr(tally, name) for name in ("schedules", "bound_gap", "branched")}
-    return audit_record(passed, text, limit_error=tally.violation, **found)
+    largest = {"limit_relative": tally.violation, "bound_gap_relative": tally.bound_gap}
+    tolerances = {"limit_relative": TOLERANCE, "bound_gap_relative": GAP}
+    return audit_record(text, largest, tolerances, rechecked=tally.schedules, branched=tally.branched)
 
 
 def operation_table(inputs: MicrogridInputs, job: Job) -> pd.DataFrame:

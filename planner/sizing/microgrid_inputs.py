@@ -5,7 +5,6 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from planner.report.words import count
 from planner.series.days import Days
 from planner.series.resolve import resolve_days
 from planner.sizing.job import Job
@@ -16,6 +15,7 @@ from planner.study.microgrid import MicrogridStudy
 from planner.study.uncertainty import SCALES
 from planner.text import suggest
 from planner.uncertainty.sample import Sample, certain_sample
+from planner.words import counted
 from solvers.microgrid import Customers, Day, Generators, Plant, Store, pv_output, wind_output
 
 _POWERS = ("load", "pv", "wind")
@@ -49,7 +49,7 @@ class MicrogridInputs(SiteInputs):
         seconds = self.solves(job) * self.days.steps * _SECONDS_A_SOLVE_AND_STEP
         return [
             days_sentence(self.days, {name: powers[name][0] for name in self.ratings}, "kW"),
-            f"{count(len(self.study.generators), 'generator')} and {count(len(self.study.customers), 'customer')}.",
+            f"{counted(len(self.study.generators), 'generator')} and {counted(len(self.study.customers), 'customer')}.",
             f"{self.solves(job):,} days to schedule, in roughly {seconds:,.0f} s with the exact solver.",
         ]
 

@@ -5,13 +5,13 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from planner.economics import Ownership, annuity_factor
-from planner.sizing.annual import DAYS_A_YEAR, annual_ownership, cell_life_years
+from planner.economics import DAYS_A_YEAR, Ownership, annual_ownership, annuity_factor, cell_life_years
 from planner.sizing.job import Job
 from planner.sizing.microgrid_inputs import MicrogridInputs
 from planner.sizing.outcome import Operated
-from planner.sizing.site import at_point, clock, full_cycles
+from planner.sizing.site import at_point, full_cycles
 from planner.uncertainty.sample import Sample
+from planner.words import clock
 from solvers import microgrid
 from solvers.microgrid import Day, Plant, Schedule
 from solvers.microgrid_exact import ExactSolver, Solution
@@ -141,4 +141,4 @@ def _reason(inputs: MicrogridInputs, solutions: list[Solution]) -> str:
     sign = np.sign(solution.missing_kw[step])
     energy_kwh = days.step_h * np.maximum(sign * solution.missing_kw, 0).sum()
     fault = "of load cannot be served" if sign > 0 else "from the generators can be neither used nor exported"
-    return f"power balance: {energy_kwh:,.2f} kWh {fault}, most at {clock(days, step)}, on {where}"
+    return f"power balance: {energy_kwh:,.2f} kWh {fault}, most at {clock(step * days.step_h)}, on {where}"

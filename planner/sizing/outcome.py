@@ -9,7 +9,6 @@ import pandas as pd
 
 from planner.economics import Ownership, present_value
 from planner.matrix import CostMatrix
-from planner.report.words import number
 from planner.results.build import build_result
 from planner.results.result import Result
 from planner.sizing.job import Job
@@ -17,6 +16,7 @@ from planner.study.base import Study
 from planner.uncertainty.cautions import cautions, method_sentence
 from planner.uncertainty.designs import TITLES, Design
 from planner.uncertainty.statistics import QUANTILES, describe, standard_error
+from planner.words import number, unit_of_cost
 
 _QUANTILE_NAMES = [f"p{round(100 * share):02d}" for share in QUANTILES]
 
@@ -56,7 +56,7 @@ def sizing_result(
     spread, negative_density = _spread_table(job, totals[0], design)
     own_tables, findings, warnings, notes = {"spread": spread}, list(findings), list(warnings), list(notes)
     best = decision.best["expected_cost"]
-    unit = study.currency + cost_basis.removeprefix("present ").removeprefix("cost")
+    unit = unit_of_cost(study.currency, cost_basis)
     if best and job.baseline and len(job.labels) > 2 and best == job.labels[-1]:
         warnings.append(f"The best size, {best}, is the largest tried. Add larger ones to alternatives.sizes_kwh.")
     if study.uncertainty:
@@ -80,11 +80,6 @@ def sizing_result(
     )
 
 
-def audit_record(passed: bool, text: str, **figures: float) -> dict[str, Any]:
-    """The `audit` of a summary."""
-    return {"passed": bool(passed), "text": f"Audit {'passed' if passed else 'FAILED'}: {text}", **figures}
-
-
 def cost_matrix(job: Job, operated: Operated, design: Design, discount_rate: float, cost_basis: str) -> CostMatrix:
     """The weighted mean over the points of each future. One point that cannot be served makes the pair infeasible."""
     shape, weights, owned = operated.cost.shape, design.weights, operated.ownership
@@ -106,7 +101,7 @@ def cost_matrix(job: Job, operated: Operated, design: Design, discount_rate: flo
         Ownership(np.broadcast_to(owned.initial, shape[:3])[..., 0], mean(owned.priced), mean(owned.fixed)),
         discount_rate,
         np.where(served, "", reasons).astype(object),
-        {"energy_kwh": job.energy_kwh, "power_kw": job.power_kw, **measures},
+        job.sizes | measures,
         baseline=job.baseline,
         cost_basis=cost_basis,
     )
@@ -123,8 +118,8 @@ def _spread_table(job: Job, total: np.ndarray, design: Design) -> tuple[pd.DataF
     """Each size's total cost over all futures and points, and its saving against `none` at the same points."""
     baseline = total[0] if job.energy_kwh[0] == 0 else np.nan
     rows, negative_density = [], 0.0
-    for label, energy_kwh, own in zip(job.labels, job.energy_kwh, total, strict=True):
-        row: dict[str, Any] = {"alternative": label, "energy_kwh": energy_kwh}
+    for size, (label, own) in enumerate(zip(job.labels, total, strict=True)):
+        row: dict[str, Any] = {"alternative": label} | {name: values[size] for name, values in job.sizes.items()}
         cost, saving = (describe(values, design, job.probabilities) for values in (own, baseline - own))
         for name, found in (("cost", cost), ("saving", saving)):
             moments = {"mean": found.mean, "std": found.std, "standard_error": found.standard_error}
@@ -138,7 +133,7 @@ def _spread_table(job: Job, total: np.ndarray, design: Design) -> tuple[pd.DataF
 def _certainty(job: Job, total: np.ndarray, spread: pd.DataFrame, best: int, unit: str) -> list[str]:
     """How wide the winner's outcomes are, and which sizes the sample cannot tell from it."""
     row = spread.iloc[best]
-    name = "saving" if row["energy_kwh"] and np.isfinite(row["saving_mean"]) else "cost"
+    name = "saving" if job.energy_kwh[best] and np.isfinite(row["saving_mean"]) else "cost"
     low, high = (number(row[f"{name}_{key}"]) for key in ("p05", "p95"))
     design, excess = job.samples[0].design, job.probabilities @ (total - total[best])
     lies = "lies" if design.is_random else "lies roughly"  # the other methods give moments, and guess the shape
@@ -161,7 +156,7 @@ def _methods_table(job: Job, totals: Sequence[np.ndarray]) -> pd.DataFrame:
     parts = []
     for sample, total in zip(job.samples, totals, strict=True):
         part = _spread_table(job, total, sample.design)[0]
-        part = part[["alternative", "energy_kwh", *(name for name in part if name.startswith("cost_"))]]
+        part = part[["alternative", *job.sizes, *(name for name in part if name.startswith("cost_"))]]
         least = part["cost_mean"] == part["cost_mean"].min()
         part.insert(0, "method", sample.design.method)
         part.insert(1, "points", len(sample.weights))

@@ -1,13 +1,15 @@
 """What the single-site kinds share before a battery is run: profiles as powers, the job, and its description."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
-from typing import ClassVar
+from typing import Any, ClassVar, TypeVar
 
 import numpy as np
 
-from planner.options import Check, RunOptions
-from planner.report.words import count, number
+from planner.kinds import Operation
+from planner.options import RunOptions
+from planner.results.check import Check
+from planner.results.result import Result
 from planner.series.days import Days
 from planner.sizing.job import Job, job_of, parse_size
 from planner.sizing.outcome import Operated, cost_matrix
@@ -19,6 +21,7 @@ from planner.study.microgrid import MicrogridStudy
 from planner.study.time import PRICES
 from planner.study.uncertainty import GROWTH_RATES, SCALES
 from planner.uncertainty.sample import Sample, certain_sample, draw_all
+from planner.words import counted, number
 
 SiteStudy = FacilityStudy | HybridStudy | MicrogridStudy
 AS_WRITTEN = "The table operation is for the inputs as written; the costs are means over the points."
@@ -111,7 +114,26 @@ class SiteInputs:
     def lines(self, job: Job) -> list[str]:
         """What `check` says beyond the sizes and points."""
         powers = {name: rating * self.days.profiles[name] for name, rating in self.ratings.items()}
-        return [f"{count(self.study.horizon.years, 'year')} of {days_sentence(self.days, powers, 'kW')}"]
+        return [f"{counted(self.study.horizon.years, 'year')} of {days_sentence(self.days, powers, 'kW')}"]
+
+
+Inputs = TypeVar("Inputs", bound=SiteInputs)
+
+
+def operation_of_sizes(
+    prepare: Callable[[Any], Inputs], result: Callable[[Inputs, Job, RunOptions, bool], Result]
+) -> Operation:
+    """A kind whose alternatives are sizes. The last argument of `result` asks for every interval."""
+
+    def run(study: SiteStudy, options: RunOptions) -> Result:
+        inputs = prepare(study)
+        return result(inputs, inputs.job(), options, False)
+
+    def evaluate(study: SiteStudy, alternative: str, future: str | None, options: RunOptions) -> Result:
+        inputs = prepare(study)
+        return result(inputs, inputs.job(alternative, future), options, True)
+
+    return Operation(run, evaluate, lambda study, _: prepare(study).check())
 
 
 def days_sentence(days: Days, powers: Mapping[str, np.ndarray], unit: str) -> str:
@@ -121,12 +143,7 @@ def days_sentence(days: Days, powers: Mapping[str, np.ndarray], unit: str) -> st
         f"{number(days.count @ curve.sum(axis=1) * days.step_h / _PER_MW[unit])} MWh a year"
         for name, curve in powers.items()
     )
-    return f"{count(len(days.names), 'day')} in steps of {days.step_h * 60:g} minutes: {profiles}."
-
-
-def clock(days: Days, step: int) -> str:
-    """When a step starts, such as 16:45."""
-    return "{:02}:{:02}".format(*divmod(round(step * days.step_h * 60), 60))
+    return f"{counted(len(days.names), 'day')} in steps of {days.step_h * 60:g} minutes: {profiles}."
 
 
 def at_point(point: int, fails: np.ndarray) -> str:

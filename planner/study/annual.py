@@ -5,7 +5,7 @@ from typing import Self
 from pydantic import Field, model_validator
 
 from planner.study.common import Horizon, Storage
-from planner.study.sizes import refuse
+from planner.study.table import refuse
 
 
 class AnnualHorizon(Horizon):

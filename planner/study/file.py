@@ -6,6 +6,7 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
+from networks.text import WINDOWS_NOTE
 from planner.errors import InputError
 from planner.kinds import KINDS
 from planner.study.base import STUDY_FORMAT_VERSION, Study, validate
@@ -25,9 +26,7 @@ def read_study(path: Path) -> Study:
         raise InputError(f"{path}: version: this key is missing. Start the file with: version = {STUDY_FORMAT_VERSION}")
     study = build_study(tables, path)
     if not encoding.startswith("utf") and not repr(tables).isascii():
-        study._notes = (
-            f"{path.name} is not UTF-8, and was read as Windows-1252. If names look wrong, save it as UTF-8.",
-        )
+        study._notes = (f"{path.name} {WINDOWS_NOTE}",)
     return study
 
 

@@ -7,8 +7,7 @@ from pydantic import Field, field_validator, model_validator
 
 from planner.study.annual import AnnualHorizon, AnnualStorage
 from planner.study.base import Study
-from planner.study.sizes import refuse
-from planner.study.table import KeyProblem, Name, Positive, Table, require_distinct
+from planner.study.table import KeyProblem, Name, Positive, Table, refuse, require_distinct
 
 Sigmas = Annotated[float, Field(ge=0, le=6)]
 

@@ -5,9 +5,9 @@ from typing import Self
 from pydantic import model_validator
 
 from planner.study.common import Horizon, Storage
-from planner.study.sizes import DEMAND_CHARGES, SizingStudy, refuse
-from planner.study.table import NonNegative, Positive, PositiveShare, Share, Table, require_distinct
-from planner.study.time import Months
+from planner.study.sizes import SizingStudy
+from planner.study.table import NonNegative, Positive, PositiveShare, Share, Table, refuse, require_distinct
+from planner.study.time import DEMAND_CHARGES, Months
 
 
 class HybridSite(Table):

@@ -5,8 +5,19 @@ from typing import Literal, Self
 from pydantic import Field, model_validator
 
 from planner.study.annual import AnnualHorizon, AnnualStorage
-from planner.study.sizes import DEMAND_CHARGES, SizingStudy, refuse
-from planner.study.table import KeyProblem, Name, NonNegative, Positive, PositiveShare, Share, Table, require_distinct
+from planner.study.sizes import SizingStudy
+from planner.study.table import (
+    KeyProblem,
+    Name,
+    NonNegative,
+    Positive,
+    PositiveShare,
+    Share,
+    Table,
+    refuse,
+    require_distinct,
+)
+from planner.study.time import DEMAND_CHARGES
 
 
 class WindTurbine(Table):

@@ -9,9 +9,8 @@ from planner.study.base import Study
 from planner.study.common import Future, Horizon, Storage
 from planner.study.network import Bus, NetworkInputs
 from planner.study.table import KeyProblem, Name, NonNegative, Positive, PositiveShare, Table, require_distinct
+from planner.study.time import ClockHour
 from planner.text import suggest
-
-Hour = Annotated[float, Field(ge=0, le=24)]
 
 
 class SitingFuture(Future):
@@ -26,7 +25,7 @@ class SitingStorage(Storage):
 
     dispatch: Literal["analytic", "network"] = "analytic"
     """`"analytic"`: one cycle a day, by price alone. `"network"`: least cost within the network's limits."""
-    discharge_hours: tuple[Hour, Hour] | None = None
+    discharge_hours: tuple[ClockHour, ClockHour] | None = None
     """For `"analytic"`: discharge from the first hour up to the second, which may lie past midnight. Left out, each
     day takes its most profitable window."""
 

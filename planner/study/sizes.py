@@ -1,4 +1,4 @@
-"""What the study files of all single-site kinds share: the sizes to choose from, and refusing unused keys."""
+"""What the study files of all single-site kinds share: the sizes to choose from."""
 
 from decimal import Decimal
 from typing import Annotated, Self
@@ -8,17 +8,9 @@ from pydantic import Field, model_validator
 from planner.study.base import Study
 from planner.study.table import KeyProblem, Table, require_distinct
 
-DEMAND_CHARGES = ("demand_charge_per_kw_year", "demand_charge_per_kw_month")
 MAX_SIZES = 1000
 MAX_SIZE_KWH = 1e9
 Size = Annotated[float, Field(ge=0, le=MAX_SIZE_KWH)]
-
-
-def refuse(table: Table, keys: tuple[str, ...], why: str, place: str = "") -> None:
-    """Refuse the first of these keys that differs from its default."""
-    for key in keys:
-        if getattr(table, key) != type(table).model_fields[key].default:
-            raise KeyProblem(place + key, f"{why} Remove this key.")
 
 
 class SizeRange(Table):

@@ -65,6 +65,13 @@ def require_distinct(key: str, values: Iterable[object]) -> None:
         raise KeyProblem(key, f"{repeated[0]!r} is given twice. Remove or rename one.")
 
 
+def refuse(table: Table, keys: tuple[str, ...], why: str, place: str = "") -> None:
+    """Refuse the first of these keys that differs from its default."""
+    for key in keys:
+        if getattr(table, key) != type(table).model_fields[key].default:
+            raise KeyProblem(place + key, f"{why} Remove this key.")
+
+
 def explain(error: ValidationError, given: Any) -> list[str]:
     """A line for each place at fault: the key, what is wrong, and the cure."""
     lines: dict[str, str] = {}

@@ -12,6 +12,7 @@ from planner.series.zones import parse_zone
 from planner.study.table import KeyProblem, Name, NonNegative, Positive, Table, require_distinct
 
 PRICES = ("price", "export_price")
+DEMAND_CHARGES = ("demand_charge_per_kw_year", "demand_charge_per_kw_month")
 
 
 def _known_zone(name: str) -> str:

@@ -1,8 +1,8 @@
 """Sentences on what a method did, and on where it should not be trusted."""
 
-from planner.report.words import count
 from planner.study.uncertainty import Uncertainty
 from planner.uncertainty.designs import TITLES, Design
+from planner.words import counted
 
 _FEW_RANDOM_POINTS = 100
 _NEGATIVE_DENSITY_SHOWN = 0.005
@@ -11,7 +11,7 @@ _NEGATIVE_DENSITY_SHOWN = 0.005
 def method_sentence(design: Design) -> str:
     """The method and the size of its sample."""
     points, factors = design.scores.shape
-    return f"Uncertainty: {count(factors, 'random factor')} at {points:,} points, by {TITLES[design.method]}."
+    return f"Uncertainty: {counted(factors, 'random factor')} at {points:,} points, by {TITLES[design.method]}."
 
 
 def cautions(uncertainty: Uncertainty, design: Design, negative_density: float = 0.0) -> list[str]:

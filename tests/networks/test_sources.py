@@ -12,7 +12,8 @@ from pandapower.control import DiscreteTapControl
 from networks import sources, vetting
 from networks.convert import grid_from_pandapower
 from networks.errors import NetworkError
-from networks.sources import BUILT_IN, load_network, net_from_json, net_to_json
+from networks.saved import net_from_json, net_to_json
+from networks.sources import BUILT_IN, load_network
 from tests.networks.excel import to_excel
 from tests.networks.flow import import_of, runpp, solve
 from tests.validation.cases import load_case
@@ -118,9 +119,17 @@ def test_a_retyped_limit_column_holds_and_text_in_it_is_refused():
 def test_a_file_of_a_newer_pandapower_asks_for_an_upgrade():
     import pandapower.networks
 
-    from networks.saved import net_from_json, net_to_json
-
     net = pandapower.networks.case9()
     net.format_version = net.version = "99.0.0"
     with pytest.raises(NetworkError, match="Upgrade pandapower"):
         net_from_json(net_to_json(net))
+
+
+@pytest.mark.parametrize(("name", "noted"), [("Müller", True), ("Miller", False)])
+def test_names_in_an_unmarked_code_page_are_noted(tmp_path, name, noted):
+    net = load_network("cigre_mv")
+    net.bus.loc[1, "name"] = "@@"
+    (tmp_path / "net.json").write_text(net_to_json(net).replace("@@", name), encoding="cp1252")
+    read = load_network(tmp_path / "net.json")
+    assert read.bus.loc[1, "name"] == name
+    assert any("Windows-1252" in note for note in grid_from_pandapower(read).notes) == noted

@@ -14,7 +14,7 @@ from tools import public_surface, study_reference
 
 ROOT = Path(__file__).parents[2]
 FORMAT_1 = Path(__file__).with_name("format_1")
-KINDS = sorted(path.stem for path in FORMAT_1.glob("*.toml"))
+KINDS = ["siting", "facility", "hybrid", "microgrid", "firming"]
 
 
 def test_the_public_surface_does_not_shrink():
@@ -27,16 +27,38 @@ def test_the_study_reference_is_current():
     assert study_reference.PAGE.read_text(encoding="utf-8") == study_reference.reference()
 
 
-@pytest.mark.parametrize("kind", KINDS)
-def test_a_study_of_format_1_gives_its_stored_result(kind):
-    result, stored = planner.run(planner.load(FORMAT_1 / f"{kind}.toml")), planner.load_result(FORMAT_1 / kind)
+def keys_of(summary, path=""):
+    """Every key of nested tables, with its path."""
+    for key, value in summary.items():
+        yield f"{path}{key}"
+        if isinstance(value, dict) and key != "versions":
+            yield from keys_of(value, f"{path}{key}.")
+
+
+@pytest.mark.parametrize("kind", [*KINDS, "evaluation"])
+def test_a_study_of_format_1_gives_its_stored_result_with_every_table_column_and_key(kind):
+    if kind == "evaluation":
+        result = planner.evaluate(planner.load(FORMAT_1 / "siting.toml"), "0.5MW@7+upgrade:T", future="high")
+    else:
+        result = planner.run(planner.load(FORMAT_1 / f"{kind}.toml"))
+    stored = planner.load_result(FORMAT_1 / kind)
     planner.assert_same_result(result, stored)
-    assert set(stored.summary) <= set(result.summary)
+    assert set(keys_of(stored.summary)) <= set(keys_of(result.summary))
     for name, table in {"costs": stored.costs, "ranking": stored.ranking, **stored.tables}.items():
         assert set(table) <= set({"costs": result.costs, "ranking": result.ranking, **result.tables}[name])
 
 
 @pytest.mark.parametrize("kind", KINDS)
+def test_all_kinds_give_results_of_one_shape(kind):
+    result, siting = planner.load_result(FORMAT_1 / kind), planner.load_result(FORMAT_1 / "siting")
+    assert list(result.summary) == list(siting.summary)
+    assert list(result.costs) == list(siting.costs)
+    assert {"passed", "text", "largest_difference", "tolerance", "disagreements"} <= set(result.summary["audit"])
+    assert sum(result.summary["details"]["days"]["count"].values()) == pytest.approx(365)
+    assert {"alternative", "future", "day", "count", "hour"} <= set(result.tables["operation"])
+
+
+@pytest.mark.parametrize("kind", [*KINDS, "evaluation"])
 def test_a_result_of_format_1_opens_whole(kind, tmp_path):
     from planner.results.folder import write_report
 

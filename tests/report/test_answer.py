@@ -4,7 +4,7 @@ import numpy as np
 from numpy import nan
 
 from planner.report.answer import answer
-from planner.report.words import listing, money, number, percent
+from planner.words import listing, money, number, percent
 from tests.report.results import from_totals, matrix_of, result_of
 
 

@@ -16,6 +16,7 @@ from planner.report import sliders
 from planner.report.figures import COMMON_FIGURES
 from planner.report.page import render_page
 from planner.report.style import add_legend, money_axis, new_figure
+from planner.results.audit import audit_record
 from planner.sweep import with_sweep
 from tests.report.results import (
     NAMES,
@@ -104,7 +105,7 @@ def test_the_bars_of_each_criterion_cover_all_draws():
 
 
 def test_a_failed_audit_stands_above_the_answer_when_nothing_is_feasible():
-    audit = {"passed": False, "text": "Audit FAILED.", "largest_difference": {"import_mw": np.inf}}
+    audit = audit_record("no power flow.", {"import_mw": np.inf}, {"import_mw": 1e-5})
     page = render_page(result_of(matrix_of(["none"], [[[nan]]], [0]), audit=audit))
     assert page.index("The audit failed: do not rely") < page.index("No alternative is feasible")
 

@@ -102,7 +102,7 @@ def test_a_summary_whose_keys_were_sorted_reads_the_same(tmp_path):
     result = from_totals({"none": [3, 4], "a": [1, 2]}, futures=["low", "high"], probabilities=[0.9, 0.1])
     result.save(tmp_path)
     path = tmp_path / "summary.json"
-    path.write_text(json.dumps(json.loads(path.read_text()), sort_keys=True))
+    path.write_text(json.dumps(json.loads(path.read_text()), sort_keys=True).replace(": 0.0,", ": 0,"))
     loaded = planner.load_result(tmp_path)
     pd.testing.assert_frame_equal(loaded.ranking, result.ranking)
     assert list(loaded.summary["probabilities"].items()) == [("low", 0.9), ("high", 0.1)]
@@ -113,6 +113,8 @@ def test_a_summary_whose_keys_were_sorted_reads_the_same(tmp_path):
     [
         ({"format_version": 2, "files": None}, "format 2 is newer"),
         ({"files": {}}, "damaged"),
+        ({"best": 7}, "changed since it was written"),
+        ({"probabilities": {}}, "changed since it was written"),
         ({"files": {"costs.csv": {}, "ranking.csv": {}, "../other.csv": {}}}, "damaged"),
     ],
 )

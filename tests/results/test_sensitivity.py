@@ -28,7 +28,12 @@ def test_a_future_without_probability_still_discards():
     matrix = matrix_of(["none", "a", "b"], [[[9], [9]], [[1], [np.nan]], [[5], [5]]], [0, 1, 1], probabilities=[1, 0])
     result = result_of(matrix)
     assert set(result.tables["sensitivity"]["alternative"]) == {"b"}
-    assert result.ranking.set_index("alternative").loc["a", ["payback_years", "break_even_price_scale"]].isna().all()
+    assert (
+        result.ranking.set_index("alternative")
+        .loc["a", ["payback_years", "break_even_battery_price_scale"]]
+        .isna()
+        .all()
+    )
     assert result.tables["sensitivity"]["discount_rate"].nunique() == 1
 
 
@@ -43,7 +48,7 @@ def test_the_table_and_the_break_even_agree_with_the_whole_matrix():
         expected = matrix.total_cost(row.battery_price_scale, row.discount_rate) @ matrix.probabilities
         assert row.alternative == matrix.alternatives[expected.argmin()]
         assert (row.expected_cost, row.saving) == pytest.approx((expected.min(), expected[0] - expected.min()))
-    for label, scale in column_of(matrix, "break_even_price_scale").drop("none").items():
+    for label, scale in column_of(matrix, "break_even_battery_price_scale").drop("none").items():
         expected = matrix.total_cost(scale) @ matrix.probabilities
         assert expected[matrix.alternatives.index(label)] == pytest.approx(expected[0], rel=1e-12)
 
@@ -55,7 +60,7 @@ def test_running_the_study_again_gives_what_was_predicted():
     predicted = result.tables["sensitivity"].query("battery_price_scale == 1.5 and discount_rate == 0.1").iloc[0]
     again = planner.run(study.replace({"storage.cost_per_kwh": 90, "horizon.discount_rate": 0.1})).ranking.iloc[0]
     assert (again["alternative"], again["saving"]) == (predicted["alternative"], pytest.approx(predicted["saving"]))
-    price = 60 * result.ranking["break_even_price_scale"].max()
+    price = 60 * result.ranking["break_even_battery_price_scale"].max()
     assert planner.run(study.replace({"storage.cost_per_kwh": price})).ranking["saving"].nlargest(2).tolist() == (
         pytest.approx([0, 0], abs=1e-6)
     )

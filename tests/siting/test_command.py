@@ -6,6 +6,7 @@ import sys
 import pandas as pd
 import pytest
 
+import planner
 from planner.cli import main
 from tests.siting.studies import small_toml
 
@@ -48,6 +49,20 @@ def test_evaluate(command, tmp_path):
     operation = pd.read_csv(tmp_path / "out" / "operation.csv")
     assert len(operation) == 2 * 48
     assert operation["stored_mwh@7"].max() == pytest.approx(2.0)
+    bill = operation.eval("count * price * import_mw / 1.03 ** (year - 1)").sum()
+    assert pd.read_csv(tmp_path / "out" / "costs.csv")["operating_cost"].item() == pytest.approx(bill, rel=1e-8)
+
+
+def test_evaluate_an_example(command, tmp_path):
+    assert command("evaluate", "--example", "cigre", "none", "--future", "F1")[0] == 0
+    assert (tmp_path / "results" / "cigre-evaluation" / "operation.csv").exists()
+    assert not (tmp_path / "results" / "cigre-evaluation" / ".planner").exists()
+    assert "Name the alternative" in command("evaluate", "study.toml")[2]
+    assert "either a study file or --example" in command("evaluate", "study.toml", "none", "--example", "cigre")[2]
+
+
+def test_version(command):
+    assert command("--version")[:2] == (0, f"storage-planner {planner.__version__}\n")
 
 
 def test_nothing_feasible_is_status_3_with_results(command, tmp_path):
@@ -90,7 +105,7 @@ def test_bad_input_gets_one_message(command, tmp_path, verb, old, new, expected)
     assert error.startswith("Error: study.toml: ")
     assert error.count("study.toml") == 1
     assert expected in error
-    assert not (tmp_path / "results" / "study" / "costs.csv").exists()
+    assert not (tmp_path / "results").exists()
 
 
 @pytest.mark.parametrize(
@@ -103,7 +118,6 @@ def test_bad_alternatives(command, label):
 
 
 def test_probabilities_must_sum_to_one():
-    import planner
     from tests.siting.studies import small
 
     with pytest.raises(planner.InputError, match=r"futures: the probabilities sum to 0\.9\. Make them sum to 1"):
@@ -112,8 +126,6 @@ def test_probabilities_must_sum_to_one():
 
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "cp1252"])
 def test_a_study_saved_on_windows(tmp_path, encoding):
-    import planner
-
     (tmp_path / "study.toml").write_text(small_toml(), encoding=encoding, newline="\r\n")
     summary = planner.evaluate(planner.load(tmp_path / "study.toml"), "none", future="F1").summary
     assert summary["name"] == "Cigré MV microgrid"

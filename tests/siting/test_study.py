@@ -196,3 +196,11 @@ def test_a_failed_audit_at_a_sweep_point_fails_the_run(monkeypatch):
     assert result.tables["sweep"]["value"].tolist() == ["2", "1"]
     assert not result.summary["audit"]["passed"]
     assert result.summary["audit"]["text"].startswith("With horizon.years = 1")
+
+
+def test_the_typical_days_method_does_not_hide_the_studys():
+    hours = pd.date_range("2023-01-01", periods=24 * 14, freq="h")
+    shape = pd.Series(0.5 + 0.01 * hours.hour + 0.001 * hours.day, hours)
+    changes = {"days": [], "series": dict.fromkeys(("residential", "commercial", "pv", "wind"), shape)}
+    details = planner.run(small(changes | {"tariff": {"price": 50}, "horizon.years": 1})).summary["details"]
+    assert (details["method"], details["days"]["method"]) == ("enumeration", "seasons")

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from typing import SupportsInt
 
 
 def number(value: float) -> str:
@@ -25,9 +26,19 @@ def percent(share: float) -> str:
     return "over 99.9 %" if 0.999 < share < 1 - 1e-9 else f"{100 * share:.1f}".removesuffix(".0") + " %"
 
 
-def count(amount: float, noun: str) -> str:
-    """An amount with its noun, in the plural where it must be."""
-    return f"{number(amount)} {noun}{'' if amount == 1 else 's'}"
+def counted(amount: SupportsInt, noun: str) -> str:
+    """Such as "1 gap" or "1,200 gaps"."""
+    return f"{int(amount):,} {noun}{'' if amount == 1 else 's'}"
+
+
+def clock(hour: float) -> str:
+    """A time of day, such as 16:45."""
+    return "{:02}:{:02}".format(*divmod(round(hour * 60), 60))
+
+
+def unit_of_cost(currency: str, cost_basis: str) -> str:
+    """Such as "EUR" for a present cost, or "EUR a day"."""
+    return currency + cost_basis.removeprefix("present ").removeprefix("cost")
 
 
 def listing(items: Sequence[str]) -> str:
