@@ -1,6 +1,6 @@
 """A day of firming in closed form, against Ipopt on the Pyomo model, in a year of 10-minute values.
 
-    python benchmarks/firming.py
+    python -m benchmarks.firming
 
 The target is a hundredth of Ipopt's time. The model is compiled before its solves are timed.
 """

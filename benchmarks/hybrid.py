@@ -1,6 +1,6 @@
 """The hybrid example's 71 sizes at once, against one size at a time. Each size costs 256 points of 20 years.
 
-    python benchmarks/hybrid.py
+    python -m benchmarks.hybrid
 
 The target is that 71 sizes take at most as long as 10 do one by one. The paper reports 0.1 s for one size.
 """

@@ -3,6 +3,7 @@
 Run from the project's folder: `python -m benchmarks.studies [cigre] [growth] [oberrhein]`.
 """
 
+import hashlib
 import json
 import os
 import re
@@ -10,6 +11,7 @@ import subprocess
 import sys
 import tempfile
 import time
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import numpy as np
@@ -69,11 +71,21 @@ def _matrix_seconds(job: Job, workers: int) -> float:
     return time.perf_counter() - started
 
 
+def _hashing_seconds(workers: int) -> float:
+    """Work that shares nothing: what a second core can give on this machine at this moment."""
+    block, started = bytes(2**20), time.perf_counter()
+    with ThreadPoolExecutor(workers) as threads:
+        list(threads.map(lambda _: [hashlib.sha256(block) for _ in range(200)], range(2)))
+    return time.perf_counter() - started
+
+
 def _scaling(name: str, job: Job) -> float:
-    seconds = np.array([[_matrix_seconds(job, workers) for workers in (1, 2)] for _ in range(21)])
+    rounds = [[(_matrix_seconds(job, workers), _hashing_seconds(workers)) for workers in (1, 2)] for _ in range(21)]
+    seconds, control = np.moveaxis(rounds, 2, 0)
     (one, two), (low, gain, high) = np.median(seconds, axis=0), np.percentile(np.divide(*seconds.T), [25, 50, 75])
     print(f"{name} cost matrix: {one:.2f} s on one core, {two:.2f} s on two")
     print(f"two cores are {gain:.2f} times as fast (target 1.7; quartiles of 21 pairs {low:.2f} and {high:.2f})")
+    print(f"on work that shares nothing they are {np.median(np.divide(*control.T)):.2f} times as fast")
     return float(two)
 
 

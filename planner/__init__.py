@@ -5,6 +5,7 @@ private and may change in any release.
 """
 
 from importlib import import_module
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
@@ -50,6 +51,10 @@ def __getattr__(name: str) -> Any:
         return import_module("importlib.metadata").version("storage-planner")
     if name not in __all__:
         raise AttributeError(f"module 'planner' has no attribute '{name}'")
+    for package in ("networks", "solvers"):  # names that a user's own script may well have
+        found = import_module(package).__file__
+        if found and Path(found).parents[1] != Path(__file__).parents[1]:
+            raise ImportError(f"{found} hides storage-planner's own package '{package}'. Rename it.")
     return getattr(import_module(f"planner.{_HOMES.get(name, 'api')}"), name)
 
 

@@ -19,9 +19,16 @@ def blocks(page):
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 def test_links_lead_somewhere_and_toml_parses(page):
-    for target in re.findall(r"\]\((?!https?:)([^)#]+)", page.read_text(encoding="utf-8")):
-        assert (page.parent / target).exists(), target
-    assert all(tomllib.loads(text) for language, text in blocks(page) if language == "toml")
+    text = page.read_text(encoding="utf-8")
+    for target, anchor in re.findall(r"\]\((?!https?:)([^)#]*)#?([^)]*)\)", text):
+        linked = page.parent / target if target else page
+        assert linked.exists(), target
+        if anchor:
+            headings = re.findall(r"(?m)^#+ (.*)", linked.read_text(encoding="utf-8").lower())
+            assert anchor in [re.sub(r"[^\w -]", "", each).replace(" ", "-") for each in headings], anchor
+    for file in re.findall(r"`((?:planner|solvers|networks|tests|benchmarks)/[a-z_/0-9]+(?:\.py)?)`", text):
+        assert (ROOT / file).exists(), file
+    assert all(tomllib.loads(block) for language, block in blocks(page) if language == "toml")
 
 
 def test_every_function_that_the_methods_name_exists():

@@ -85,3 +85,11 @@ def test_imports_run_one_way_and_only_planner_prints(package, barred):
 def test_help_loads_nothing_heavy():
     code = "import sys, planner.cli; print(*{'numpy', 'pandas', 'pydantic', 'numba', 'rich'} & set(sys.modules))"
     assert not subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True).stdout.strip()
+
+
+def test_a_users_module_that_hides_one_of_ours_is_named(tmp_path):
+    command = [sys.executable, "-c", "import planner; planner.InputError"]
+    (tmp_path / "networks").mkdir()
+    assert subprocess.run(command, cwd=tmp_path).returncode == 0
+    (tmp_path / "solvers.py").touch()
+    assert "solvers.py hides" in subprocess.run(command, cwd=tmp_path, capture_output=True, text=True).stderr
