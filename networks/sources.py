@@ -117,6 +117,8 @@ def _from_file(path: Path) -> Any:
     if content.startswith(b"PK") and suffix != ".m":
         return net_from_excel(content)
     text, encoding = decoded(content) or ("", "")
+    if not encoding and suffix in (".m", ".json"):
+        raise NetworkError("this is not a text file, or it is damaged. Save it again as UTF-8 text.")
     if suffix == ".m":
         from networks.matpower import net_from_m
 

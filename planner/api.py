@@ -81,7 +81,8 @@ def evaluate(
 def check(study: Study, *, workers: int | None = None, progress: bool = False) -> Check:
     """Validate all inputs and describe the job, without solving the study."""
     swept_studies(_require_study(study))
-    return KINDS[study.kind].operation.check(study, _options("batch", workers, None, progress))
+    found = KINDS[study.kind].operation.check(study, _options("batch", workers, None, progress))
+    return replace(found, notes=[*study._notes, *found.notes])
 
 
 def load_result(folder: str | Path) -> Result:

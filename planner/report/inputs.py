@@ -9,6 +9,7 @@ from planner.kinds import KINDS
 from planner.report.answer import cost_unit, has_horizon
 from planner.report.blocks import Section, TableBlock
 from planner.results.result import Result
+from planner.study.uncertainty import SCALES
 from planner.words import shortened
 
 _VALUES_LISTED = 16
@@ -44,10 +45,19 @@ def _futures_table(result: Result) -> TableBlock:
     table = pd.DataFrame({"Future": list(chances), "Probability (%)": [100 * chance for chance in chances.values()]})
     for key in keys:
         values = [given.get(name, {}).get(key, "default") for name in chances]
-        table[key] = [_written(value) or "none" for value in values]
+        if not (key in SCALES and set(values) == {1}):
+            table[key] = [_written(value) or "none" for value in values]
     costs, shown = result.costs, result.ranking["alternative"].iloc[0]
     table[f"Cost of {shortened(shown)}"] = costs["total_cost"][costs["alternative"] == shown].to_numpy()
     return TableBlock(table, f"The futures. Costs are in {cost_unit(result)}; a dash means infeasible.")
+
+
+def _days_as_run(given: dict[str, Any], days: dict[str, Any]) -> dict[str, Any]:
+    """With the defaults that depend on the data filled in. Empty for written-out days, which are used as they are."""
+    if "method" not in days:
+        return {}
+    used = {key: value for key, value in given.items() if key != "clusters" or days["method"] == "cluster"}
+    return used | {key: days[key] for key in ("method", "step_minutes")}
 
 
 def _inputs(result: Result) -> Section:
@@ -56,7 +66,7 @@ def _inputs(result: Result) -> Section:
     for name, value in (dict.fromkeys(filter(study.__contains__, _FIRST_KEYS)) | study).items():
         if name in ("version", "kind", "name", "futures") or value in ([], {}):
             continue
-        if name == "typical_days" and study["days"]:  # written-out days are used as they are
+        if name == "typical_days" and not (value := _days_as_run(value, result.summary["details"].get("days", {}))):
             continue
         entries = value if isinstance(value, list) else [value]
         for entry in entries:

@@ -93,6 +93,7 @@ def aligned_year(study: Study, extra: Extra, step_minutes: int | None) -> Year:
             f"{weight[0]:.3g} times, so yearly figures hold only if the rest of the year is alike."
         )
     details = {
+        "method": "all",
         "days_of_data": len(days),
         "timezone": zone and str(zone),
         "series": {source.name: _described(source, grids[source.name][0]) for source in sources},

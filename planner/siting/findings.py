@@ -4,6 +4,7 @@ from collections.abc import Mapping
 
 import pandas as pd
 
+from planner.siting.alternatives import Alternative, Space
 from planner.siting.costs import Costs
 from planner.siting.job import Job
 
@@ -20,6 +21,14 @@ def discard_findings(job: Job, costs: Costs, discards: pd.DataFrame) -> list[str
         f"future and are discarded, most by: {'; '.join(most)}."
     ]
     return lines + dispatch_hint(job)
+
+
+def edge_findings(space: Space, winner: Alternative) -> list[str]:
+    """Says so if more storage than the study allows might be better still."""
+    most = [max(space.prices)] * min(space.max_units, len(space.buses))
+    if [mw for _, mw in winner.units] != most:
+        return []
+    return ["The winner is the most storage that the study allows. Larger sizes_mw or more units may be better still."]
 
 
 def dispatch_hint(job: Job) -> list[str]:

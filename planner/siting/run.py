@@ -58,6 +58,7 @@ def run(study: SitingStudy, options: RunOptions) -> Result:
     discards = tables.discards_table(job, costs)
     sentences = [
         *_scope_findings(scope, len(solved), len(costs.alternatives)),
+        *(findings.edge_findings(scope.space, costs.alternatives[winners[0]]) if winners else []),
         *findings.discard_findings(job, costs, discards),
     ]
     more = {"discards": discards, "candidates": scope.candidates}

@@ -129,4 +129,5 @@ def test_a_study_saved_on_windows(tmp_path, encoding):
     (tmp_path / "study.toml").write_text(small_toml(), encoding=encoding, newline="\r\n")
     summary = planner.evaluate(planner.load(tmp_path / "study.toml"), "none", future="F1").summary
     assert summary["name"] == "Cigré MV microgrid"
-    assert any("Windows-1252" in note for note in summary["notes"]) == (encoding == "cp1252")
+    for notes in (summary["notes"], planner.check(planner.load(tmp_path / "study.toml")).notes):
+        assert any("Windows-1252" in note for note in notes) == (encoding == "cp1252")

@@ -204,3 +204,12 @@ def test_the_typical_days_method_does_not_hide_the_studys():
     changes = {"days": [], "series": dict.fromkeys(("residential", "commercial", "pv", "wind"), shape)}
     details = planner.run(small(changes | {"tariff": {"price": 50}, "horizon.years": 1})).summary["details"]
     assert (details["method"], details["days"]["method"]) == ("enumeration", "seasons")
+
+
+@pytest.mark.parametrize("cost_per_kwh", [1, 1000])
+def test_a_winner_at_the_edge_of_the_alternatives_is_pointed_out(cost_per_kwh):
+    alternatives = {"buses": [1, 13], "sizes_mw": [0.1, 0.2], "max_units": 2}
+    changes = {"alternatives": alternatives, "storage.cost_per_kwh": cost_per_kwh, "storage.cost_per_kw": 0}
+    result = planner.run(small(changes))
+    assert result.best["expected_cost"] == ("0.2MW@1+0.2MW@13" if cost_per_kwh == 1 else "none")
+    assert ("the most storage that the study allows" in repr(result)) == (cost_per_kwh == 1)
