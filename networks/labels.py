@@ -23,7 +23,7 @@ def _text(value: Any) -> str:
 def labels(net: Any, table: str, indices: Iterable[int]) -> list[str]:
     """Such as 'line 3 (Line 4-5)'."""
     names = dict(zip(net[table].index, texts(net[table], "name"), strict=True))
-    return [f"{table} {index} ({names[index]})" if names[index] else f"{table} {index}" for index in indices]
+    return [f"{table} {index}" + f" ({names[index]})" * (names[index] not in ("", str(index))) for index in indices]
 
 
 def listed(items: Sequence[str]) -> str:

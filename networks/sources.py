@@ -94,7 +94,7 @@ def _simbench(code: str) -> Any:
     try:
         import simbench
     except ImportError:
-        raise NetworkError('SimBench grids need an extra. Run: pip install "storage-planner[simbench]"') from None
+        raise NetworkError("SimBench grids need an extra. Run: pip install simbench") from None
     if code not in (codes := simbench.collect_all_simbench_codes()):
         raise NetworkError(
             f"SimBench has no such grid. Did you mean '{difflib.get_close_matches(code, codes, 1, 0)[0]}'?"

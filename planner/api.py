@@ -16,6 +16,7 @@ from planner.results.check import Check
 from planner.results.folder import read_folder, working_in
 from planner.results.result import Result
 from planner.study.base import Study
+from planner.study.cautions import study_warnings
 from planner.study.file import build_study, read_study
 from planner.sweep import swept_studies, with_sweep
 from planner.text import suggest
@@ -24,7 +25,7 @@ ENGINES = ("batch", "ipopt")
 
 
 def load(source: str | Path | Mapping[str, Any]) -> Study:
-    """A study from its TOML file, or from a dictionary with the same keys.
+    """A study from its TOML file, a folder that holds a study.toml, or a dictionary with the same keys.
 
     A dictionary may hold a `pandapowerNet` and pandas series in place of files. They are never changed.
     """
@@ -82,7 +83,7 @@ def check(study: Study, *, workers: int | None = None, progress: bool = False) -
     """Validate all inputs and describe the job, without solving the study."""
     swept_studies(_require_study(study))
     found = KINDS[study.kind].operation.check(study, _options("batch", workers, None, progress))
-    return replace(found, notes=[*study._notes, *found.notes])
+    return replace(found, notes=[*study._notes, *found.notes], warnings=study_warnings(study) + found.warnings)
 
 
 def load_result(folder: str | Path) -> Result:

@@ -10,9 +10,10 @@ from typing import Any
 
 from planner.errors import InputError
 from planner.examples import example_path
+from planner.study.file import STUDY_FILE
 
-STUDY_FILE = "study.toml"
 _UNIT_SHARES = (0.05, 0.15)  # of the network's load
+_MOST_BUSES_ALL_TRIED = 200
 
 
 def example_files(name: str) -> dict[str, bytes]:
@@ -56,6 +57,7 @@ def network_files(source: str) -> tuple[dict[str, bytes], list[str]]:
         name=_quoted(f"Storage in {name if is_built_in(source) else Path(source).stem}"[:200]),
         source=_quoted(name),
         size=f"{len(grid.node_of_bus):,} supplied buses and {load_mw:.4g} MW of load",
+        buses="all" if len(grid.node_of_bus) <= _MOST_BUSES_ALL_TRIED else "auto",
         own_limits_mark="" if outside else "# ",
         sizes_mw=[
             float(f"{max(share * load_mw, least):.1g}")

@@ -32,7 +32,8 @@ def with_sweep(result: Result, points: Iterable[tuple[str, Any, Result]]) -> Res
         winner = first.drop([column for column in first.index if "share" in column]).to_dict()
         found = winner if first["feasible"] else {"alternative": "", "feasible": False}
         rows.append({"input": name, "value": str(value)} | found)
-        warnings += [f"With {name} = {value}: {warning}" for warning in point.summary["warnings"]]
+        new = [warning for warning in point.summary["warnings"] if warning not in result.summary["warnings"]]
+        warnings += [f"With {name} = {value}: {warning}" for warning in new]
         if (own := point.summary["audit"]) and not own["passed"] and (not audit or audit["passed"]):
             audit = own | {"text": f"With {name} = {value}: {own['text']}"}
     summary = result.summary | {"warnings": warnings, "audit": audit}

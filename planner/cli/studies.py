@@ -35,7 +35,7 @@ def run(
 ) -> None:
     """Run a study of any kind and print the recommendation."""
     loaded = _load(study, example)
-    out = out or Path("results", study.stem if study else str(example))
+    out = out or Path("results", _name_of(study, example))
     try:
         result = planner.run(loaded, out=out, engine=engine, workers=workers, scheduler=scheduler, progress=True)
     except KeyboardInterrupt:
@@ -59,7 +59,7 @@ def evaluate(
     if alternative is None and example is None:
         raise InputError("Name the alternative after the study file, such as 2.5MW@1+0.5MW@7, 650kWh, or none.")
     file, label = (None, study) if alternative is None else (Path(study), alternative)
-    loaded, out = _load(file, example), out or Path("results", f"{file.stem if file else example}-evaluation")
+    loaded, out = _load(file, example), out or Path("results", f"{_name_of(file, example)}-evaluation")
     _finish(planner.evaluate(loaded, label, future=future, out=out, engine=engine, progress=True), out)
 
 
@@ -81,6 +81,16 @@ def _load(study: Path | None, example: str | None) -> "Study":
     if example is not None and study is None:
         return planner.example(example)
     raise InputError("Give either a study file or --example NAME.")
+
+
+def _name_of(study: Path | None, example: str | None) -> str:
+    """`planner init` names every file study.toml, so those in other folders go by their folder."""
+    if study is None:
+        return str(example)
+    if not study.is_dir() and study.stem != "study":
+        return study.stem
+    folder = (study if study.is_dir() else study.parent).resolve()
+    return "study" if folder == Path.cwd().resolve() else folder.name
 
 
 def _finish(result: "Result", out: Path) -> None:

@@ -74,7 +74,8 @@ def _described(result: Result, row: pd.Series) -> str:
             for unit in units[units["alternative"] == label].itertuples()
         ]
         if upgrades := f"+{label}".split("+upgrade:")[1:]:
-            parts += [f"{listing(upgrades)} when needed" + ", and no storage" * (not parts)]
+            named = listing([f"'{name}'" for name in upgrades])
+            parts += [f"the upgrade{'s' * (len(upgrades) > 1)} {named} when needed" + ", and no storage" * (not parts)]
     elif row.get("energy_mwh", 0) > 0:
         parts = [f"{number(row['power_mw'])} MW / {number(row['energy_mwh'])} MWh of storage"]
     elif row.get("energy_kwh", 0) > 0:
@@ -104,7 +105,7 @@ def _evaluation(result: Result) -> list[str]:
     if not row["feasible"]:
         return [*lines, f"It is infeasible {_why_infeasible(result, row['alternative'])}."]
     futures = list(result.summary["probabilities"])
-    where = f"in the future {futures[0]}" if len(futures) == 1 else f"in all {len(futures):,} futures"
+    where = f"in the future '{futures[0]}'" if len(futures) == 1 else "in every future"
     investment = money(row["initial_investment"], result.summary["currency"])
     cost = f"{'cost' if len(futures) == 1 else 'expected cost'} is {_expected_cost(result, row)}"
     return [*lines, f"It is feasible {where}. The investment is {investment}, and the {cost}."]
@@ -115,7 +116,7 @@ def _why_infeasible(result: Result, alternative: str) -> str:
     failed = own[~own["feasible"]]
     first = failed.iloc[0]
     among = f"in {len(failed):,} of {len(own):,} futures, such as" if len(failed) > 1 else "in the future"
-    return f"{among} {first['future']}" + (f": {first['reason'].rstrip('.')}" if first["reason"] else "")
+    return f"{among} '{first['future']}'" + (f": {first['reason'].rstrip('.')}" if first["reason"] else "")
 
 
 def _doing_nothing(result: Result) -> list[str]:

@@ -55,8 +55,8 @@ def sections(result: Result) -> list[Section]:
         "cycles": "Full cycles",
         "replacements": "Replacements",
         "peak_import_kw": "Peak import (kW)",
-        "demand_charges": "Demand charges",
-        "bill": "Bill",
+        "operating_cost": "Bill",
+        "demand_charges": "Of which demand charges",
     }
     years, where = years[years["future"] == first["future"]], in_future(result, first["future"])
     unused = [column for column in ("replacements", "demand_charges") if column in years and not years[column].any()]

@@ -105,7 +105,7 @@ def operation_title(alternative: str) -> str:
 
 def in_future(result: Result, future: str) -> str:
     """Names the future in a caption, unless it is the only one."""
-    return f" in the future {future}" if len(result.summary["study"]["futures"]) > 1 else ""
+    return f" in the future '{future}'" if len(result.summary["study"]["futures"]) > 1 else ""
 
 
 def readable(table: pd.DataFrame, headings: dict[str, str]) -> pd.DataFrame:

@@ -11,6 +11,7 @@ from planner.matrix import CostMatrix
 from planner.results.result import Result
 from planner.sensitivity import sensitivity
 from planner.study.base import Study, as_json
+from planner.study.cautions import study_warnings
 
 RESULT_FORMAT_VERSION = 1
 _PACKAGES = ("storage-planner", "pandapower", "numpy", "scipy", "pandas", "numba", "pyomo", "highspy", "cyipopt-wheels")
@@ -51,7 +52,7 @@ def build_result(
         "stability": {"draws": STABILITY_DRAWS, "disagreement_share": decision.disagreement_share},
         "audit": audit,
         "findings": list(findings),
-        "warnings": list(warnings),
+        "warnings": [*study_warnings(study), *warnings],
         "notes": list(dict.fromkeys([*study._notes, *notes])),
         "details": details or {},
         "study": study,

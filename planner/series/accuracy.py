@@ -35,7 +35,7 @@ def with_errors(study: Study, year: Year, days: Days) -> Days:
         full_revenue = _revenue_per_mw(study, year.native_price) @ year.weight
         error = _error(revenue, full_revenue)
         details |= {"storage_revenue_error": error, "full_year_revenue_per_mw": float(full_revenue)}
-        figures.append(f"storage revenue {_percent(error)}")
+        figures.append(f"storage revenue from price alone {_percent(error)}")
         if abs(error) > _POOR_REVENUE_ERROR:
             cures = {"seasons": 'method = "cluster" or "all"', "cluster": 'more clusters or method = "all"'}
             cure = cures.get(method_of(study), "a shorter step_minutes")
@@ -61,6 +61,11 @@ def with_errors(study: Study, year: Year, days: Days) -> Days:
         notes.append(
             "Typical days only approximate the peaks that a demand charge bills and that a battery can shave. "
             'Confirm the winner with typical_days.method = "all".'
+        )
+    elif study.kind != "siting" and year.tables and len(days.names) < len(year.dates):
+        notes.append(
+            "Typical days are smoother than real ones, and can overstate the saving by a third or more where load or "
+            'output limits the battery. Confirm the winner with typical_days.method = "all".'
         )
     return replace(days, notes=(*dict.fromkeys(days.notes), *notes), details={**days.details, **details})
 

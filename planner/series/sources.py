@@ -14,10 +14,9 @@ from planner.series.reading import Reading, read_series
 from planner.series.units import without_unit
 from planner.series.zones import parse_zone, wall_clock
 from planner.study.base import Study, path_beside, study_error
-from planner.study.time import PRICES, Series
+from planner.study.time import LOWEST_LIKELY_PRICE_PER_MWH, PRICES, Series
 
 Extra = Mapping[str, pd.Series | pd.DataFrame]
-_LOWEST_LIKELY_PRICE_PER_MWH = 2.0
 
 
 @dataclass(frozen=True)
@@ -30,6 +29,7 @@ class Source:
     factors: np.ndarray  # for each column: to MW, to a price per MWh, or to a plain number
     powers: list[str]  # the curves that are in MW
     notes: list[str]
+    surcharge: float = 0.0  # per MWh, on a price
 
 
 def read_sources(study: Study, extra: Extra) -> list[Source]:
@@ -67,7 +67,7 @@ def _price(name: str, reading: Reading, settings: Series, currency: str) -> Sour
     if unit and unit.kind != "price":
         raise Problem(f'the values are in {unit.text}, which is no price. Set `column`, or `unit = "{currency}/MWh"`.')
     if unit is None:
-        if 0 < np.abs(reading.values * settings.scale).mean() < _LOWEST_LIKELY_PRICE_PER_MWH:
+        if 0 < np.abs(reading.values * settings.scale).mean() < LOWEST_LIKELY_PRICE_PER_MWH:
             raise Problem(
                 'the prices have no unit and look too low to be per MWh. Set `unit = "per kWh"` or "per MWh".'
             )
@@ -81,7 +81,8 @@ def _price(name: str, reading: Reading, settings: Series, currency: str) -> Sour
     }
     if unit and unit.currency and unit.currency not in names and currency != "$" and settings.scale == 1:
         notes.append(f"The prices are in {unit.currency} but the study is in {currency}. `scale` converts them.")
-    return Source(name, reading, [name], np.array([settings.scale * (unit.factor if unit else 1)]), [], notes)
+    factors = np.array([settings.scale * (unit.factor if unit else 1)])
+    return Source(name, reading, [name], factors, [], notes, settings.surcharge)
 
 
 def _profiles(name: str, reading: Reading, settings: Series, currency: str) -> Source:

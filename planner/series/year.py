@@ -146,9 +146,8 @@ def _whole_days(
         means[skipped] = np.transpose([np.interp(skipped, known, column[known]) for column in means.T])
     if np.ptp(wall - reading.minutes):
         notes.append("Every day has 24 hours: a skipped hour was interpolated, and a repeated hour averaged.")
-    return np.arange(first_day, last_day), (means * source.factors).T.reshape(
-        len(source.curves), -1, DAY_MINUTES // step
-    )
+    values = means * source.factors + source.surcharge
+    return np.arange(first_day, last_day), values.T.reshape(len(source.curves), -1, DAY_MINUTES // step)
 
 
 def _common_days(

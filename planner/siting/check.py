@@ -29,9 +29,9 @@ def check(study: SitingStudy, options: RunOptions) -> Check:
         {"future": job.future_names, "first_breach": [_first_breach(job, each) for each in range(len(job.futures))]}
     )
     opfs = scope.count * len(job.futures) * study.horizon.years * len(days.names) * days.steps
-    seconds = (
-        _seconds_per_nominal_second(job, scope) * scope.nominal_seconds / options.workers + _SECONDS_AROUND_THE_SOLVE
-    )
+    # Inputs that are far off leave many problems to Ipopt, and timing those would keep the warning waiting.
+    pace = 1.0 if job.warnings else _seconds_per_nominal_second(job, scope)
+    seconds = pace * scope.nominal_seconds / options.workers + _SECONDS_AROUND_THE_SOLVE
     duration = f"{seconds:.0f} seconds" if seconds < 120 else f"{seconds / 60:,.0f} minutes"
     way = "a search, whose answer is the best found" if scope.searches else "enumeration, whose answer is proven"
     lines = [
@@ -40,7 +40,7 @@ def check(study: SitingStudy, options: RunOptions) -> Check:
         f"x {len(days.names)} days x {days.steps} intervals = {opfs:,} OPFs.",
         f"It will be solved by {way}, in roughly {duration} on {options.workers} cores.",
     ]
-    return Check(lines, {"candidates": scope.candidates, "without_storage": without_storage}, job.notes)
+    return Check(lines, {"candidates": scope.candidates, "without_storage": without_storage}, job.notes, job.warnings)
 
 
 def _first_breach(job: Job, future: int) -> str:
@@ -52,7 +52,7 @@ def _first_breach(job: Job, future: int) -> str:
 def _seconds_per_nominal_second(job: Job, scope: Scope) -> float:
     """Times a few random alternatives."""
     space, generator = scope.space, np.random.default_rng(job.study.seed)
-    spent = nominal = 0.0
+    spent, nominal, deadline = 0.0, 0.0, time.perf_counter() + _SECONDS_OF_TIMING
     for _ in range(_TIMED_ALTERNATIVES):
         buses = np.sort(generator.choice(space.buses, min(space.max_units, len(space.buses)), replace=False)).tolist()
         sizings = generator.choice(list(space.prices), (1 if job.schedule is None else 16, len(buses))).tolist()
@@ -66,6 +66,6 @@ def _seconds_per_nominal_second(job: Job, scope: Scope) -> float:
         elapsed = time.perf_counter() - started
         if elapsed < 100 * nominal_seconds(scene) * len(alternatives):  # else it was a rare call of Ipopt
             spent, nominal = spent + elapsed, nominal + nominal_seconds(scene) * len(alternatives)
-        if spent > _SECONDS_OF_TIMING:
+        if time.perf_counter() > deadline:
             break
     return spent / nominal if nominal else 1.0

@@ -17,7 +17,7 @@ from planner.errors import InputError
 from planner.series.days import Days
 from planner.series.resolve import resolve_days
 from planner.series.typical import Stress
-from planner.siting.feeder_profiles import follow_own_profiles, series_notes
+from planner.siting.feeder_profiles import follow_own_profiles, power_remarks, series_notes
 from planner.siting.feeder_rules import Element, apply_rules, elements_of, find_bus
 from planner.siting.feeder_stress import stress_of
 from planner.study.base import path_beside, study_error
@@ -52,6 +52,7 @@ class Feeder:
     is_load: np.ndarray  # [injection]: grows, and scales with a future's `load_scale`
     converters: tuple[Converter, ...]
     notes: tuple[str, ...]  # what was inferred or is not modelled, the grid's and the days' notes included
+    warnings: tuple[str, ...]  # likely slips in the inputs
 
 
 def resolve_feeder(study: SitingStudy) -> Feeder:
@@ -81,6 +82,8 @@ def resolve_feeder(study: SitingStudy) -> Feeder:
     days = resolve_days(study, extra, stress)
     notes += apply_rules(study, net, grid, elements, days.profiles, days.units)
     power = _powers(study, grid, elements, days)
+    amounts, warnings = power_remarks(grid, elements, power, days)
+    notes += amounts
     converters = _plants(study, net, grid, days, notes)
     converters += _take_control(study, grid, elements, power, notes)
     grid = _released(grid, converters)
@@ -88,7 +91,9 @@ def resolve_feeder(study: SitingStudy) -> Feeder:
         cure = "Widen the band, set own_limits = false, or give the generator reactive_support."
         raise study_error(study, "network", f"{outside} {cure}")
     notes += _element_notes(grid, elements) + series_notes(study, elements, days)
-    return Feeder(net, grid, days, power, is_load, tuple(converters), (*grid.notes, *notes, *days.notes))
+    return Feeder(
+        net, grid, days, power, is_load, tuple(converters), (*grid.notes, *notes, *days.notes), tuple(warnings)
+    )
 
 
 def resolve_bus(study: SitingStudy, feeder: Feeder, bus: Bus, place: str) -> int:

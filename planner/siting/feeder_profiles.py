@@ -1,20 +1,25 @@
 """The year of profiles that a SimBench network carries, and doubts about a study's own."""
 
+from collections import defaultdict
 from collections.abc import Mapping
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from networks.errors import NetworkError
+from networks.grid import Grid
 from networks.labels import texts
 from networks.model import pandapower_errors
 from planner.series.days import Days
 from planner.siting.feeder_rules import Element
 from planner.study.siting import SitingStudy
 from planner.study.time import PRICES
+from planner.words import counted, number
 
 SERIES_NAME = "network"
 _HIGHEST_LIKELY_SHAPE = 1.05
+_LARGEST_LIKELY_RATIO = 30
 _GENERATION = ("renewables", "powerplants")
 _SHEETS = {"load": ("load",), "sgen": _GENERATION, "gen": _GENERATION, "storage": ("storage",)}
 
@@ -61,3 +66,29 @@ def series_notes(study: SitingStudy, elements: list[Element], days: Days) -> lis
                 'If it is a power, set `unit = "kW"` or the like; if it is a shape, `normalise = true`.'
             )
     return notes
+
+
+def power_remarks(
+    grid: Grid, elements: list[Element], power_mva: np.ndarray, days: Days
+) -> tuple[list[str], list[str]]:
+    """For each rule whose profiles are powers, what they amount to: as a note, or as a warning if far off."""
+    groups = defaultdict(list)
+    for each in elements:
+        if days.units.get(each.p_profile or "") == "MW":
+            groups[each.place].append(each)
+    notes, warnings = [], []
+    for place, group in groups.items():
+        rows = [each.row for each in group]
+        total_mw = np.abs(power_mva[..., rows].real.sum(axis=-1))
+        own_mw = np.abs(grid.injections.power_mva[rows].real).sum() or sum(abs(e.unscaled_mva.real) for e in group)
+        energy_mwh = days.count @ total_mw.sum(axis=1) * days.step_h
+        text = (
+            f"{place}: a profile in MW is the total power of the elements that follow it, at their power factor. "
+            f"For its {counted(len(group), 'element')} that is {total_mw.max():.4g} MW at the peak and "
+            f"{number(energy_mwh)} MWh a year; the network has {own_mw:.4g} MW."
+        )
+        if own_mw and not 1 / _LARGEST_LIKELY_RATIO < total_mw.max() / own_mw < _LARGEST_LIKELY_RATIO:
+            warnings.append(f"{text} Check the series' `unit`; if it is only a shape, set `normalise = true`.")
+        else:
+            notes.append(text)
+    return notes, warnings

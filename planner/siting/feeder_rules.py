@@ -114,10 +114,6 @@ def apply_rules(
                     each.power_mva = each.unscaled_mva * rule.scaling
                 if profile:
                     each.p_profile = each.q_profile = profile
-    for place in dict.fromkeys(each.place for each in elements if units.get(each.p_profile or "") == "MW"):
-        notes.append(
-            f"{place}: a profile in MW is the total power of the elements that follow it, at their power factor."
-        )
     _share_powers(study, elements, units)
     return notes
 

@@ -7,6 +7,8 @@ import pandas as pd
 from planner.siting.alternatives import Alternative, Space
 from planner.siting.costs import Costs
 from planner.siting.job import Job
+from planner.siting.scope import Scope
+from planner.words import number
 
 _LIMITS_NAMED = 3
 
@@ -23,12 +25,42 @@ def discard_findings(job: Job, costs: Costs, discards: pd.DataFrame) -> list[str
     return lines + dispatch_hint(job)
 
 
+def scope_findings(job: Job, scope: Scope, solved: int, ranked: int, has_winner: bool) -> list[str]:
+    """How much of the question was searched."""
+    tried = len(scope.space.buses)
+    buses = f"{tried} candidate bus{'es' * (tried != 1)}"
+    if solved == scope.count:
+        text = f"All {scope.count:,} alternatives on {buses} were solved"
+        text += ", so the answer is proven among them." if has_winner else "."
+    else:
+        text = f"The best found, not proven: a search solved {solved:,} of {scope.count:,} alternatives on {buses}."
+    if ranked < solved:
+        text += f" Left out, for an upgrade that is never built: {solved - ranked:,}."
+    places = len(set(job.grid.node_of_bus.values()) - set(job.grid.slack_nodes.tolist()))
+    if job.study.alternatives.buses == "auto" and tried < places:
+        text += f' The filter kept these of {places:,} buses, and can miss the best: buses = "all" tries them all.'
+    return [text]
+
+
 def edge_findings(space: Space, winner: Alternative) -> list[str]:
-    """Says so if more storage than the study allows might be better still."""
-    most = [max(space.prices)] * min(space.max_units, len(space.buses))
-    if [mw for _, mw in winner.units] != most:
+    """Says so if a larger size than the study lists might be better still."""
+    if max(space.prices) not in [mw for _, mw in winner.units]:
         return []
-    return ["The winner is the most storage that the study allows. Larger sizes_mw or more units may be better still."]
+    return [f"The winner has the largest size tried, {max(space.prices):g} MW, so a larger one may be better still."]
+
+
+def curtailment_findings(job: Job, years: pd.DataFrame) -> list[str]:
+    """What the first alternative of the table `years` leaves curtailed, where plants may be."""
+    own = years[years["alternative"] == years["alternative"].iloc[0]]
+    if all(each.curtailment_price is None for each in job.feeder.converters) or own["operating_cost"].isna().any():
+        return []
+    worst = own.loc[own["curtailed_mwh"].idxmax()]
+    if not worst["curtailed_mwh"]:
+        return ["No plant is curtailed."]
+    return [
+        f"Plants are curtailed by up to {number(worst['curtailed_mwh'])} MWh a year, in year {worst['year']} of "
+        f"the future '{worst['future']}'. years.csv has every year."
+    ]
 
 
 def dispatch_hint(job: Job) -> list[str]:

@@ -29,6 +29,8 @@ from solvers.opf.problem import Devices
 from solvers.opf.sqp import solve_blocks
 from solvers.schedule import analytic_schedule, drawn_energy_h
 
+_OVERSIZED = 3  # times anything that the network carries
+
 
 class Job:
     """`scenes[section][future]` holds what the workers need; the rest translates between them and the user."""
@@ -40,6 +42,7 @@ class Job:
         self.future_names = [future.name for future in self.futures]
         self.probabilities = probabilities_of(self.futures)
         self.notes = [*self.feeder.notes, *drawn_futures_notes(study), *price_notes(study, self.days)]
+        self.warnings = [*self.feeder.warnings, *self._size_warnings()]
         self.upgrade_names = [upgrade.name for upgrade in study.upgrades]
         self.days_per_year = float(self.days.count.sum())
         self.schedule, self.wear = self._schedule_and_wear()
@@ -91,6 +94,16 @@ class Job:
         """The day and the hour at which an interval starts."""
         day, step = divmod(interval, self.days.steps)
         return self.days.names[day], step * 24 / self.days.steps
+
+    def _size_warnings(self) -> list[str]:
+        largest_mw, ratings_mva = max(self.study.alternatives.sizes_mw), self.grid.ends.rating_mva
+        peak_mva = np.abs(self.feeder.power_mva).sum(axis=-1).max() + sum(e.rating_mva for e in self.feeder.converters)
+        if not 0 < _OVERSIZED * max(peak_mva, ratings_mva.max(initial=0)) < largest_mw:
+            return []
+        return [
+            f"alternatives.sizes_mw: {largest_mw:g} MW is far beyond all the network's branches and its load and "
+            f"generation of {peak_mva:.3g} MVA. If the sizes are in kW, divide them by 1,000."
+        ]
 
     def _schedule_and_wear(self) -> tuple[np.ndarray | None, Wear]:
         """The analytic schedule, `[year, interval]`, and the wear; under network dispatch, at a cycle a day."""

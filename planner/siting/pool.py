@@ -58,9 +58,7 @@ def _dask_runner(options: RunOptions, stack: ExitStack) -> Runner:
     try:
         import distributed
     except ImportError:
-        raise InputError(
-            'A scheduler needs Dask. Install the extra: pip install ".[dask]" in the project folder.'
-        ) from None
+        raise InputError('A scheduler needs Dask. Run: pip install "dask[distributed]"') from None
     client = options.client
     if isinstance(client, str):
         try:

@@ -11,10 +11,10 @@ from solvers.opf.problem import COLLAPSE, IMPORT_LIMIT
 
 # Each kind's name, what its excess is multiplied by, and how that is written.
 _KINDS = {
-    LimitKind.MIN_VOLTAGE: ("lower voltage limit", 1, "{:.2g} pu outside"),
-    LimitKind.MAX_VOLTAGE: ("upper voltage limit", 1, "{:.2g} pu outside"),
-    LimitKind.CURRENT: ("ampacity limit", 100, "{:.3g} % of the rating over"),
-    LimitKind.POWER: ("transformer limit", 100, "{:.3g} % of the rating over"),
+    LimitKind.MIN_VOLTAGE: ("lower voltage limit", 1, "outside by {:.2g} pu"),
+    LimitKind.MAX_VOLTAGE: ("upper voltage limit", 1, "outside by {:.2g} pu"),
+    LimitKind.CURRENT: ("ampacity limit", 100, "over by {:.3g} % of the rating"),
+    LimitKind.POWER: ("transformer limit", 100, "over by {:.3g} % of the rating"),
 }
 
 
@@ -26,7 +26,7 @@ class Limit(NamedTuple):
     table: str = ""  # in pandapower
     row: int = -1
     scale: float = 1
-    amount: str = "{:.3g} MW over"
+    amount: str = "over by {:.3g} MW"
 
 
 class Reasons:

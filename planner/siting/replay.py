@@ -53,7 +53,7 @@ def network_at(net: Any, tables: Mapping[str, pd.DataFrame], study: Mapping[str,
     fixed = fixed[(fixed["day"] == row["day"]) & (fixed["hour"] == row["hour"])]
     if fixed.empty and not tables["injections"].empty:
         raise InputError(f"This result is too large to hold day {row['day']!r}. Evaluate a study of fewer days.")
-    power = (fixed["p_mw"] + 1j * fixed["q_mvar"]) * np.where(fixed["grows"], row["load_factor"], 1)
+    power = (fixed["p_mw"] + 1j * fixed["q_mvar"]) * np.where(fixed["grows"], row["load_multiplier"], 1)
     by_element = dict(zip(zip(fixed["table"], fixed["index"], strict=True), power, strict=True))
     plants, released = [], set()
     for name, bus, sn_mva, table, index in tables["generators"].itertuples(index=False):

@@ -24,7 +24,7 @@ from planner.siting.feeder import resolve_bus
 from planner.siting.job import Job, prepare
 from planner.siting.pool import Task, open_pool
 from planner.siting.replay import network_at
-from planner.siting.scope import Scope, scope_of
+from planner.siting.scope import scope_of
 from planner.siting.search import search
 from planner.siting.store import open_store
 from planner.siting.work import NEVER, Operator, Outcome, Scene
@@ -57,7 +57,7 @@ def run(study: SitingStudy, options: RunOptions) -> Result:
     winners = [costs.matrix.alternatives.index(label) for label in dict.fromkeys(decision.best.values()) if label]
     discards = tables.discards_table(job, costs)
     sentences = [
-        *_scope_findings(scope, len(solved), len(costs.alternatives)),
+        *findings.scope_findings(job, scope, len(solved), len(costs.alternatives), bool(winners)),
         *(findings.edge_findings(scope.space, costs.alternatives[winners[0]]) if winners else []),
         *findings.discard_findings(job, costs, discards),
     ]
@@ -70,7 +70,7 @@ def run(study: SitingStudy, options: RunOptions) -> Result:
         more["upgrades"] = tables.upgrades_table(job, costs, rows, baseline if isinstance(baseline, int) else None)
         sentences = findings.plan_findings(job, decision.ranking, plans, more["upgrades"]) + sentences
     described = {
-        "method": "search" if scope.searches else "enumeration",
+        "method": "search" if scope.searches else "enumerate",
         "proven": len(solved) == scope.count,
         "possible_alternatives": scope.count,
     }
@@ -103,15 +103,6 @@ def evaluate(study: SitingStudy, label: str, future: str | None, options: RunOpt
     return _result(
         Details(solver, operators), costs, costs.matrix.decide(study.seed), [0], options, sentences, more, {}
     )
-
-
-def _scope_findings(scope: Scope, solved: int, ranked: int) -> list[str]:
-    buses = f"{len(scope.space.buses)} candidate bus{'es' * (len(scope.space.buses) != 1)}"
-    if solved == scope.count:
-        text = f"All {scope.count:,} alternatives on {buses} were solved, so the answer is proven among them."
-    else:
-        text = f"The best found, not proven: a search solved {solved:,} of {scope.count:,} alternatives on {buses}."
-    return [text + (f" Left out, for an upgrade that is never built: {solved - ranked:,}." if ranked < solved else "")]
 
 
 def _without_idle_upgrades(costs: Costs) -> list[Alternative]:
@@ -151,6 +142,7 @@ def _result(
         if not in_full:
             notes.append("operation.csv holds only each future's tightest day. `planner evaluate` gives all days.")
         found |= _operation_tables(job, operated, in_full)
+        sentences = sentences + findings.curtailment_findings(job, found["years"])
 
     def network(detail: Detail, year: int, interval: int) -> Any:
         row = tables.operation_table(job, detail, tables.day_around(job, interval)).iloc[
@@ -172,7 +164,7 @@ def _result(
         decision,
         audit=audited,
         findings=sentences,
-        warnings=warnings + findings.unconverged_warnings(costs),
+        warnings=warnings + job.warnings + findings.unconverged_warnings(costs),
         notes=notes,
         details=described,
         tables=found,
@@ -196,6 +188,7 @@ def _operation_tables(job: Job, operated: Sequence[Detail], in_full: bool) -> di
         "hardest_day": tables.state_table(
             job, hardest, hardest.tightest[0], tables.day_around(job, hardest.tightest[1])
         ),
+        "years": tables.years_table(job, operated),
         "units": tables.units_table(job, operated),
         "generators": tables.generators_table(job),
         "injections": tables.injections_table(job, everything if fits else np.unique(tightest_days)),

@@ -28,7 +28,7 @@ def operation_table(job: Job, detail: Detail, intervals: np.ndarray) -> pd.DataF
         "feasible": np.all([each.trace.feasible for each in sections], axis=0),
         "price": np.outer(prices.energy_factor, prices.energy),
         "export_price": np.outer(prices.energy_factor, prices.energy if prices.export is None else prices.export),
-        "load_factor": np.outer(future.load_factors(job.study.horizon), np.ones(len(prices.energy))),
+        "load_multiplier": np.outer(future.load_factors(job.study.horizon), np.ones(len(prices.energy))),
         "import_mw": sum(each.trace.import_mw for each in sections),
         "min_vm_pu": extremes.min_vm_pu.min(axis=0),
         "max_vm_pu": extremes.max_vm_pu.max(axis=0),
@@ -48,11 +48,32 @@ def operation_table(job: Job, detail: Detail, intervals: np.ndarray) -> pd.DataF
                 ).reshape(years, -1)
     # Nine decimals are a watt-hour or better, and keep the file small.
     kept = {name: values[:, intervals].ravel() for name, values in columns.items()}
-    exact = ("count", "feasible", "load_factor")
+    exact = ("count", "feasible", "load_multiplier")
     rounded = {name: values if name in exact else values.round(9) + 0.0 for name, values in kept.items()}
     return pd.DataFrame(
         _places(job, detail, np.arange(years).repeat(len(intervals)), np.tile(intervals, years)) | rounded
     )
+
+
+def years_table(job: Job, details: Sequence[Detail]) -> pd.DataFrame:
+    """The operated alternatives year by year, undiscounted; empty cells in a year that cannot be operated."""
+    parts, hours = [], job.prices[0].hours
+    for detail in details:
+        import_mw = sum(each.trace.import_mw for each in detail.sections)
+        curtailed_mw = sum(
+            each.case(0).curtailed_mw(each.trace.p_mw, np.arange(len(hours))).sum(axis=-1) for each in detail.sections
+        )
+        figures = {
+            "operating_cost": sum(each.cost for each in detail.sections),
+            "net_import_mwh": import_mw @ hours,
+            "peak_import_mw": np.max(import_mw, axis=1),
+            # Rounded, or the solver's noise would count as curtailment.
+            "curtailed_mwh": np.round(curtailed_mw, 6) @ hours + 0.0,
+        }
+        table = pd.DataFrame(figures).mask(lambda frame: frame["operating_cost"].isna(), axis=0)
+        place = {"alternative": detail.alternative.label(job.upgrade_names), "future": job.future_names[detail.future]}
+        parts.append(pd.DataFrame(place | {"year": table.index + 1}).join(table))
+    return pd.concat(parts, ignore_index=True)
 
 
 def _places(job: Job, detail: Detail, year: np.ndarray, interval: np.ndarray) -> dict[str, object]:
@@ -141,7 +162,7 @@ def generators_table(job: Job) -> pd.DataFrame:
 
 
 def injections_table(job: Job, intervals: np.ndarray) -> pd.DataFrame:
-    """The power of the network's own elements, generation positive. `grows` marks those that `load_factor` scales."""
+    """The power of the network's own elements, generation positive. `load_multiplier` scales those that grow."""
     elements, steps = job.grid.injections, job.days.steps
     power = job.feeder.power_mva.reshape(len(job.days.names) * steps, -1)[intervals]
     return pd.DataFrame(

@@ -7,11 +7,17 @@ import numpy as np
 
 from planner.economics import settle_wear
 from planner.options import RunOptions
-from planner.series.days import Days
-from planner.series.resolve import resolve_days, resolve_year
 from planner.sizing.job import Job
 from planner.sizing.life import Life, first_failures, life_shape, limit_reason
-from planner.sizing.site import SiteInputs, export_notes, full_cycles, prices_per_kwh, profile_kw, profile_ratings
+from planner.sizing.site import (
+    SiteInputs,
+    export_notes,
+    full_cycles,
+    prices_per_kwh,
+    profile_kw,
+    profile_ratings,
+    site_days,
+)
 from planner.study.base import study_error
 from planner.study.facility import FacilityStudy
 from planner.study.time import Tariff
@@ -20,7 +26,6 @@ from solvers.one_cycle import Site, is_ready, lowest_caps
 from solvers.peak import Billing, Years, solve_years
 
 _PROFILES = ("load", "pv")
-_FINEST_STEP_MINUTES = 15
 _MOST_DAYS_A_YEAR = 366
 _VALUES_PER_CHUNK = 40_000
 
@@ -55,7 +60,7 @@ class FacilityInputs(SiteInputs):
 
 def prepare(study: FacilityStudy) -> FacilityInputs:
     """Read and check the inputs."""
-    days = _days(study)
+    days = site_days(study)
     ratings, tariff, notes = profile_ratings(study, days, _PROFILES), study.tariff or Tariff(), list(days.notes)
     has_surplus = "pv" in ratings or bool(days.profiles["load"].min() < 0)
     if study.site.battery_exports and days.export_price is None:
@@ -88,19 +93,6 @@ def prepare(study: FacilityStudy) -> FacilityInputs:
             'every day of the data, with typical_days.method = "all".'
         )
     return FacilityInputs(study, days, ratings, notes, warnings, billing, months)
-
-
-def _days(study: FacilityStudy) -> Days:
-    """Every day of the data where that is affordable: means of days hide both price spreads and peaks."""
-    chosen = study.typical_days
-    is_default = not chosen.model_fields_set - {"step_minutes"}
-    by_day = study.uncertainty and any("day" in each.grain or each.is_from_data for each in study.uncertainty.inputs)
-    if study.days or not (chosen.method == "all" or (is_default and not by_day)):
-        return resolve_days(study)
-    days = resolve_year(study)
-    if days.step_h * 60 < _FINEST_STEP_MINUTES and not chosen.step_minutes:
-        return resolve_year(study, step_minutes=_FINEST_STEP_MINUTES)
-    return days
 
 
 def operate(inputs: FacilityInputs, job: Job, sample: Sample, options: RunOptions) -> tuple[Life, float]:

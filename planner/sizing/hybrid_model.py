@@ -6,10 +6,17 @@ import numpy as np
 
 from planner.economics import Wear, settle_wear
 from planner.progress import Progress
-from planner.series.resolve import resolve_days
 from planner.sizing.job import Job
 from planner.sizing.life import Life, first_failures, life_shape, limit_reason
-from planner.sizing.site import SiteInputs, export_notes, full_cycles, prices_per_kwh, profile_kw, profile_ratings
+from planner.sizing.site import (
+    SiteInputs,
+    export_notes,
+    full_cycles,
+    prices_per_kwh,
+    profile_kw,
+    profile_ratings,
+    site_days,
+)
 from planner.study.base import study_error
 from planner.study.hybrid import HybridStudy
 from planner.uncertainty.sample import Sample
@@ -58,7 +65,7 @@ class HybridInputs(SiteInputs):
 
 def prepare(study: HybridStudy) -> HybridInputs:
     """Read and check the inputs."""
-    days, site, storage = resolve_days(study), study.site, study.storage
+    days, site, storage = site_days(study), study.site, study.storage
     ratings, notes = profile_ratings(study, days, _PROFILES), list(days.notes)
     assert days.price is not None
     for name, price in zip(days.names, days.price, strict=True):

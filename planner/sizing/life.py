@@ -44,7 +44,7 @@ class Life:
             "usable_kwh": self.wear.health[size] * job.energy_kwh[size] * study.storage.depth_of_discharge,
             "cycles": self.cycles[size],
             "replacements": self.wear.replacements[size] * (job.energy_kwh[size] > 0),
-            "bill": self.cost[size],
+            "operating_cost": self.cost[size],
         } | {name: values[size] for name, values in self.yearly.items()}
         index = [[job.labels[size]], [future.name for future in job.futures], range(1, study.horizon.years + 1)]
         means = {name: (job.samples[0].weights @ values).ravel() for name, values in columns.items()}

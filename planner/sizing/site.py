@@ -11,6 +11,7 @@ from planner.options import RunOptions
 from planner.results.check import Check
 from planner.results.result import Result
 from planner.series.days import Days
+from planner.series.resolve import resolve_days, resolve_year
 from planner.sizing.job import Job, job_of, parse_size
 from planner.sizing.outcome import Operated, cost_matrix
 from planner.study.base import Study, study_error
@@ -25,8 +26,22 @@ from planner.words import counted, number
 
 SiteStudy = FacilityStudy | HybridStudy | MicrogridStudy
 AS_WRITTEN = "The table operation is for the inputs as written; the costs are means over the points."
+_FINEST_STEP_MINUTES = 15
 _MAX_CELLS = 30_000_000
 _PER_MW = {"kW": 1000.0, "MW": 1.0}
+
+
+def site_days(study: SiteStudy) -> Days:
+    """Every day of the data where that is affordable: means of days hide both price spreads and peaks."""
+    chosen = study.typical_days
+    is_default = not chosen.model_fields_set - {"step_minutes"}
+    by_day = study.uncertainty and any("day" in each.grain or each.is_from_data for each in study.uncertainty.inputs)
+    if study.days or not (chosen.method == "all" or (is_default and not by_day)):
+        return resolve_days(study)
+    days = resolve_year(study)
+    if days.step_h * 60 < _FINEST_STEP_MINUTES and not chosen.step_minutes:
+        return resolve_year(study, step_minutes=_FINEST_STEP_MINUTES)
+    return days
 
 
 def profile_ratings(study: SiteStudy, days: Days, names: Sequence[str]) -> dict[str, float]:
@@ -109,7 +124,7 @@ class SiteInputs:
     def check(self) -> Check:
         """The job, and what the days amount to, so that a wrong unit shows before a run."""
         job = self.job()
-        return Check([*job.lines(), *self.lines(job)], notes=self.notes + self.warnings)
+        return Check([*job.lines(), *self.lines(job)], notes=self.notes, warnings=self.warnings)
 
     def lines(self, job: Job) -> list[str]:
         """What `check` says beyond the sizes and points."""

@@ -1,5 +1,6 @@
 """What every kind of study is: validated tables that know the file they came from."""
 
+import re
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any, Self
@@ -52,12 +53,13 @@ class Study(TimeInputs):
     def replace(self, changes: Mapping[str, Any]) -> "Study":
         """A validated copy with other values, such as `{"storage.cost_per_kwh": 120, "futures.F1.load_scale": 1}`.
 
-        An entry of a list is named by its `name`, or by its position counted from 1.
+        An entry of a list is named by its `name`, or by its position counted from 1. None leaves a key or an entry
+        out.
         """
         tables = _as_given(self)
         for path, value in changes.items():
             try:
-                tables = _with_value(tables, path.split("."), value)
+                tables = _with_value(tables, re.sub(r"\[([^][]*)\]", r".\1", path).split("."), value)
             except LookupError as error:
                 raise study_error(self, path, error.args[0]) from None
         study = validate(type(self), tables, self._file)
@@ -138,8 +140,12 @@ def _with_value(tables: Any, path: list[str], value: Any) -> Any:
         if step not in names + positions:
             raise LookupError(f"no entry '{step}'. {suggest(step, filter(None, names) if any(names) else positions)}")
         chosen = names.index(step) if step in names else int(step) - 1
+        if value is None and not rest:
+            return tables[:chosen] + tables[chosen + 1 :]
         return [_with_value(each, rest, value) if index == chosen else each for index, each in enumerate(tables)]
     if tables is not None and type(tables) is not dict:
         raise LookupError(f"'{step}' lies below a plain value. Shorten the path.")
     tables = tables or {}
+    if value is None and not rest and step in tables:
+        return {key: each for key, each in tables.items() if key != step}
     return {**tables, step: _with_value(tables.get(step), rest, value)}

@@ -1,5 +1,6 @@
 """Reading a study from TOML or from nested dictionaries."""
 
+import os
 import re
 import tomllib
 from collections.abc import Mapping
@@ -12,11 +13,14 @@ from planner.kinds import KINDS
 from planner.study.base import STUDY_FORMAT_VERSION, Study, validate
 from planner.text import decode, read_bytes, suggest
 
+STUDY_FILE = "study.toml"
 MAX_STUDY_MB = 20
 
 
 def read_study(path: Path) -> Study:
-    """The study in a TOML file."""
+    """The study in a TOML file, or in the folder that `planner init` wrote."""
+    if os.path.isfile(path / STUDY_FILE):  # noqa: PTH113 - Path.is_file raises on a name that is too long
+        path = path / STUDY_FILE
     text, encoding = decode(read_bytes(path, MAX_STUDY_MB), path)
     try:
         tables = tomllib.loads(text)

@@ -17,6 +17,8 @@ Rate = Annotated[float, Field(gt=-1, lt=1)]
 Name = Annotated[str, Field(min_length=1, max_length=200)]
 
 _PROBLEMS_SHOWN = 5
+# Keys of the study itself. TOML puts one that is added at the end of a file into the last table.
+_OFTEN_MISPLACED = ("futures", "sweeps", "upgrades", "loads", "generators", "customers", "timezone", "currency", "seed")
 
 
 class KeyProblem(ValueError):
@@ -46,12 +48,16 @@ class Table(BaseModel):
             return given
         for key, value in given.items():
             if key not in cls.model_fields:
-                raise KeyProblem(str(key), f"unknown key. {suggest(key, cls.model_fields, most=30)}")
+                cure = suggest(key, cls.model_fields, most=30)
+                if key in _OFTEN_MISPLACED:
+                    cure += " If it is meant for the whole study, move it above the first [table]."
+                raise KeyProblem(str(key), f"unknown key. {cure}")
             # pydantic would read `true` as the number 1.
             values = value if isinstance(value, list) else [value]
             if any(isinstance(each, bool) for each in values) and not _takes_bool(cls.model_fields[key].annotation):
                 raise KeyProblem(key, "true or false makes no sense here. Give a value.")
-        return {key: value.tolist() if isinstance(value, np.ndarray) else value for key, value in given.items()}
+        present = {key: value for key, value in given.items() if value is not None}  # None means "left out"
+        return {key: value.tolist() if isinstance(value, np.ndarray) else value for key, value in present.items()}
 
 
 def _takes_bool(annotation: Any) -> bool:

@@ -12,6 +12,7 @@ from planner.series.zones import parse_zone
 from planner.study.table import KeyProblem, Name, NonNegative, Positive, Table, require_distinct
 
 PRICES = ("price", "export_price")
+LOWEST_LIKELY_PRICE_PER_MWH = 2.0
 DEMAND_CHARGES = ("demand_charge_per_kw_year", "demand_charge_per_kw_month")
 
 
@@ -78,6 +79,8 @@ class Series(Table):
     """Divide a profile by its largest value, which leaves a plain number."""
     scale: Price = 1.0
     """Multiplies the values, after `normalise`."""
+    surcharge: Price = 0.0
+    """For a price: added to every value after `scale`, per MWh, such as network fees and taxes."""
     sheet: Name | None = None
     """The sheet of an Excel file."""
     time_column: Name | None = None
@@ -131,8 +134,8 @@ class TypicalDays(Table):
 
     method: Literal["seasons", "cluster", "all"] | None = None
     """`"seasons"`: the mean weekday and weekend of each season. `"cluster"`: real days chosen by tsam. `"all"`:
-    every day. Left out, `"all"` in facility and firming studies; else `"cluster"` where the price is a series and
-    no uncertain input is drawn from the data; else `"seasons"`."""
+    every day. Left out, `"all"` in facility, hybrid and firming studies; else `"cluster"` where the price is a
+    series and no uncertain input is drawn from the data; else `"seasons"`."""
     seasons: dict[Name, Months] | None = None
     """For `"seasons"`: each season's months. Left out, four seasons from December on."""
     clusters: int = Field(default=12, ge=1, le=366)
@@ -244,6 +247,9 @@ class TimeInputs(Table):
             if self.days and key in self.model_fields_set and getattr(self, key):
                 raise KeyProblem(key, "does not go with written-out [[days]]. Keep one of the two.")
         given: Mapping[str, object] = self.days[0].curves() if self.days else self.series
+        for name, series in self.series.items():
+            if series.surcharge and name not in PRICES:
+                raise KeyProblem(f"series.{name}.surcharge", "applies to prices only. Remove it.")
         for key in PRICES:
             if self.tariff and self.tariff.gives(key) and key in given:
                 other = "[[days]]" if self.days else f"[series.{key}]"

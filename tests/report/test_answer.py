@@ -54,15 +54,15 @@ def test_building_nothing_says_why_and_at_what_price_that_changes():
 def test_nothing_feasible_gives_the_reasons():
     assert answer(from_totals({"none": [nan, nan], "a": [1, nan]})) == [
         "No alternative is feasible in every future (2 tried).",
-        "Doing nothing is infeasible in 2 of 2 futures, such as F1: line 3 is overloaded.",
-        "The one that serves most futures, a, fails in the future F2: line 3 is overloaded.",
+        "Doing nothing is infeasible in 2 of 2 futures, such as 'F1': line 3 is overloaded.",
+        "The one that serves most futures, a, fails in the future 'F2': line 3 is overloaded.",
     ]
 
 
 def test_no_saving_is_claimed_without_a_feasible_baseline():
     for baseline in ("none", None):
         text = text_of(from_totals({"none": [1, nan], "a": [5, 5], "b": [6, 6]}, baseline=baseline))
-        assert "Doing nothing is infeasible in the future F2" in text
+        assert "Doing nothing is infeasible in the future 'F2'" in text
         assert "saves" not in text and "nan" not in text and "breaks even" not in text
 
 
@@ -83,7 +83,10 @@ def test_costs_of_a_day_are_named_so():
 
 
 def test_an_evaluation_announces_no_winner():
-    for cost, verdict in ((2e3, "It is feasible in the future F1."), (nan, "It is infeasible in the future F1: line")):
+    for cost, verdict in (
+        (2e3, "It is feasible in the future 'F1'."),
+        (nan, "It is infeasible in the future 'F1': line"),
+    ):
         result = from_totals({"a": [cost]})
         lines = answer(replace(result, summary=result.summary | {"evaluated": "a"}))
         assert lines[0] == "Evaluated a." and lines[1].startswith(verdict) and len(lines) == 2

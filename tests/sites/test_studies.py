@@ -75,7 +75,7 @@ def test_demand_charge_is_paid_on_the_peaks_of_the_schedule(tariff):
     periods = [operation[name] for name in ("year", "month") if name in operation]
     charges = operation["import_kw"].groupby(periods).max().groupby("year").sum() * sum(tariff.values())
     assert years["demand_charges"].tolist() == pytest.approx(charges.tolist())
-    assert years["bill"].tolist() == pytest.approx((bill_from(operation) + charges).tolist())
+    assert years["operating_cost"].tolist() == pytest.approx((bill_from(operation) + charges).tolist())
     assert operation["import_kw"].max() < 100
     assert result.summary["audit"]["passed"]
 
@@ -104,7 +104,7 @@ def test_usable_energy_fades_with_the_cycles_really_run(make):
         assert year.cycles == pytest.approx(365 * year.usable_kwh / 100)
         health -= 0.02 + 0.00005 * year.cycles
     assert years["replacements"].tolist() == [0] * 8 + [1, 0]
-    assert years["bill"].iloc[7] > years["bill"].iloc[0]
+    assert years["operating_cost"].iloc[7] > years["operating_cost"].iloc[0]
 
 
 @both_kinds
@@ -231,3 +231,39 @@ def test_sizes_are_named_plainly_and_the_largest_winner_is_flagged():
 def test_bad_input_names_its_place(make, changes, message):
     with pytest.raises(planner.InputError, match=message):
         planner.check(make().replace(changes))
+
+
+def metered(kind, **tables):
+    hours = pd.date_range("2023-01-02", periods=24 * 28, freq="h")
+    load = pd.Series(100.0 * (hours.day % 2), hours)
+    name, site = (
+        ("load", {}) if kind == "facility" else ("ac_load", {"inverter_efficiency": 1, "rectifier_efficiency": 1})
+    )
+    tables["series"] = {name: {"file": load, "unit": "kW"}} | tables.get("series", {})
+    return planner.load(COMMON | {"kind": kind, "site": site} | tables)
+
+
+@pytest.mark.parametrize("kind", ["facility", "hybrid"])
+def test_every_day_is_operated_as_means_would_flatter_the_battery(kind):
+    study = metered(kind, tariff={"price": 50, "periods": [{"hours": [8, 20], "price": 300}]})
+    every_day, means = planner.run(study), planner.run(study.replace({"typical_days.method": "seasons"}))
+    assert len(every_day.summary["details"]["days"]["count"]) == 28
+    assert means.ranking["saving"].max() > 1.3 * every_day.ranking["saving"].max()
+    assert any("can overstate the saving" in note for note in means.summary["notes"])
+
+
+@pytest.mark.parametrize(("price", "warned"), [(0.18, True), (180, False)])
+def test_a_tariff_per_kwh_gets_a_warning(price, warned):
+    study = metered("facility", tariff={"price": price})
+    for warnings in (planner.check(study).warnings, planner.run(study).summary["warnings"]):
+        assert any("If they are per kWh" in each for each in warnings) == warned
+
+
+def test_a_surcharge_is_added_per_mwh():
+    price = {"file": pd.Series(5.0, pd.date_range("2023-01-02", periods=24 * 28, freq="h")), "unit": "ct/kWh"}
+    plain, dear = (
+        planner.evaluate(metered("facility", series={"price": price | {"surcharge": each}}), "none") for each in (0, 25)
+    )
+    assert dear.costs["operating_cost"].item() == pytest.approx(1.5 * plain.costs["operating_cost"].item())
+    with pytest.raises(planner.InputError, match="applies to prices only"):
+        metered("facility", series={"price": price}).replace({"series.load.surcharge": 1})

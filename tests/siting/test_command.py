@@ -61,6 +61,17 @@ def test_evaluate_an_example(command, tmp_path):
     assert "either a study file or --example" in command("evaluate", "study.toml", "none", "--example", "cigre")[2]
 
 
+@pytest.mark.slow
+def test_studies_from_init_keep_their_results_apart_and_try_every_bus(command, tmp_path):
+    assert command("init", "north", "--network", "case33bw")[0] == 0
+    status, out, _ = command("run", "north")
+    assert status == 0 and "on 32 candidate buses" in out
+    assert command("evaluate", "north/study.toml", "none")[0] == 0
+    assert {path.name for path in (tmp_path / "results").iterdir()} == {"north", "north-evaluation"}
+    filtered = planner.run(planner.load("north").replace({"alternatives.buses": "auto", "horizon.years": 1}))
+    assert "The filter kept these of 32 buses" in repr(filtered)
+
+
 def test_version(command):
     assert command("--version")[:2] == (0, f"storage-planner {planner.__version__}\n")
 
@@ -94,6 +105,7 @@ def test_someone_elses_file_is_left_alone(command, tmp_path):
         ("discount_rate = 0.03", "discount_rate = 0,03", "decimal point"),
         ("max_units = 3", "max_units = true", "alternatives.max_units"),
         ("# discharge_hours = [8, 20]", "discharge_hours = [8.5, 20]", "storage.discharge_hours"),
+        ("max_units = 3", "max_units = 3\nsweeps = []", "move it above the first [table]"),
         ("version = 1", "version = 2", "Upgrade storage-planner"),
         ('kind = "siting"', 'kind = "sitting"', "Did you mean 'siting'?"),
     ],

@@ -203,7 +203,7 @@ def test_the_typical_days_method_does_not_hide_the_studys():
     shape = pd.Series(0.5 + 0.01 * hours.hour + 0.001 * hours.day, hours)
     changes = {"days": [], "series": dict.fromkeys(("residential", "commercial", "pv", "wind"), shape)}
     details = planner.run(small(changes | {"tariff": {"price": 50}, "horizon.years": 1})).summary["details"]
-    assert (details["method"], details["days"]["method"]) == ("enumeration", "seasons")
+    assert (details["method"], details["days"]["method"]) == ("enumerate", "seasons")
 
 
 @pytest.mark.parametrize("cost_per_kwh", [1, 1000])
@@ -212,4 +212,42 @@ def test_a_winner_at_the_edge_of_the_alternatives_is_pointed_out(cost_per_kwh):
     changes = {"alternatives": alternatives, "storage.cost_per_kwh": cost_per_kwh, "storage.cost_per_kw": 0}
     result = planner.run(small(changes))
     assert result.best["expected_cost"] == ("0.2MW@1+0.2MW@13" if cost_per_kwh == 1 else "none")
-    assert ("the most storage that the study allows" in repr(result)) == (cost_per_kwh == 1)
+    assert ("the largest size tried, 0.2 MW" in repr(result)) == (cost_per_kwh == 1)
+
+
+def test_the_years_add_up_to_the_cost_and_show_curtailment():
+    plant = {"name": "pv8", "bus": 8, "p_mw": 40.0, "profile": "pv", "curtailment_price": 30}
+    result = planner.evaluate(small({"generators": [plant]}), "0.5MW@7", future="low")
+    years, operation = result.tables["years"], result.tables["operation"]
+    assert years["operating_cost"] @ 1.03 ** -np.arange(3) == pytest.approx(result.costs["operating_cost"].item())
+    first = operation[operation["year"] == 1]
+    available_mw = 40 * np.concatenate([day.profiles["pv"] for day in small().days])
+    assert years["curtailed_mwh"][0] == pytest.approx(first["count"] @ (available_mw - first["p_mw:pv8"]), rel=1e-5)
+    assert years["peak_import_mw"][0] == pytest.approx(first["import_mw"].max())
+    assert years["curtailed_mwh"][0] > 100 and "Plants are curtailed by up to" in repr(result)
+
+
+def test_a_year_that_fails_has_no_figures():
+    years = planner.evaluate(small({"horizon.load_growth": 0.5}), "none", future="low").tables["years"]
+    assert years.set_index("year")["peak_import_mw"].isna().tolist() == [False, False, True]
+
+
+def test_likely_slips_of_unit_get_a_warning():
+    assert not planner.check(small()).warnings
+    (warning,) = planner.check(small({"alternatives.sizes_mw": [500]})).warnings
+    assert "If the sizes are in kW" in warning
+    shape = pd.Series(0.05, pd.date_range("2023-01-01", periods=48, freq="h"))
+    for normalise in (False, True):
+        series = {"load": {"file": shape, "unit": "kWh", "normalise": normalise}}
+        changes = {"days": None, "generators": None, "futures": None, "loads": [{"profile": "load"}], "series": series}
+        result = planner.evaluate(small(changes | {"tariff": {"price": 50}, "horizon.years": 1}), "none")
+        assert any("normalise = true" in each for each in result.summary["warnings"]) != normalise
+
+
+def test_none_leaves_keys_and_entries_out():
+    study = small(
+        {"futures.high": None, "futures[low].probability": None, "loads[2]": None, "horizon.load_growth": None}
+    )
+    assert ([each.name for each in study.futures], len(study.loads), study.horizon.load_growth) == (["low"], 1, 0)
+    with pytest.raises(planner.InputError, match="Did you mean 'cycle_life'"):
+        small({"storage.cycle_live": None})
