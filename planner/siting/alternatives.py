@@ -21,8 +21,8 @@ _MOST_MW = 1e4
 
 
 @cache
-def _digits(mw: float) -> str:
-    return np.format_float_positional(mw, trim="-")
+def _unit_label(unit: tuple[int, float]) -> str:
+    return f"{np.format_float_positional(unit[1], trim='-')}MW@{unit[0]}"
 
 
 class Alternative(NamedTuple):
@@ -38,8 +38,8 @@ class Alternative(NamedTuple):
 
     def label(self, upgrade_names: Sequence[str] = ()) -> str:
         """Such as `2.5MW@1+0.5MW@7+upgrade:T1`, or `none`."""
-        units = [f"{_digits(mw)}MW@{bus}" for bus, mw in self.units]
-        return "+".join(units + [_UPGRADE + upgrade_names[each] for each in self.upgrades]) or "none"
+        upgrades = [_UPGRADE + upgrade_names[each] for each in self.upgrades] if self.upgrades else ()
+        return "+".join([*map(_unit_label, self.units), *upgrades]) or "none"
 
 
 def parse_label(label: str, upgrade_names: Sequence[str] = ()) -> tuple[list[tuple[int | str, float]], tuple[int, ...]]:

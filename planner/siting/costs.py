@@ -62,15 +62,15 @@ class Solver:
 
     def missing(self, alternatives: Sequence[Alternative]) -> dict[Scene, list[Choice]]:
         """The choices still to operate in each distinct scene."""
-        wanted: dict[str, dict[Choice, None]] = {digest: {} for digest in self._scene}
-        for scenes, choices in zip(self.job.scenes, zip(*map(self._choices, alternatives), strict=True), strict=False):
-            distinct = dict.fromkeys(sorted(set(choices), key=_by_nodes))
-            for future in self.futures:
-                wanted[self._digest[scenes[future]]] |= distinct
-        return {
-            self._scene[digest]: [each for each in choices if each not in self._known[digest]]
-            for digest, choices in wanted.items()
-        }
+        missing: dict[Scene, list[Choice]] = {}
+        parts = zip(*map(self._choices, alternatives), strict=True)
+        for section, choices in enumerate(parts):
+            distinct = sorted(set(choices), key=_by_nodes)
+            for scene in dict.fromkeys(self.scene(section, future) for future in self.futures):
+                known = self._known[self._digest[scene]]
+                wanted = list(dict.fromkeys([*missing[scene], *distinct])) if scene in missing else distinct
+                missing[scene] = [each for each in wanted if each not in known] if known else wanted
+        return missing
 
     def solve(self, missing: dict[Scene, list[Choice]], advance: Callable[[float], None] = lambda _: None) -> None:
         """Operate these choices. `advance` is told the nominal seconds of each task done."""
@@ -95,16 +95,20 @@ class Solver:
             sizes_mw = np.zeros((len(numbers), max(len(choice.layout) for choice in numbers)))
             for row, choice in enumerate(numbers):
                 sizes_mw[row, : len(choice.layout)] = [mw for _, mw in choice.layout]
-            for column, future in enumerate(self.futures):
-                outcomes = list(map(self._known[self._digest[job.scenes[section][future]]].__getitem__, numbers))
-                operating[:, column] += np.array([outcome.cost for outcome in outcomes])[rows]
-                breaches.add(section, column, outcomes, rows)
-                for row, number in enumerate(rows.tolist() if study.upgrades else ()):
-                    built_year[row, column, list(choices[row].upgrades)] = outcomes[number].built_year
-                if column < priced.shape[1]:
-                    owned = self._ownership(sizes_mw, outcomes)
-                    priced[:, column] += owned.priced.sum(axis=1)[rows]
-                    fixed[:, column] += owned.fixed.sum(axis=1)[rows]
+            scenes = [self.scene(section, future) for future in self.futures]
+            for scene in dict.fromkeys(scenes):
+                outcomes = list(map(self._known[self._digest[scene]].__getitem__, numbers))
+                own = [column for column, each in enumerate(scenes) if each is scene]
+                cost = np.array([outcome.cost for outcome in outcomes])[rows]
+                breaches.add(section, own, outcomes, rows)
+                for column in own:
+                    operating[:, column] += cost
+                    for row, number in enumerate(rows.tolist() if study.upgrades else ()):
+                        built_year[row, column, list(choices[row].upgrades)] = outcomes[number].built_year
+                    if column < priced.shape[1]:
+                        owned = self._ownership(sizes_mw, outcomes)
+                        priced[:, column] += owned.priced.sum(axis=1)[rows]
+                        fixed[:, column] += owned.fixed.sum(axis=1)[rows]
             initial[:, 0] += owned.initial.sum(axis=1)[rows]
             power_mw += sizes_mw.sum(axis=1)[rows]
         columns = {"power_mw": power_mw, "energy_mwh": power_mw * study.storage.duration_h}
@@ -158,17 +162,17 @@ class _Breaches:
         self.by_pair: dict[tuple[int, int], tuple[int, Breach]] = {}
         self.texts, self._rank, self._reasons = np.full(shape, "", dtype=object), np.full(shape, np.inf), reasons
 
-    def add(self, section: int, column: int, outcomes: Sequence[Outcome], outcome_of_row: np.ndarray) -> None:
+    def add(self, section: int, columns: list[int], outcomes: Sequence[Outcome], outcome_of_row: np.ndarray) -> None:
         found = {number: (section, each.breach) for number, each in enumerate(outcomes) if each.breach}
         rank, texts = np.full(len(outcomes), np.inf), np.empty(len(outcomes), dtype=object)
         rank[list(found)] = [breach.year + (not breach.proven) * self._UNPROVEN for _, breach in found.values()]
         texts[list(found)] = list(starmap(self._reasons.text, found.values()))
-        rows = np.flatnonzero(rank[outcome_of_row] < self._rank[:, column])
-        numbers = outcome_of_row[rows]
-        self._rank[rows, column], self.texts[rows, column] = rank[numbers], texts[numbers]
-        self.by_pair.update(
-            zip(zip(rows.tolist(), repeat(column)), map(found.__getitem__, numbers.tolist()), strict=True)
-        )
+        for column in columns:
+            rows = np.flatnonzero(rank[outcome_of_row] < self._rank[:, column])
+            numbers = outcome_of_row[rows]
+            self._rank[rows, column], self.texts[rows, column] = rank[numbers], texts[numbers]
+            pairs = zip(rows.tolist(), repeat(column))
+            self.by_pair.update(zip(pairs, map(found.__getitem__, numbers.tolist()), strict=True))
 
 
 def _by_nodes(choice: Choice) -> tuple[object, ...]:
@@ -177,7 +181,12 @@ def _by_nodes(choice: Choice) -> tuple[object, ...]:
 
 
 def _tasks(missing: dict[Scene, list[Choice]]) -> Iterator[Task]:
+    """Tasks shrink towards the end, so that no worker waits long for the last."""
+    seconds_left = sum(nominal_seconds(scene) * len(choices) for scene, choices in missing.items())
     for scene, choices in missing.items():
-        size = max(1, int(_SECONDS_PER_TASK / nominal_seconds(scene))) * len(scene.cases)
-        for start in range(0, len(choices), size):
-            yield scene, choices[start : start + size]
+        start = 0
+        while start < len(choices):
+            seconds = float(np.clip(seconds_left / 4, _SECONDS_PER_TASK / 10, _SECONDS_PER_TASK))
+            part = choices[start : start + max(1, int(seconds / nominal_seconds(scene))) * len(scene.cases)]
+            yield scene, part
+            start, seconds_left = start + len(part), seconds_left - nominal_seconds(scene) * len(part)

@@ -14,6 +14,8 @@ from planner.options import RunOptions
 from planner.siting.store import code_digest
 from planner.siting.work import Choice, Outcome, Scene, operate_choices
 
+_OBJECTS_BETWEEN_COLLECTIONS = 200_000
+
 Task = tuple[Scene, Sequence[Choice]]
 Runner = Callable[[Iterable[Task]], Iterator[tuple[Task, list[Outcome]]]]
 
@@ -22,10 +24,7 @@ Runner = Callable[[Iterable[Task]], Iterator[tuple[Task, list[Outcome]]]]
 def open_pool(options: RunOptions) -> Iterator[Runner]:
     """Yields a function that runs tasks and gives each with its outcomes, in any order."""
     with ExitStack() as stack:
-        if gc.get_freeze_count() < 1000:  # else the caller has frozen it; Python 3.12 itself starts with hundreds
-            # A full collection would scan every imported library, and all threads wait while it does.
-            gc.freeze()
-            stack.callback(gc.unfreeze)
+        _collect_garbage_seldom(stack)
         if options.client is not None:
             yield _dask_runner(options, stack)
             return
@@ -33,6 +32,16 @@ def open_pool(options: RunOptions) -> Iterator[Runner]:
         threads = ThreadPoolExecutor(options.workers)
         stack.callback(threads.shutdown, cancel_futures=True)
         yield _runner(lambda task: threads.submit(operate_choices, *task), lambda: 3 * options.workers)
+
+
+def _collect_garbage_seldom(stack: ExitStack) -> None:
+    """All threads wait while Python collects, and a full collection would scan every imported library."""
+    if gc.get_freeze_count() < 1000:  # else the caller has frozen it; Python 3.12 itself starts with hundreds
+        gc.freeze()
+        stack.callback(gc.unfreeze)
+    usual = gc.get_threshold()
+    gc.set_threshold(usual[0] and max(usual[0], _OBJECTS_BETWEEN_COLLECTIONS), *usual[1:])
+    stack.callback(gc.set_threshold, *usual)
 
 
 def _runner(submit: Callable[[Task], Any], depth: Callable[[], int]) -> Runner:

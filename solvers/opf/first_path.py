@@ -1,6 +1,7 @@
 """A case and layouts in, imports out, for the first path of the batch engine."""
 
 from collections.abc import Sequence
+from itertools import chain
 from typing import NamedTuple
 
 import numpy as np
@@ -46,8 +47,11 @@ class FirstPath:
         years, blocks = len(demand.load_factor), len(demand.load)
         sites, shape = self._sites(layouts), (len(layouts), years, blocks, WIDTH)
         shares = np.zeros((int(traced), years, blocks, len(sites.node), WIDTH))
-        answers = Answers(np.full(shape, np.nan), np.full(shape, np.nan), shares)
-        if network.usable and not len(section.held_nodes):
+        answers = Answers(np.empty(shape), np.empty(shape), shares)
+        is_tried = network.usable and not len(section.held_nodes)
+        skipped = slice(first_year if is_tried else None)  # the kernel fills the rest, without the interpreter lock
+        answers.import_mw[:, skipped] = answers.excess[:, skipped] = np.nan
+        if is_tried:
             controls = len(self._plant_nodes) + sites.unit_mw.shape[1]
             room = (
                 scratch(room_needed(len(section.nodes), controls)),
@@ -63,9 +67,10 @@ class FirstPath:
 
     def _sites(self, layouts: Sequence[Layout]) -> Sites:
         site_of = {node: site for site, node in enumerate(self._plant_nodes.tolist())}
-        units = max(map(len, layouts))
-        placed = [[(site_of.setdefault(node, len(site_of)), mw) for node, mw in layout] for layout in layouts]
-        table = np.array([each + [(0, 0)] * (units - len(each)) for each in placed], dtype=float)
-        table, nodes = table.reshape(len(layouts), units, 2), np.array(list(site_of), dtype=np.uint32)
-        curvature = factorised(self._section).loss_curvature(nodes).real.copy()
-        return Sites(nodes, curvature, table[..., 0].astype(np.int64), table[..., 1].copy())
+        counts, units = np.array(list(map(len, layouts))), list(chain.from_iterable(layouts))
+        is_unit = np.arange(counts.max()) < counts[:, None]
+        unit_site, unit_mw = np.zeros(is_unit.shape, dtype=np.int64), np.zeros(is_unit.shape)
+        unit_site[is_unit] = [site_of.setdefault(node, len(site_of)) for node, _ in units]
+        unit_mw[is_unit] = [mw for _, mw in units]
+        nodes = np.array(list(site_of), dtype=np.uint32)
+        return Sites(nodes, factorised(self._section).loss_curvature(nodes).real.copy(), unit_site, unit_mw)

@@ -1,6 +1,7 @@
 """A case under a given storage schedule: one OPF for each distinct interval of each year."""
 
 from collections.abc import Sequence
+from itertools import repeat
 
 import numpy as np
 
@@ -84,12 +85,13 @@ class PriceDriven:
 
     def _probe(self, layouts: Sequence[Layout], chosen: np.ndarray, excess: np.ndarray) -> dict[int, Breach]:
         """Try a block of each layout's likely worst problems. Layouts on the same nodes share one call."""
-        case, breaches = self.case, {}
+        case = self.case
+        breaches: dict[int, Breach] = {}
         groups: dict[tuple[int, ...], list[int]] = {}
         if self.engine != "batch" or case.plants.curtailable.any() or len(case.section.held_nodes):
             return {}
         for index in chosen.tolist():
-            groups.setdefault(tuple(node for node, _ in layouts[index]), []).append(index)
+            groups.setdefault(tuple([node for node, _ in layouts[index]]), []).append(index)
         for group in groups.values():
             order = np.argsort(-excess[group].reshape(len(group), -1), axis=1)
             year, slot = np.divmod(order[:, np.minimum(_PROBED_RANKS, order.shape[1] - 1)].ravel(), excess.shape[2])
@@ -98,11 +100,10 @@ class PriceDriven:
             interval = self.interval_of_slot[slot]
             solution = solve_constrained(self.problems(layouts[group[0]], year, interval, sizes_mw), rating_mva=ratings)
             proven = np.where(solution.status == Status.INFEASIBLE.value, solution.excess, -1.0).reshape(-1, WIDTH)
-            for index, worst in zip(
-                group, (proven.argmax(axis=1) + WIDTH * np.arange(len(group))).tolist(), strict=True
-            ):
-                if proven.flat[worst] > 0:
-                    breaches[index] = Breach.of(solution, worst, year[worst], interval[worst])
+            broken = np.flatnonzero(proven.max(axis=1) > 0)
+            worst = proven.argmax(axis=1)[broken] + WIDTH * broken
+            found = (each[worst].tolist() for each in (year, interval, solution.limit, solution.excess))
+            breaches |= zip([group[each] for each in broken.tolist()], map(Breach, *found, repeat(True)), strict=True)
         return breaches
 
     def _trace(self, layout: Layout, import_mw: np.ndarray, q_share: np.ndarray) -> Trace:
