@@ -1,6 +1,7 @@
 """Problems in, solutions out, for the second path of the batch engine."""
 
-from itertools import accumulate
+from itertools import accumulate, pairwise
+from typing import NamedTuple
 
 import numpy as np
 
@@ -15,52 +16,66 @@ from solvers.opf.workspace import RowPattern
 from solvers.status import Status
 
 
-def solve_constrained(
-    problems: Problems, stop_when_infeasible: bool = False, rating_mva: np.ndarray | None = None
-) -> Solution:
-    """Solve in order under all limits. Some problems may be left unconverged.
+class Variants(NamedTuple):
+    """Devices that differ from problem to problem, `[problem, device]`. The nodes are the same within each block."""
 
-    `rating_mva`, `[problem, device]`, gives each problem its own ratings.
-    """
+    node: np.ndarray
+    rating_mva: np.ndarray
+
+
+def solve_constrained(
+    problems: Problems, stop_when_infeasible: bool = False, variants: Variants | None = None
+) -> Solution:
+    """Solve in order under all limits. Some problems may be left unconverged."""
     solution, network = Solution.blank(problems), factorised(problems.section)
     if not network.usable:
         solution.status[:] = Status.UNCONVERGED
         return solution
     program, devices, held = program_for(_shape(problems)), problems.devices, problems.section.held_nodes
-    groups = (devices.node[devices.reactive], held, devices.node[devices.curtailable], devices.node[devices.scheduled])
-    nodes, (a, b, c) = np.concatenate(groups).astype(np.uint32), accumulate(map(len, groups[:3]))
-    controls = Controls(
-        node=nodes,
-        turn=np.where(np.arange(len(nodes)) < b, 1j, 1),
-        retreat=np.where(np.arange(len(nodes)) < a, 1.0, 0.0),
-        impedance=network.impedance(nodes),
-        curvature=network.loss_curvature(nodes),
-        variable=program.variable,
-        elastic=program.template.elastic,
-        first_pair=program.first_pair,
-        import_row=program.import_row,
-        import_interval=program.import_interval,
-    )
-    rating = (devices.rating_mva[None] if rating_mva is None else rating_mva)[:, None]
-    scale = _scales(problems, rating)
-    blocks = _blocks(problems, program, scale, rating)
+    variants = variants or Variants(devices.node[None], devices.rating_mva[None])
+    scale = _scales(problems, variants.rating_mva[:, None])
+    blocks = _blocks(problems, program, scale, variants.rating_mva[:, None], variants.node)
     items = (len(program.pattern.sign), problems.price.shape[1], 4)
     findings = Findings(*(np.zeros((len(blocks.price), count, WIDTH)) for count in items))
-    done = solve_blocks(
-        network.factors,
-        network.limits,
-        controls,
-        program.pattern,
-        program.template,
-        blocks,
-        stop_when_infeasible,
-        findings,
-        RowPattern(*(each.copy() for each in program.rows)),
-        WorkingSet(program.fixed_rows, *np.zeros((2, len(program.rows.curved)), dtype=np.int64)),
-        program.places,
-        scratch(program.places.end),
+    placed = variants.node[::WIDTH]
+    groups = (
+        placed[:, devices.reactive],
+        np.tile(held, (len(placed), 1)),
+        placed[:, devices.curtailable],
+        placed[:, devices.scheduled],
     )
-
+    nodes, (a, b, c) = np.hstack(groups).astype(np.uint32), accumulate(each.shape[1] for each in groups[:3])
+    turn, retreat = np.where(np.arange(nodes.shape[1]) < b, 1j, 1), np.where(np.arange(nodes.shape[1]) < a, 1.0, 0.0)
+    moves = 1 + np.flatnonzero(np.diff(nodes, axis=0).any(axis=1))
+    for start, end in pairwise([0, *moves.tolist(), len(blocks.price)]):
+        controls = Controls(
+            node=nodes[start],
+            turn=turn,
+            retreat=retreat,
+            impedance=network.impedance(nodes[start]),
+            curvature=network.loss_curvature(nodes[start]),
+            variable=program.variable,
+            elastic=program.template.elastic,
+            first_pair=program.first_pair,
+            import_row=program.import_row,
+            import_interval=program.import_interval,
+        )
+        done = start + solve_blocks(
+            network.factors,
+            network.limits,
+            controls,
+            program.pattern,
+            program.template,
+            Blocks._make([*(each[start:end] for each in blocks[:4]), *blocks[4:]]),
+            stop_when_infeasible,
+            Findings(*(each[start:end] for each in findings)),
+            RowPattern(*(each.copy() for each in program.rows)),
+            WorkingSet(program.fixed_rows, *np.zeros((2, len(program.rows.curved)), dtype=np.int64)),
+            program.places,
+            scratch(program.places.end),
+        )
+        if done < end:
+            break
     count = min(done * WIDTH, len(problems))
     z, solution.import_mw[:count], verdict = (from_lanes(each, count) for each in findings)
     solution.status[:count], solution.limit[:count], solution.interval[:count], solution.excess[:count] = verdict.T
@@ -107,11 +122,13 @@ def _scales(problems: Problems, rating_mva: np.ndarray) -> np.ndarray:
     return np.concatenate(parts, axis=2)
 
 
-def _blocks(problems: Problems, program: Program, scale: np.ndarray, rating_mva: np.ndarray) -> Blocks:
+def _blocks(
+    problems: Problems, program: Program, scale: np.ndarray, rating_mva: np.ndarray, node: np.ndarray
+) -> Blocks:
     devices, plan, (count, intervals) = problems.devices, problems.scheduling, problems.price.shape
     injection = problems.injection_mva.astype(complex)
-    for device, node in enumerate(devices.node.tolist()):
-        injection[..., node] += problems.p_mw[..., device]
+    for device in range(len(devices.node)):
+        injection[np.arange(count), :, node[:, device]] += problems.p_mw[..., device]
     price = problems.price if problems.export_price is None else problems.export_price
     # Costs are scaled so that the controls' whole range is worth about 1. Reactive power moves only the losses.
     largest_price = np.maximum(np.abs(problems.price).max(axis=1), np.abs(price).max(axis=1))[:, None]

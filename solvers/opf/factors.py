@@ -1,5 +1,6 @@
 """A section factorised once, as the flat arrays that the kernels read."""
 
+from functools import lru_cache
 from typing import NamedTuple
 from weakref import WeakKeyDictionary
 
@@ -61,6 +62,7 @@ class Factorised:
         )
         self.limits = _limit_rows(section)
         self._columns: dict[int, np.ndarray] = {}
+        self._curvatures = lru_cache(maxsize=1024)(self._find_curvature)
 
     def impedance(self, nodes: np.ndarray) -> np.ndarray:
         """`[given node, node]`: the voltage that a unit current at each given node raises at every node."""
@@ -73,6 +75,10 @@ class Factorised:
 
     def loss_curvature(self, nodes: np.ndarray) -> np.ndarray:
         """Twice the impedance among nodes, phase shifts taken out: nearly the Hessian of the complex losses."""
+        return self._curvatures(tuple(nodes.tolist()))
+
+    def _find_curvature(self, given: tuple[int, ...]) -> np.ndarray:
+        nodes = np.array(given, dtype=int)
         phase = np.exp(1j * np.angle(self.factors.no_load_voltage[nodes]))
         turned = self.impedance(nodes)[:, nodes] * phase[:, None] / phase
         curvature = turned + turned.T

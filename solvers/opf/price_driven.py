@@ -7,7 +7,7 @@ import numpy as np
 
 from solvers.lanes import WIDTH
 from solvers.opf.case import Breach, Case, Layout, Operation, Trace, Until
-from solvers.opf.constrained import solve_constrained
+from solvers.opf.constrained import Variants, solve_constrained
 from solvers.opf.engine import first_failure, solve_intervals
 from solvers.opf.first_path import FirstPath, FreeOptima
 from solvers.opf.problem import Problems, reactive_room_mvar
@@ -84,21 +84,27 @@ class PriceDriven:
         return operations
 
     def _probe(self, layouts: Sequence[Layout], chosen: np.ndarray, excess: np.ndarray) -> dict[int, Breach]:
-        """Try a block of each layout's likely worst problems. Layouts on the same nodes share one call."""
+        """Try a block of each layout's likely worst problems. Layouts with as many units share one call."""
         case = self.case
         breaches: dict[int, Breach] = {}
-        groups: dict[tuple[int, ...], list[int]] = {}
+        groups: dict[int, list[int]] = {}
         if self.engine != "batch" or case.plants.curtailable.any() or len(case.section.held_nodes):
             return {}
         for index in chosen.tolist():
-            groups.setdefault(tuple([node for node, _ in layouts[index]]), []).append(index)
-        for group in groups.values():
+            groups.setdefault(len(layouts[index]), []).append(index)
+        size = max(1, _CELLS_AT_ONCE // (WIDTH * len(case.section.nodes)))
+        for group in (each[start : start + size] for each in groups.values() for start in range(0, len(each), size)):
             order = np.argsort(-excess[group].reshape(len(group), -1), axis=1)
             year, slot = np.divmod(order[:, np.minimum(_PROBED_RANKS, order.shape[1] - 1)].ravel(), excess.shape[2])
-            sizes_mw = np.array([[mw for _, mw in layouts[index]] for index in group]).repeat(WIDTH, axis=0)
-            ratings = np.hstack([np.tile(case.plants.rating_mva, (len(year), 1)), sizes_mw])
+            units = np.array([layouts[index] for index in group]).repeat(WIDTH, axis=0)
+            units = units.reshape(len(year), len(layouts[group[0]]), 2)
+            variants = Variants(
+                np.hstack([np.tile(case.plants.node, (len(year), 1)), units[..., 0].astype(int)]),
+                np.hstack([np.tile(case.plants.rating_mva, (len(year), 1)), units[..., 1]]),
+            )
             interval = self.interval_of_slot[slot]
-            solution = solve_constrained(self.problems(layouts[group[0]], year, interval, sizes_mw), rating_mva=ratings)
+            problems = self.problems(layouts[group[0]], year, interval, units[..., 1])
+            solution = solve_constrained(problems, variants=variants)
             proven = np.where(solution.status == Status.INFEASIBLE.value, solution.excess, -1.0).reshape(-1, WIDTH)
             broken = np.flatnonzero(proven.max(axis=1) > 0)
             worst = proven.argmax(axis=1)[broken] + WIDTH * broken
