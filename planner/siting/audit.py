@@ -75,14 +75,8 @@ def audit(
             place = _place(job, alternative.label(job.upgrade_names), detail.future, year, interval)
             if np.isfinite(detail.margin[year, interval]):
                 _replay(found, job, detail, year, interval, network_at(detail, year, interval), place)
-            _solve_again(
-                found,
-                min(detail.sections, key=lambda each: each.extremes.margin[year, interval]),
-                year,
-                interval,
-                place,
-            )
-
+            tightest = min(detail.sections, key=lambda each: each.extremes.margin[year, interval])
+            _solve_again(found, tightest, year, interval, place)
     # Tracing a whole horizon with Ipopt would take as long as the run, so its sample is drawn from the winners.
     pool = costs.alternatives if engine == "batch" else [each.alternative for each in winners]
     rows = [costs.alternatives.index(each) for each in set(pool)] if engine != "batch" else range(len(pool))

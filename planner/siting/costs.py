@@ -101,14 +101,15 @@ class Solver:
                 own = [column for column, each in enumerate(scenes) if each is scene]
                 cost = np.array([outcome.cost for outcome in outcomes])[rows]
                 breaches.add(section, own, outcomes, rows)
+                if own[0] < priced.shape[1]:
+                    owned = self._ownership(sizes_mw, outcomes)
+                    columns_priced = own if by_future else [0]
+                    priced[:, columns_priced] += owned.priced.sum(axis=1)[rows, None]
+                    fixed[:, columns_priced] += owned.fixed.sum(axis=1)[rows, None]
                 for column in own:
                     operating[:, column] += cost
                     for row, number in enumerate(rows.tolist() if study.upgrades else ()):
                         built_year[row, column, list(choices[row].upgrades)] = outcomes[number].built_year
-                    if column < priced.shape[1]:
-                        owned = self._ownership(sizes_mw, outcomes)
-                        priced[:, column] += owned.priced.sum(axis=1)[rows]
-                        fixed[:, column] += owned.fixed.sum(axis=1)[rows]
             initial[:, 0] += owned.initial.sum(axis=1)[rows]
             power_mw += sizes_mw.sum(axis=1)[rows]
         columns = {"power_mw": power_mw, "energy_mwh": power_mw * study.storage.duration_h}

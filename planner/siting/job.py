@@ -52,7 +52,7 @@ class Job:
         first = self.prices[0]
         self._whole = study.network.max_import_mw is not None or first.export is not None or first.peak.size > 0
         self.sections = self._split(self.feeder)
-        self._upgraded: dict[Upgrades, Feeder] = {}
+        self._with_one_upgrade = [self._upgraded((number,)) for number in range(len(study.upgrades))]
         self._section_of_upgrade = self._locate_upgrades()
         if -1 in self._section_of_upgrade:
             self._whole, self._section_of_upgrade = True, [0] * len(study.upgrades)
@@ -134,16 +134,17 @@ class Job:
         except NetworkError as error:
             raise study_error(self.study, "network.source", str(error)) from None
 
+    def _upgraded(self, built: Upgrades) -> Feeder:
+        net = copy.deepcopy(self.feeder.net)
+        for upgrade in (self.study.upgrades[each] for each in built):
+            try:
+                apply_upgrade(net, upgrade.model_dump())
+            except NetworkError as error:
+                raise study_error(self.study, f"upgrades[{upgrade.name}]", str(error)) from None
+        return feeder_with_net(self.feeder, self.study, net)
+
     def _reinforced(self, built: Upgrades) -> list[Section]:
-        if built not in self._upgraded:
-            net = copy.deepcopy(self.feeder.net)
-            for upgrade in (self.study.upgrades[each] for each in built):
-                try:
-                    apply_upgrade(net, upgrade.model_dump())
-                except NetworkError as error:
-                    raise study_error(self.study, f"upgrades[{upgrade.name}]", str(error)) from None
-            self._upgraded[built] = feeder_with_net(self.feeder, self.study, net)
-        sections = self._split(self._upgraded[built])
+        sections = self._split(self._with_one_upgrade[built[0]] if len(built) == 1 else self._upgraded(built))
         if any(len(new.limits.kind) != len(old.limits.kind) for new, old in zip(sections, self.sections, strict=True)):
             problem = "it rates a branch that has no rating now. Give that branch its present rating in the network."
             raise study_error(self.study, f"upgrades[{self.upgrade_names[built[-1]]}]", problem)
