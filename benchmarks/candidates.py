@@ -4,7 +4,7 @@ Run from the project's folder: `python -m benchmarks.candidates`.
 """
 
 import planner
-from tests.siting.studies import case33
+from tests.kinds.siting.studies import case33
 
 
 def main() -> None:

@@ -10,8 +10,8 @@ import pandapower.networks as pn
 
 from networks.convert import grid_from_pandapower
 from networks.sections import split
-from solvers.opf.case import Case, Layout, Prices
-from solvers.opf.problem import Devices
+from solvers.opf.problem.case import Case, Layout, Prices
+from solvers.opf.problem.problems import Devices
 
 STEPS, DAYS, YEARS = 24, 2, 20
 

@@ -11,8 +11,8 @@ import timeit
 
 import numpy as np
 
-from solvers.firming import Technology, daily_needs, firm_output_mw
-from solvers.firming_model import FirmingModel
+from solvers.storage.firming.closed_form import Technology, daily_needs, firm_output_mw
+from solvers.storage.firming.definition import FirmingModel
 
 TARGET = 100
 IPOPT_DAYS = 20

@@ -12,11 +12,11 @@ from collections.abc import Callable
 import numpy as np
 
 import planner
-from planner.progress import Progress
-from planner.sizing.hybrid_model import operate, prepare
-from planner.sizing.job import Job, job_of
-from planner.sizing.outcome import cost_matrix
-from planner.study.hybrid import HybridStudy
+from planner.common.progress import Progress
+from planner.kinds.hybrid.model import operate, prepare
+from planner.kinds.hybrid.study import HybridStudy
+from planner.kinds.one_site.job import Job, job_of
+from planner.kinds.one_site.outcome import cost_matrix
 
 REPEATS = 5
 TARGET_SIZES = 10

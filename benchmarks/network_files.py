@@ -9,7 +9,7 @@ import numpy as np
 import pandapower
 
 from networks.convert import grid_from_pandapower
-from networks.sources import load_network
+from networks.io.sources import load_network
 
 
 def write_feeder(buses: int, path: Path) -> None:

@@ -14,12 +14,12 @@ import pandas as pd
 
 from benchmarks.feeders import FEEDERS, case_on
 from benchmarks.peers import CasadiOpf, core_seconds, pandapower_opf, power_grid_model_flows
-from solvers.opf.case import Until
+from solvers.common.status import Status
+from solvers.opf.batch.flow import power_flow
 from solvers.opf.engine import solve_intervals
-from solvers.opf.flow import power_flow
 from solvers.opf.price_driven import PriceDriven
-from solvers.opf.problem import Problems, with_set_points
-from solvers.status import Status
+from solvers.opf.problem.case import Until
+from solvers.opf.problem.problems import Problems, with_set_points
 
 
 def _against_ipopt(problems: Problems, import_mw: np.ndarray, seconds: float) -> dict[str, float]:

@@ -12,7 +12,7 @@ import power_grid_model as pgm
 from scipy.sparse import csc_matrix, triu
 
 from networks.sections import LimitKind, Section
-from solvers.opf.problem import Problems
+from solvers.opf.problem.problems import Problems
 
 
 def core_seconds(work: Callable[[], object], repeats: int = 3) -> float:

@@ -13,7 +13,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from planner.series.reading import read_series
+from planner.series.files.reading import read_series
 from planner.study.time import Series
 
 DATE_FORMAT = "%d.%m.%Y %H:%M"

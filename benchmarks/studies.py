@@ -19,13 +19,13 @@ import numpy as np
 import planner
 from benchmarks.peers import CasadiOpf
 from planner.examples import example_path
-from planner.options import RunOptions
-from planner.siting.alternatives import Alternative
-from planner.siting.costs import Solver
-from planner.siting.job import Job, prepare
-from planner.siting.pool import open_pool
-from planner.siting.scope import scope_of
-from planner.siting.work import Operator
+from planner.kinds.options import RunOptions
+from planner.kinds.siting.operation.job import Job, prepare
+from planner.kinds.siting.operation.pool import open_pool
+from planner.kinds.siting.operation.work import Operator
+from planner.kinds.siting.plans.alternatives import Alternative
+from planner.kinds.siting.plans.costs import Solver
+from planner.kinds.siting.plans.scope import scope_of
 from solvers.opf.price_driven import PriceDriven
 
 

@@ -10,12 +10,12 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from planner.api import check, evaluate, example, load, load_result, run
-    from planner.decide_table import decide
-    from planner.decision import Decision
-    from planner.errors import InputError
+    from planner.appraisal.decide_table import decide
+    from planner.appraisal.decision import Decision
+    from planner.common.errors import InputError
+    from planner.result import Result
     from planner.results.check import Check
     from planner.results.compare import assert_same_result
-    from planner.results.result import Result
     from planner.study.base import Study
 
 __all__ = [
@@ -37,12 +37,12 @@ __all__ = [
 # Loaded on first use: pandas and pydantic alone would make `planner --help` slow.
 _HOMES = {
     "Check": "results.check",
-    "Decision": "decision",
-    "InputError": "errors",
-    "Result": "results.result",
+    "Decision": "appraisal.decision",
+    "InputError": "common.errors",
+    "Result": "result",
     "Study": "study.base",
     "assert_same_result": "results.compare",
-    "decide": "decide_table",
+    "decide": "appraisal.decide_table",
 }
 
 

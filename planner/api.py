@@ -7,19 +7,20 @@ from numbers import Integral
 from pathlib import Path
 from typing import Any
 
-from planner.errors import InputError
+from planner.common.errors import InputError
+from planner.common.progress import Progress
+from planner.common.text import suggest
 from planner.examples import example_path
-from planner.kinds import KINDS
-from planner.options import RunOptions
-from planner.progress import Progress
+from planner.kinds.options import RunOptions
+from planner.registry import KINDS
+from planner.result import Result
 from planner.results.check import Check
-from planner.results.folder import read_folder, working_in
-from planner.results.result import Result
+from planner.results.folder import read_folder, working_in, write_page
+from planner.results.record import Record
+from planner.results.sweep import swept_studies, with_sweep
 from planner.study.base import Study
 from planner.study.cautions import study_warnings
 from planner.study.file import build_study, read_study
-from planner.sweep import swept_studies, with_sweep
-from planner.text import suggest
 
 ENGINES = ("batch", "ipopt")
 
@@ -31,12 +32,12 @@ def load(source: str | Path | Mapping[str, Any]) -> Study:
     """
     if not isinstance(source, str | os.PathLike | Mapping):
         raise InputError(f"Expected a study file or a dictionary, not {type(source).__name__}. Give one of those.")
-    return build_study(source) if isinstance(source, Mapping) else read_study(Path(source))
+    return build_study(source, KINDS) if isinstance(source, Mapping) else read_study(Path(source), KINDS)
 
 
 def example(name: str) -> Study:
     """A study that ships with the package, such as "cigre"."""
-    return read_study(example_path(name))
+    return read_study(example_path(name), KINDS)
 
 
 def run(
@@ -54,7 +55,7 @@ def run(
     defaults to all cores. `scheduler` is a Dask client or a scheduler's address.
     """
     variants = swept_studies(_require_study(study))
-    options, operate = _options(engine, workers, scheduler, progress), KINDS[study.kind].operation.run
+    options, operate = _options(engine, workers, scheduler, progress), KINDS[study.kind].commands.run
     with working_in(_path(out)) as work_folder:
         options = replace(options, work_folder=work_folder)
         result = operate(study, options)
@@ -75,20 +76,28 @@ def evaluate(
     """One alternative in full, in one future or all. `result.tables["operation"]` has every interval."""
     kind, options = KINDS[_require_study(study).kind], _options(engine, None, None, progress)
     with working_in(_path(out)):
-        result = kind.operation.evaluate(study, str(alternative), future, options)
+        result = kind.commands.evaluate(study, str(alternative), future, options)
     return _saved(replace(result, summary=result.summary | {"evaluated": result.costs["alternative"].iloc[0]}), out)
 
 
 def check(study: Study, *, workers: int | None = None, progress: bool = False) -> Check:
     """Validate all inputs and describe the job, without solving the study."""
     swept_studies(_require_study(study))
-    found = KINDS[study.kind].operation.check(study, _options("batch", workers, None, progress))
+    found = KINDS[study.kind].commands.check(study, _options("batch", workers, None, progress))
     return replace(found, notes=[*study._notes, *found.notes], warnings=study_warnings(study) + found.warnings)
 
 
 def load_result(folder: str | Path) -> Result:
     """The result in a folder that `run`, `evaluate` or `Result.save` wrote."""
-    return read_folder(Path(folder))
+    return Result._of(read_folder(Path(folder)))
+
+
+def write_report(folder: Path) -> Path:
+    """Build a folder's report.html again from its other files."""
+    from planner.report.page import render_page
+
+    record = read_folder(folder)
+    return write_page(folder, render_page(record, KINDS[record.summary["kind"]].report))
 
 
 def _require_study(study: object) -> Study:
@@ -110,7 +119,8 @@ def _options(engine: str, workers: int | None, scheduler: Any, progress: bool) -
     return RunOptions(engine, workers or cores, Progress(progress), client=scheduler)
 
 
-def _saved(result: Result, out: str | Path | None) -> Result:
+def _saved(record: Record, out: str | Path | None) -> Result:
+    result = Result._of(record)
     if out is not None:
         result.save(out)
     return result

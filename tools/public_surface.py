@@ -11,7 +11,7 @@ import typer
 import planner
 from planner.cli import app
 from planner.examples import example_names
-from planner.kinds import KINDS
+from planner.registry import KINDS
 from planner.study.base import as_json
 from planner.study.table import Table
 
@@ -34,7 +34,14 @@ def _python() -> Iterator[str]:
             continue
         yield f"planner.{name}"
         fields = [field.name for field in dataclasses.fields(member)] if dataclasses.is_dataclass(member) else []
-        for part in (each for each in [*fields, *vars(member)] if not each.startswith(("_", "model_"))):
+        for part in (
+            each
+            for each in [
+                *fields,
+                *(part for each in member.__mro__ if each.__module__.startswith("planner") for part in vars(each)),
+            ]
+            if not each.startswith(("_", "model_"))
+        ):
             if inspect.isfunction(value := getattr(member, part, None)):
                 yield from _function(f"planner.{name}.{part}", value)
             else:

@@ -9,7 +9,7 @@ from typing import Annotated, Any, Literal, Union, get_args, get_origin
 
 from pydantic.fields import FieldInfo
 
-from planner.kinds import KINDS
+from planner.registry import KINDS
 from planner.study.base import Study, as_json
 from planner.study.table import Table
 

@@ -8,7 +8,7 @@ import typer
 
 import planner
 from planner.cli import decide, init, series, studies
-from planner.errors import InputError
+from planner.common.errors import InputError
 
 app = typer.Typer(
     no_args_is_help=True,

@@ -9,7 +9,7 @@ import typer
 
 from planner.cli.series import Decimal, Json, Sheet, with_flags
 from planner.cli.studies import EXIT_NOTHING_FEASIBLE
-from planner.errors import InputError
+from planner.common.errors import InputError
 
 if TYPE_CHECKING:
     from planner import Decision
@@ -31,7 +31,7 @@ def decide(
     as_json: Json = False,
 ) -> None:
     """Choose among alternatives from a table of their costs in each future."""
-    from planner.decide_table import decide_file
+    from planner.appraisal.decide_table import decide_file
 
     try:
         decision, notes = decide_file(matrix, _parsed(probabilities), sheet, decimal)
@@ -66,7 +66,7 @@ def _share(text: str) -> float:
 
 
 def _figures(decision: "Decision") -> dict[str, Any]:
-    from planner.decision import STABILITY_DRAWS
+    from planner.appraisal.decision import STABILITY_DRAWS
 
     ranking = decision.ranking.set_index("alternative")
     winners = ranking.loc[[name for name in dict.fromkeys(decision.best.values()) if name is not None]]

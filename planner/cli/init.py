@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from planner.errors import InputError
+from planner.common.errors import InputError
 from planner.examples import example_names
 
 
@@ -19,7 +19,7 @@ def init(
     ] = None,
 ) -> None:
     """Write a commented study that runs as it is."""
-    from planner import scaffold
+    from planner.cli import scaffold
 
     if example is not None and network is not None:
         raise InputError("Give either --example or --network.")

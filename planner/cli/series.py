@@ -8,7 +8,7 @@ from typing import Annotated, Any
 
 import typer
 
-from planner.errors import InputError
+from planner.common.errors import InputError
 
 Json = Annotated[bool, typer.Option("--json", help="Print JSON.")]
 Sheet = Annotated[str | None, typer.Option(metavar="NAME", help="The sheet of an Excel file.")]

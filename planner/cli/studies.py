@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 import planner
-from planner.errors import InputError
+from planner.common.errors import InputError
 from planner.examples import example_names
 
 if TYPE_CHECKING:
@@ -70,7 +70,7 @@ def check(study: StudyFile = None, example: Example = None, workers: Workers = N
 
 def report(folder: Annotated[Path, typer.Argument(metavar="DIR", help="A result folder.")]) -> None:
     """Build report.html again from a result folder."""
-    from planner.results.folder import write_report
+    from planner.api import write_report
 
     typer.echo(f"Wrote {write_report(folder)}")
 

@@ -2,8 +2,8 @@
 
 from pathlib import Path
 
-from planner.errors import InputError
-from planner.text import suggest
+from planner.common.errors import InputError
+from planner.common.text import suggest
 
 
 def example_names() -> list[str]:

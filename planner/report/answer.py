@@ -6,8 +6,8 @@ from typing import Any
 
 import pandas as pd
 
-from planner.results.result import Result
-from planner.words import counted, listing, money, number, percent, unit_of_cost
+from planner.common.words import counted, listing, money, number, percent, unit_of_cost
+from planner.results.record import Record
 
 CRITERION_NAMES = {
     "expected_cost": "least expected cost",
@@ -17,7 +17,7 @@ CRITERION_NAMES = {
 _CLOSE_SHARE = 0.01  # of the investment: a smaller margin is within the error of any quotation
 
 
-def answer(result: Result) -> list[str]:
+def answer(result: Record) -> list[str]:
     """What to build, and how sure that is. The first sentence stands alone."""
     if "evaluated" in result.summary:
         lines = _evaluation(result)
@@ -28,43 +28,43 @@ def answer(result: Result) -> list[str]:
     return [*lines, *result.summary["findings"]]
 
 
-def alarms(result: Result) -> list[str]:
+def alarms(result: Record) -> list[str]:
     """Reasons to distrust the answer."""
     audit = result.summary["audit"]
     return [*([audit["text"]] if audit and not audit["passed"] else []), *result.summary["warnings"]]
 
 
-def baseline_name(result: Result) -> str:
+def baseline_name(result: Record) -> str:
     """What savings are measured against."""
     baseline = result.summary["baseline"]
     return "no storage" if baseline == "none" else f"the cheapest plan without storage ({baseline})"
 
 
-def has_horizon(result: Result) -> bool:
+def has_horizon(result: Record) -> bool:
     """Whether costs are present values over years, and not those of one day or one year."""
     return bool(result.summary["cost_basis"] == "present cost")
 
 
-def cost_unit(result: Result) -> str:
+def cost_unit(result: Record) -> str:
     """Such as "EUR" or "EUR a day"."""
     return unit_of_cost(result.summary["currency"], result.summary["cost_basis"])
 
 
-def price_per_kwh(result: Result) -> float:
+def price_per_kwh(result: Record) -> float:
     """The study's `cost_per_kwh`, or 0 where it compares battery types, which have no common price."""
     storage = result.summary["study"]["storage"]
     return 0.0 if isinstance(storage, list) else float(storage["cost_per_kwh"])
 
 
-def _cost(result: Result, amount: float) -> str:
+def _cost(result: Record, amount: float) -> str:
     return money(amount, cost_unit(result))
 
 
-def _row(result: Result, alternative: str) -> pd.Series:
+def _row(result: Record, alternative: str) -> pd.Series:
     return result.ranking[result.ranking["alternative"] == alternative].iloc[0]
 
 
-def _described(result: Result, row: pd.Series) -> str:
+def _described(result: Record, row: pd.Series) -> str:
     """What a label stands for; empty if there is no more to say."""
     label, parts = row["alternative"], []
     if "units" in result.tables:
@@ -85,7 +85,7 @@ def _described(result: Result, row: pd.Series) -> str:
     return listing(parts)
 
 
-def _named_and_described(result: Result, row: pd.Series) -> str:
+def _named_and_described(result: Record, row: pd.Series) -> str:
     return ": ".join(filter(None, [row["alternative"], _described(result, row)]))
 
 
@@ -93,13 +93,13 @@ def _bus_name(unit: Any) -> str:
     return re.sub(rf" \((bus )?{unit.bus}\)$", "", unit.element, flags=re.IGNORECASE)  # a name that adds nothing
 
 
-def _expected_cost(result: Result, row: pd.Series) -> str:
+def _expected_cost(result: Record, row: pd.Series) -> str:
     years = result.summary["study"].get("horizon", {}).get("years")
     basis = f" in present value over {counted(years, 'year')}" if years and has_horizon(result) else ""
     return _cost(result, row["expected_cost"]) + basis
 
 
-def _evaluation(result: Result) -> list[str]:
+def _evaluation(result: Record) -> list[str]:
     row = _row(result, result.summary["evaluated"])
     lines = [f"Evaluated {_named_and_described(result, row)}."]
     if not row["feasible"]:
@@ -111,7 +111,7 @@ def _evaluation(result: Result) -> list[str]:
     return [*lines, f"It is feasible {where}. The investment is {investment}, and the {cost}."]
 
 
-def _why_infeasible(result: Result, alternative: str) -> str:
+def _why_infeasible(result: Record, alternative: str) -> str:
     own = result.costs[result.costs["alternative"] == alternative]
     failed = own[~own["feasible"]]
     first = failed.iloc[0]
@@ -119,13 +119,13 @@ def _why_infeasible(result: Result, alternative: str) -> str:
     return f"{among} '{first['future']}'" + (f": {first['reason'].rstrip('.')}" if first["reason"] else "")
 
 
-def _doing_nothing(result: Result) -> list[str]:
+def _doing_nothing(result: Record) -> list[str]:
     if (~result.ranking["feasible"] & (result.ranking["alternative"] == "none")).any():
         return [f"Doing nothing is infeasible {_why_infeasible(result, 'none')}."]
     return []
 
 
-def _nothing_feasible(result: Result) -> list[str]:
+def _nothing_feasible(result: Record) -> list[str]:
     lines = [f"No alternative is feasible in every future ({result.summary['alternatives']:,} tried)."]
     lines += _doing_nothing(result)
     served = result.costs.groupby("alternative", sort=False)["feasible"].sum()
@@ -136,7 +136,7 @@ def _nothing_feasible(result: Result) -> list[str]:
     return lines
 
 
-def _recommendation(result: Result) -> list[str]:
+def _recommendation(result: Record) -> list[str]:
     row, feasible = result.ranking.iloc[0], result.summary["feasible"]
     if row["alternative"] == "none":
         why = "no battery saves as much as it costs" if feasible > 1 else "no alternative with a battery is feasible"
@@ -152,7 +152,7 @@ def _recommendation(result: Result) -> list[str]:
     return lines + _doing_nothing(result)
 
 
-def _economics(result: Result, row: pd.Series) -> str:
+def _economics(result: Record, row: pd.Series) -> str:
     """Investment, saving and payback."""
     investment = money(row["initial_investment"], result.summary["currency"])
     text = f"The investment{' in year 1' * ('upgrade:' in row['alternative'])} is {investment}."
@@ -171,7 +171,7 @@ def _economics(result: Result, row: pd.Series) -> str:
     return f"{text}, and is cheaper from the start." if years == 0 else f"{text}."
 
 
-def _saving_by_future(result: Result, row: pd.Series) -> list[str]:
+def _saving_by_future(result: Record, row: pd.Series) -> list[str]:
     baseline, costs = result.summary["baseline"], result.costs
     if len(result.summary["probabilities"]) == 1 or math.isnan(row["saving"]) or row["alternative"] == baseline:
         return []
@@ -189,7 +189,7 @@ def _saving_by_future(result: Result, row: pd.Series) -> list[str]:
     return [f"Over the {len(saving):,} futures, the saving ranges from {low} to {high}."]
 
 
-def _criteria(result: Result) -> list[str]:
+def _criteria(result: Record) -> list[str]:
     if len(result.summary["probabilities"]) == 1 or result.summary["feasible"] == 1:
         return []
     chosen_by: dict[str, list[str]] = {}
@@ -211,7 +211,7 @@ def _criteria(result: Result) -> list[str]:
     return lines
 
 
-def _runner_up(result: Result) -> list[str]:
+def _runner_up(result: Record) -> list[str]:
     if result.summary["feasible"] < 2:
         return []
     best, second = result.ranking.iloc[0], result.ranking.iloc[1]
@@ -224,7 +224,7 @@ def _runner_up(result: Result) -> list[str]:
     return [f"{text}: under {percent(_CLOSE_SHARE)} of the investment, so a close call." if is_close else f"{text}."]
 
 
-def break_even(result: Result) -> list[str]:
+def break_even(result: Record) -> list[str]:
     """The battery price up to which the winner, and any storage at all, beats the baseline."""
     scales = result.ranking.set_index("alternative")["break_even_battery_price_scale"]
     if scales.isna().all():

@@ -1,8 +1,12 @@
 """The pieces from which each kind of study composes its part of the page."""
 
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 
 import pandas as pd
+from matplotlib.figure import Figure
+
+from planner.results.record import Record
 
 
 @dataclass(frozen=True)
@@ -28,3 +32,12 @@ class Section:
     title: str
     blocks: list[str | FigureBlock | TableBlock]
     leads: bool = False  # stands right after the answer, as a kind's first section always does
+
+
+@dataclass(frozen=True)
+class KindReport:
+    """What a kind of study hands to the page."""
+
+    figures: Mapping[str, Callable[[Record], Figure]]  # by the name that follows `plot_`
+    sections: Callable[[Record], list[Section]]
+    assumptions: Callable[[Record], list[str]] = lambda _: []

@@ -9,13 +9,13 @@ from matplotlib.colors import to_rgba_array
 from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 
-from planner.decision import undominated, winners
-from planner.errors import InputError
+from planner.appraisal.decision import undominated, winners
+from planner.common.errors import InputError
+from planner.common.words import listing, percent, shortened
 from planner.report.answer import CRITERION_NAMES, baseline_name, cost_unit
 from planner.report.blocks import FigureBlock, Section, TableBlock
 from planner.report.style import BLUE, COLOURS, GREEN, GREY, LIGHT_GREY, ORANGE, RED, add_legend, money_axis, new_figure
-from planner.results.result import Result
-from planner.words import listing, percent, shortened
+from planner.results.record import Record
 
 _ROWS_LISTED = 20
 _ZOOMED = 30
@@ -24,20 +24,20 @@ _PIXELS = 360
 _TRIANGLE_HEIGHT = 3**0.5 / 2
 
 
-def feasible_costs(result: Result) -> pd.DataFrame:
+def feasible_costs(result: Record) -> pd.DataFrame:
     """Total costs of the feasible alternatives by future, in the study's order, which settles ties."""
     futures = list(result.summary["probabilities"])
     costs = result.costs["total_cost"].to_numpy().reshape(-1, len(futures))
     return pd.DataFrame(costs, result.costs["alternative"].to_numpy()[:: len(futures)], futures).dropna()
 
 
-def _feasible(result: Result) -> pd.DataFrame:
+def _feasible(result: Record) -> pd.DataFrame:
     if not result.summary["feasible"]:
         raise InputError("This figure needs a feasible alternative, and there is none. See `reason` in result.costs.")
     return result.ranking[result.ranking["feasible"]]
 
 
-def regret(result: Result) -> Figure:
+def regret(result: Record) -> Figure:
     """Expected cost against largest weighted regret: all feasible alternatives, and the best of them enlarged."""
     ranking = _feasible(result).set_index("alternative")
     points = pd.DataFrame({"x": ranking["expected_cost"] - ranking["expected_cost"].min()})
@@ -66,7 +66,7 @@ def regret(result: Result) -> Figure:
     return figure
 
 
-def stability(result: Result) -> Figure:
+def stability(result: Record) -> Figure:
     """Who wins for which probabilities of the futures."""
     ranking = _feasible(result)
     if len(result.summary["probabilities"]) == 1:
@@ -78,7 +78,7 @@ def stability(result: Result) -> Figure:
     return (_strip if costs.shape[1] == 2 else _triangle)(rivals, list(result.summary["probabilities"].values()))
 
 
-def _bars(result: Result, ranking: pd.DataFrame) -> Figure:
+def _bars(result: Record, ranking: pd.DataFrame) -> Figure:
     series = {
         "expected_cost_share": ("by expected cost", BLUE),
         "minimax_regret_share": ("by regret", ORANGE),
@@ -158,7 +158,7 @@ def _triangle(regret: pd.DataFrame, given: list[float]) -> Figure:
     return figure
 
 
-def best_table(result: Result, rows: int = _ROWS_LISTED) -> TableBlock:
+def best_table(result: Record, rows: int = _ROWS_LISTED) -> TableBlock:
     """The alternatives of least expected cost, with every winner and the baseline."""
     summary, ranking = result.summary, _feasible(result)
     always = ranking["alternative"].isin([*result.best.values(), summary["baseline"]])
@@ -183,7 +183,7 @@ def best_table(result: Result, rows: int = _ROWS_LISTED) -> TableBlock:
     return TableBlock(pd.DataFrame(columns).dropna(axis=1, how="all"), caption)
 
 
-def sections(result: Result) -> list[Section]:
+def sections(result: Record) -> list[Section]:
     """The ranking and, where there are futures to weigh, regret and stability."""
     futures = len(result.summary["probabilities"])
     if not result.summary["feasible"] or "evaluated" in result.summary:

@@ -2,10 +2,10 @@
 
 from matplotlib.figure import Figure
 
-from planner.errors import InputError
-from planner.kinds import KINDS
+from planner.common.errors import InputError
 from planner.report import criteria, what_if
-from planner.results.result import Result
+from planner.report.blocks import KindReport
+from planner.results.record import Record
 
 COMMON_FIGURES = {
     "regret": criteria.regret,
@@ -15,10 +15,10 @@ COMMON_FIGURES = {
 }
 
 
-def draw(result: Result, name: str) -> Figure:
+def draw(result: Record, kind_report: KindReport, name: str) -> Figure:
     """A common figure, or one of the result's kind."""
     kind = result.summary["kind"]
-    figures = COMMON_FIGURES | KINDS[kind].report.FIGURES
+    figures = COMMON_FIGURES | dict(kind_report.figures)
     if name not in figures:
         methods = ", ".join(f"plot_{each}" for each in figures)
         raise InputError(f"A {kind} result has no figure for plot_{name}. Choose from: {methods}.")

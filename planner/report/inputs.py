@@ -5,12 +5,11 @@ from typing import Any
 
 import pandas as pd
 
-from planner.kinds import KINDS
+from planner.common.words import shortened
 from planner.report.answer import cost_unit, has_horizon
-from planner.report.blocks import Section, TableBlock
-from planner.results.result import Result
+from planner.report.blocks import KindReport, Section, TableBlock
+from planner.results.record import Record
 from planner.study.uncertainty import SCALES
-from planner.words import shortened
 
 _VALUES_LISTED = 16
 _NOTES_LISTED = 100
@@ -38,7 +37,7 @@ def _written(value: Any) -> str:
     return f"{value:.10g}" if isinstance(value, float) else str(value)
 
 
-def _futures_table(result: Result) -> TableBlock:
+def _futures_table(result: Record) -> TableBlock:
     chances = result.summary["probabilities"]
     given = {each["name"]: each for each in result.summary["study"]["futures"]}
     keys = dict.fromkeys(key for each in given.values() for key in each if key not in ("name", "probability"))
@@ -60,7 +59,7 @@ def _days_as_run(given: dict[str, Any], days: dict[str, Any]) -> dict[str, Any]:
     return used | {key: days[key] for key in ("method", "step_minutes")}
 
 
-def _inputs(result: Result) -> Section:
+def _inputs(result: Record) -> Section:
     study = result.summary["study"]
     rows = []
     for name, value in (dict.fromkeys(filter(study.__contains__, _FIRST_KEYS)) | study).items():
@@ -77,18 +76,18 @@ def _inputs(result: Result) -> Section:
     return Section("Inputs", [_futures_table(result), TableBlock(table, caption)])
 
 
-def _assumptions(result: Result) -> Section:
-    notes, report = result.summary["notes"], KINDS[result.summary["kind"]].report
+def _assumptions(result: Record, kind_report: KindReport) -> Section:
+    notes = result.summary["notes"]
     general = "Each day's inputs are known in advance, and the batteries do not move prices."
     if has_horizon(result):
         general += " Costs are discounted to year 1, in which the batteries are bought."
     more = [f"summary.json has {len(notes) - _NOTES_LISTED:,} more notes."] if len(notes) > _NOTES_LISTED else []
-    own = report.assumptions(result) if hasattr(report, "assumptions") else []
+    own = kind_report.assumptions(result)
     unmodelled = "Not modelled: taxes, financing, and income from reserve or capacity markets."
     return Section("Assumptions, and what was not modelled", [general, *own, unmodelled, *notes[:_NOTES_LISTED], *more])
 
 
-def _audit(result: Result) -> Section:
+def _audit(result: Record) -> Section:
     audit = result.summary["audit"]
     if not audit:
         return Section("Audit", ["This result was not audited."])
@@ -103,6 +102,6 @@ def _audit(result: Result) -> Section:
     return section
 
 
-def sections(result: Result) -> list[Section]:
+def sections(result: Record, kind_report: KindReport) -> list[Section]:
     """What the answer rests on."""
-    return [_inputs(result), _assumptions(result), _audit(result)]
+    return [_inputs(result), _assumptions(result, kind_report), _audit(result)]

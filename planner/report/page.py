@@ -10,16 +10,16 @@ import jinja2
 import matplotlib
 import numpy as np
 import pandas as pd
+from matplotlib.figure import Figure
 
-from planner.kinds import KINDS
+from planner.common.words import number
 from planner.report import criteria, inputs, what_if
 from planner.report.answer import alarms, answer, cost_unit
-from planner.report.blocks import FigureBlock, Section, TableBlock
+from planner.report.blocks import FigureBlock, KindReport, Section, TableBlock
 from planner.report.figures import draw
 from planner.report.sliders import slider_data
 from planner.report.style import settle_layout
-from planner.results.result import Result
-from planner.words import number
+from planner.results.record import Record
 
 _MOST_ROWS = 100
 _MOST_ALARMS = 30
@@ -27,24 +27,27 @@ _MOST_SVG_BYTES = 300_000
 _NOT_IN_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ufffe\uffff]")
 
 
-def render_page(result: Result) -> str:
+def render_page(result: Record, kind_report: KindReport) -> str:
     """The whole report as one file."""
-    own = KINDS[result.summary["kind"]].report.sections(result)
+    own = kind_report.sections(result)
     leading = 1 + sum(each.leads for each in own[1:])
 
     def shown(sections: list[Section]) -> list[dict[str, Any]]:
-        return [{"title": each.title, "blocks": [_block(result, block) for block in each.blocks]} for each in sections]
+        return [
+            {"title": each.title, "blocks": [_block(result, kind_report, block) for block in each.blocks]}
+            for each in sections
+        ]
 
     return _template("page.html").render(
         _opening(result),
         key_figures=_key_figures(result),
         before=shown([*own[:leading], *criteria.sections(result)]),
         sliders=slider_data(result),
-        after=shown([*own[leading:], *what_if.sections(result), *inputs.sections(result)]),
+        after=shown([*own[leading:], *what_if.sections(result), *inputs.sections(result, kind_report)]),
     )
 
 
-def render_cell(result: Result) -> str:
+def render_cell(result: Record) -> str:
     """The answer and the five best alternatives."""
     has_ranking = result.summary["feasible"] and "evaluated" not in result.summary
     table = _table(criteria.best_table(result, rows=5)) if has_ranking else None
@@ -58,13 +61,13 @@ def _template(name: str) -> jinja2.Template:
     return jinja2.Environment(loader=loader, autoescape=True, **options).get_template(name)
 
 
-def _opening(result: Result) -> dict[str, Any]:
+def _opening(result: Record) -> dict[str, Any]:
     found = alarms(result)
     more = [f"summary.json has {len(found) - _MOST_ALARMS:,} more warnings."] if len(found) > _MOST_ALARMS else []
     return {"summary": result.summary, "alarms": found[:_MOST_ALARMS] + more, "answer": answer(result)}
 
 
-def _key_figures(result: Result) -> list[tuple[str, str, str]]:
+def _key_figures(result: Record) -> list[tuple[str, str, str]]:
     best = result.ranking.iloc[0]
     if not best["feasible"] or not best["saving"] > 0:
         return []
@@ -79,15 +82,18 @@ def _key_figures(result: Result) -> list[tuple[str, str, str]]:
     return figures + [("Payback", f"{best['payback_years']:.1f}", "years")] * bool(best["payback_years"] >= 0.05)
 
 
-def _block(result: Result, block: str | FigureBlock | TableBlock) -> dict[str, Any]:
+def _block(result: Record, kind_report: KindReport, block: str | FigureBlock | TableBlock) -> dict[str, Any]:
     if isinstance(block, FigureBlock):
-        return {"image": _image(result, block.name), "name": block.name, "caption": block.caption}
+        return {
+            "image": _image(draw(result, kind_report, block.name), block.name),
+            "name": block.name,
+            "caption": block.caption,
+        }
     return _table(block) if isinstance(block, TableBlock) else {"text": block}
 
 
-def _image(result: Result, name: str) -> str:
+def _image(figure: Figure, name: str) -> str:
     """The figure as a data URL: a drawing, or pixels where that would be too large."""
-    figure = draw(result, name)
     settle_layout(figure)
     # Text stays text, which the browser can show in any script. The salt makes the same result give the same page.
     with matplotlib.rc_context({"svg.fonttype": "none", "svg.hashsalt": name, "svg.image_inline": True}):

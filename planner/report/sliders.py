@@ -5,17 +5,17 @@ from typing import Any
 
 import numpy as np
 
-from planner.decision import undominated
+from planner.appraisal.decision import undominated
 from planner.report.answer import cost_unit
 from planner.report.criteria import feasible_costs
-from planner.results.result import Result
+from planner.results.record import Record
 
 # Together these keep the page's data under about 2 MB.
 MOST_COSTS = 120_000
 _MOST_LABEL_CHARACTERS = 250_000
 
 
-def slider_data(result: Result) -> dict[str, Any] | None:
+def slider_data(result: Record) -> dict[str, Any] | None:
     """The regrets of as many alternatives as fit, first those that can win. None where there is nothing to weigh."""
     chances = result.summary["probabilities"]
     if len(chances) == 1 or result.summary["feasible"] < 2:

@@ -6,12 +6,12 @@ from matplotlib.colors import to_rgba_array
 from matplotlib.figure import Figure
 from matplotlib.patches import Rectangle
 
-from planner.errors import InputError
+from planner.common.errors import InputError
+from planner.common.words import number, percent, shortened
 from planner.report.answer import baseline_name, break_even, cost_unit, has_horizon, price_per_kwh
 from planner.report.blocks import FigureBlock, Section, TableBlock
 from planner.report.style import COLOURS, GREY, RED, money_axis, new_figure
-from planner.results.result import Result
-from planner.words import number, percent, shortened
+from planner.results.record import Record
 
 _LONGEST_IN_A_CELL = 10
 _SWEEPS_DRAWN = 6
@@ -28,7 +28,7 @@ def _keys(table: pd.DataFrame) -> dict[str, str]:
     return {label: letters.get(label, label) for label in labels}
 
 
-def sensitivity(result: Result) -> Figure:
+def sensitivity(result: Record) -> Figure:
     """The winner and its saving in a grid of battery prices and discount rates."""
     if "sensitivity" not in result.tables:
         raise InputError("This figure needs two feasible alternatives or more. Use planner.run on a study with more.")
@@ -65,7 +65,7 @@ def sensitivity(result: Result) -> Figure:
     return figure
 
 
-def sweep(result: Result) -> Figure:
+def sweep(result: Record) -> Figure:
     """The least expected cost at each value of each swept input, with the winner's name wherever it changes."""
     if "sweep" not in result.tables:
         raise InputError("This result has no sweep. Add [[sweeps]] to the study and run it again.")
@@ -98,7 +98,7 @@ def sweep(result: Result) -> Figure:
     return figure
 
 
-def sections(result: Result) -> list[Section]:
+def sections(result: Record) -> list[Section]:
     """Break-even and sensitivity, then the sweeps."""
     found = []
     if "sensitivity" in result.tables:

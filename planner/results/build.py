@@ -6,10 +6,10 @@ from typing import Any
 
 import pandas as pd
 
-from planner.decision import STABILITY_DRAWS, Decision
-from planner.matrix import CostMatrix
-from planner.results.result import Result
-from planner.sensitivity import sensitivity
+from planner.appraisal.decision import STABILITY_DRAWS, Decision
+from planner.appraisal.matrix import CostMatrix
+from planner.appraisal.sensitivity import sensitivity
+from planner.results.record import Record
 from planner.study.base import Study, as_json
 from planner.study.cautions import study_warnings
 
@@ -29,7 +29,7 @@ def build_result(
     details: Mapping[str, Any] | None = None,
     tables: Mapping[str, pd.DataFrame] | None = None,
     attachments: Mapping[str, str] | None = None,
-) -> Result:
+) -> Record:
     """The result of a run or an evaluation.
 
     `audit` has `passed`, a sentence under `text`, and the largest differences. `findings` are sentences that join
@@ -59,7 +59,7 @@ def build_result(
         "versions": _versions(),
         "seed": study.seed,
     }
-    return Result(
+    return Record(
         matrix.costs_table(), ranking, as_json(summary), {**repriced, **(tables or {})}, dict(attachments or {})
     )
 

@@ -6,15 +6,15 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from planner.errors import InputError
+from planner.common.errors import InputError
 from planner.results.folder import read_folder
-from planner.results.result import Result
+from planner.results.record import Record
 
 _ZERO_COST = 1e-9
 _TIE = 1e-9  # relative; which of two such alternatives wins is decided by rounding
 
 
-def assert_same_result(result: Result | str | Path, stored: Result | str | Path, *, rtol: float = 1e-6) -> None:
+def assert_same_result(result: Record | str | Path, stored: Record | str | Path, *, rtol: float = 1e-6) -> None:
     """Raise an `AssertionError` that lists the differences, unless two results or result folders agree.
 
     They agree if they have the same alternatives, futures, probabilities, baseline, verdicts and winners, if every
@@ -27,15 +27,15 @@ def assert_same_result(result: Result | str | Path, stored: Result | str | Path,
         raise AssertionError("\n- ".join(["The result differs from the stored one:", *differences]))
 
 
-def _as_result(given: object) -> Result:
+def _as_result(given: object) -> Record:
     if isinstance(given, str | Path):
         return read_folder(Path(given))
-    if not isinstance(given, Result):
+    if not isinstance(given, Record):
         raise InputError(f"Expected a result, not {type(given).__name__}. Give a Result or its folder.")
     return given
 
 
-def _differences(result: Result, stored: Result, rtol: float) -> Iterator[str]:
+def _differences(result: Record, stored: Record, rtol: float) -> Iterator[str]:
     if (audit := result.summary["audit"]) and not audit["passed"]:
         yield audit["text"]
     for key in ("kind", "currency", "cost_basis", "baseline"):
@@ -55,7 +55,7 @@ def _differences(result: Result, stored: Result, rtol: float) -> Iterator[str]:
     yield from _cost_differences(result.costs.merge(stored.costs, on=["alternative", "future"]), rtol)
 
 
-def _tied(result: Result, one: str | None, other: str | None) -> bool:
+def _tied(result: Record, one: str | None, other: str | None) -> bool:
     first, second = (result.costs["total_cost"][result.costs["alternative"] == label] for label in (one, other))
     return len(first) == len(second) > 0 and np.allclose(first, second, rtol=_TIE, atol=0)
 

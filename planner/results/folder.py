@@ -8,11 +8,11 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
-from planner.errors import InputError
+from planner.common.csv_text import column_types, from_csv, to_csv
+from planner.common.errors import InputError
+from planner.common.text import decode, read_bytes
 from planner.results.build import RESULT_FORMAT_VERSION
-from planner.results.csv_text import column_types, from_csv, to_csv
-from planner.results.result import Result
-from planner.text import decode, read_bytes
+from planner.results.record import Record
 
 WORK_FOLDER = ".planner"
 _SUMMARY, _REPORT = "summary.json", "report.html"
@@ -53,10 +53,8 @@ def _remove_if_empty(folder: Path) -> None:
         folder.rmdir()
 
 
-def write_folder(result: Result, folder: Path) -> None:
-    """Write all files of a result, and remove those of an earlier one."""
-    from planner.report.page import render_page
-
+def write_folder(result: Record, folder: Path, page: str) -> None:
+    """Write all files of a result, with `page` as its report, and remove those of an earlier one."""
     tables = {"costs": result.costs, "ranking": result.ranking, **result.tables}
     texts = {f"{name}.csv": to_csv(table) for name, table in tables.items()} | result._attachments
     files: dict[str, dict[str, Any]] = {name: {"sha256": _digest(text)} for name, text in texts.items()}
@@ -66,23 +64,21 @@ def write_folder(result: Result, folder: Path) -> None:
     summary = json.dumps(content | {"sha256": _content_digest(content)}, indent=2, ensure_ascii=False, allow_nan=False)
     stale = _our_files(folder) - {*texts, _REPORT, _SUMMARY}
     # The summary goes last: its digests expose a folder whose writing was cut short.
-    _replace_files(folder, texts | {_REPORT: render_page(result), _SUMMARY: summary + "\n"})
+    _replace_files(folder, texts | {_REPORT: page, _SUMMARY: summary + "\n"})
     with _explaining_os_errors(folder):
         for name in stale:
             (folder / name).unlink(missing_ok=True)
     _end_writing(folder)
 
 
-def write_report(folder: Path) -> Path:
-    """Build report.html again from the folder's other files."""
-    from planner.report.page import render_page
-
-    _replace_files(folder, {_REPORT: render_page(read_folder(folder))})
+def write_page(folder: Path, page: str) -> Path:
+    """Replace report.html, and leave the folder's other files as they are."""
+    _replace_files(folder, {_REPORT: page})
     _end_writing(folder)
     return folder / _REPORT
 
 
-def read_folder(folder: Path) -> Result:
+def read_folder(folder: Path) -> Record:
     """The result in a folder."""
     summary = _read_summary(folder)
     if summary.pop("sha256", None) != _content_digest(summary):
@@ -100,7 +96,7 @@ def read_folder(folder: Path) -> Result:
             attachments[name] = text
     # A formatter may have sorted the summary's keys.
     summary["probabilities"] = {name: summary["probabilities"][name] for name in tables["costs"]["future"].unique()}
-    return Result(tables.pop("costs"), tables.pop("ranking"), summary, tables, attachments)
+    return Record(tables.pop("costs"), tables.pop("ranking"), summary, tables, attachments)
 
 
 def _read_summary(folder: Path) -> dict[str, Any]:

@@ -4,13 +4,13 @@ from dataclasses import replace
 
 import numpy as np
 
-from planner.economics import battery_of
+from planner.common.words import counted
 from planner.series.days import Days
 from planner.series.typical import method_of
 from planner.series.year import Year
 from planner.study.base import Study
-from planner.words import counted
-from solvers.schedule import analytic_schedule
+from planner.study.battery import battery_of
+from solvers.storage.schedule import analytic_schedule
 
 _METHODS = {"seasons": "means by season and day type", "cluster": "chosen by clustering", "all": "every day"}
 _POOR_REVENUE_ERROR = 0.1

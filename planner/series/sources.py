@@ -8,11 +8,11 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from planner.errors import InputError
-from planner.series.problem import Problem, shown
-from planner.series.reading import Reading, read_series
-from planner.series.units import without_unit
-from planner.series.zones import parse_zone, wall_clock
+from planner.common.errors import InputError
+from planner.common.units import without_unit
+from planner.common.zones import parse_zone, wall_clock
+from planner.series.files.problem import Problem, shown
+from planner.series.files.reading import Reading, read_series
 from planner.study.base import Study, path_beside, study_error
 from planner.study.time import LOWEST_LIKELY_PRICE_PER_MWH, PRICES, Series
 

@@ -5,10 +5,10 @@ from typing import Any
 
 from pydantic import ValidationError
 
-from planner.errors import InputError
-from planner.series.problem import Problem
-from planner.series.reading import read_series
-from planner.series.zones import time_text
+from planner.common.errors import InputError
+from planner.common.zones import time_text
+from planner.series.files.problem import Problem
+from planner.series.files.reading import read_series
 from planner.study.table import explain
 from planner.study.time import Series
 

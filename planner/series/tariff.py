@@ -4,10 +4,10 @@ import calendar
 
 import numpy as np
 
-from planner.series.zones import DAY_MINUTES
+from planner.common.words import clock
+from planner.common.zones import DAY_MINUTES
 from planner.study.base import Study, study_error
 from planner.study.time import PRICES, TariffPeriod
-from planner.words import clock
 
 _WEEKDAYS = {None: range(7), "weekday": range(5), "weekend": (5, 6), "saturday": (5,), "sunday": (6,)}
 MONTH_DAYS = np.array([31, 28, 31, 30, 31, 30, 31, 31, 30, 31, 30, 31], dtype=float)

@@ -7,15 +7,15 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from planner.economics import DAYS_A_YEAR
+from planner.common.units import DAYS_A_YEAR
+from planner.common.words import counted
+from planner.common.zones import DAY_MINUTES, as_index, wall_clock
 from planner.series.days import Days
-from planner.series.repair import MAX_VALUES
+from planner.series.files.repair import MAX_VALUES
 from planner.series.sources import Extra, Source, read_sources, study_clock
 from planner.series.tariff import MONTH_DAYS, tariff_curves
-from planner.series.zones import DAY_MINUTES, as_index, wall_clock
 from planner.study.base import Study, study_error
 from planner.study.time import PRICES
-from planner.words import counted
 
 _PLAIN_YEAR = np.datetime64("2023-01-01").astype(int) + np.arange(DAYS_A_YEAR)  # for a tariff without series
 

@@ -9,12 +9,12 @@ import numpy as np
 import pandas as pd
 from pydantic import Field, PrivateAttr, ValidationError, model_validator
 
-from planner.errors import InputError
+from planner.common.errors import InputError
+from planner.common.text import suggest
 from planner.study.common import Future, Storage, Sweep, probabilities_of
 from planner.study.table import Name, Table, explain, require_distinct
 from planner.study.time import TimeInputs
 from planner.study.uncertainty import Uncertainty
-from planner.text import suggest
 
 STUDY_FORMAT_VERSION = 1
 

@@ -5,19 +5,26 @@ import re
 import tomllib
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Any
+from typing import Any, Protocol
 
-from networks.text import WINDOWS_NOTE
-from planner.errors import InputError
-from planner.kinds import KINDS
+from networks.io.text import WINDOWS_NOTE
+from planner.common.errors import InputError
+from planner.common.text import decode, read_bytes, suggest
 from planner.study.base import STUDY_FORMAT_VERSION, Study, validate
-from planner.text import decode, read_bytes, suggest
 
 STUDY_FILE = "study.toml"
 MAX_STUDY_MB = 20
 
 
-def read_study(path: Path) -> Study:
+class KnownKind(Protocol):
+    """A kind of study, as far as reading its file goes."""
+
+    @property
+    def model(self) -> type[Study]:
+        """The model of its study file."""
+
+
+def read_study(path: Path, kinds: Mapping[str, KnownKind]) -> Study:
     """The study in a TOML file, or in the folder that `planner init` wrote."""
     if os.path.isfile(path / STUDY_FILE):  # noqa: PTH113 - Path.is_file raises on a name that is too long
         path = path / STUDY_FILE
@@ -28,13 +35,13 @@ def read_study(path: Path) -> Study:
         raise InputError(f"{path}: not valid TOML: {error}.{_cure(error, text)}") from None
     if "version" not in tables:
         raise InputError(f"{path}: version: this key is missing. Start the file with: version = {STUDY_FORMAT_VERSION}")
-    study = build_study(tables, path)
+    study = build_study(tables, kinds, path)
     if not encoding.startswith("utf") and not repr(tables).isascii():
         study._notes = (f"{path.name} {WINDOWS_NOTE}",)
     return study
 
 
-def build_study(tables: Mapping[str, Any], file: Path | None = None) -> Study:
+def build_study(tables: Mapping[str, Any], kinds: Mapping[str, KnownKind], file: Path | None = None) -> Study:
     """The study that these tables describe."""
     where = file or "study"
     version, kind = tables.get("version"), tables.get("kind")
@@ -43,10 +50,10 @@ def build_study(tables: Mapping[str, Any], file: Path | None = None) -> Study:
             f"{where}: version: format {version} is newer than this release, which reads up to format "
             f"{STUDY_FORMAT_VERSION}. Upgrade storage-planner."
         )
-    if not isinstance(kind, str) or kind not in KINDS:
+    if not isinstance(kind, str) or kind not in kinds:
         problem = "this key is missing" if kind is None else f"{kind!r} is not a kind of study"
-        raise InputError(f"{where}: kind: {problem}. {suggest(kind, KINDS)}")
-    return validate(KINDS[kind].model, tables, file)
+        raise InputError(f"{where}: kind: {problem}. {suggest(kind, kinds)}")
+    return validate(kinds[kind].model, tables, file)
 
 
 def _cure(error: Exception, text: str) -> str:

@@ -7,8 +7,8 @@ from typing import Annotated, Any, Literal, Self
 import pandas as pd
 from pydantic import AfterValidator, Field, field_validator, model_validator
 
-from planner.series.units import parse_unit
-from planner.series.zones import parse_zone
+from planner.common.units import parse_unit
+from planner.common.zones import parse_zone
 from planner.study.table import KeyProblem, Name, NonNegative, Positive, Table, require_distinct
 
 PRICES = ("price", "export_price")

@@ -5,8 +5,8 @@ from typing import Literal, Self
 import numpy as np
 from pydantic import Field, model_validator
 
+from planner.common.text import suggest
 from planner.study.table import KeyProblem, Name, Positive, Table, require_distinct
-from planner.text import suggest
 
 Method = Literal["taguchi_2", "taguchi_3", "point_estimate", "monte_carlo", "sobol"]
 SCALES = ("load_scale", "price_scale")

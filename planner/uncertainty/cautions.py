@@ -1,8 +1,8 @@
 """Sentences on what a method did, and on where it should not be trusted."""
 
+from planner.common.words import counted
 from planner.study.uncertainty import Uncertainty
 from planner.uncertainty.designs import TITLES, Design
-from planner.words import counted
 
 _FEW_RANDOM_POINTS = 100
 _NEGATIVE_DENSITY_SHOWN = 0.005

@@ -5,11 +5,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from planner.common.text import suggest
 from planner.series.days import Days
 from planner.study.base import Study, study_error
 from planner.study.common import Future, Horizon
 from planner.study.uncertainty import GROWTH_RATES, SCALES, UncertainInput, Uncertainty
-from planner.text import suggest
 from planner.uncertainty.designs import CERTAIN, TITLES, Design, design, point_count
 from planner.uncertainty.marginals import Marginal, declared_marginal, observed_marginal
 from planner.uncertainty.observed import observed_days

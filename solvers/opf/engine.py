@@ -8,9 +8,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from solvers.opf.constrained import solve_constrained
-from solvers.opf.problem import IMPORT_LIMIT, LIMIT_TOLERANCE, Problems, Solution
-from solvers.status import Status
+from solvers.common.status import Status
+from solvers.opf.batch.constrained import solve_constrained
+from solvers.opf.problem.limits import IMPORT_LIMIT, LIMIT_TOLERANCE
+from solvers.opf.problem.problems import Problems, Solution
 
 OVERLAP_TOLERANCE = 1e-6
 _ROUNDS_OF_SINGLE_FIXES = 4
@@ -68,7 +69,7 @@ def losses_can_pay(problems: Problems, solution: Solution) -> bool:
 
 def gain_nearby(problems: Problems, solution: Solution) -> np.ndarray:
     """By how much Ipopt lowers each cost when it starts from the solution; next to nothing at a local optimum."""
-    from solvers.opf.reference import solve_with_ipopt
+    from solvers.opf.definition.solve import solve_with_ipopt
 
     if problems.scheduling:
         direction = np.where(solution.p_mw[..., problems.devices.scheduled] > 0, 1, -1)
@@ -100,7 +101,7 @@ def _settle(problems: Problems, engine: str, rank: np.ndarray | None) -> Solutio
     solution = solve_constrained(problems, stop) if engine == "batch" else Solution.blank(problems)
     left = np.flatnonzero((solution.status >= Status.UNCONVERGED) & _needed(solution, rank))
     if len(left):
-        from solvers.opf.reference import solve_with_ipopt  # Pyomo is slow to import, and seldom needed
+        from solvers.opf.definition.solve import solve_with_ipopt  # Pyomo is slow to import, and seldom needed
 
         solution.put(left, solve_with_ipopt(problems.take(left), stop))
     return solution

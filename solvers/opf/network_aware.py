@@ -4,11 +4,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from solvers.opf.case import Breach, Case, Layout, Operation, Trace, Until
+from solvers.common.status import Status
 from solvers.opf.engine import first_failure, solve_days
-from solvers.opf.problem import Problems, Scheduling
-from solvers.schedule import Battery, drawn_energy_h
-from solvers.status import Status
+from solvers.opf.problem.case import Breach, Case, Layout, Operation, Trace, Until
+from solvers.opf.problem.problems import Problems, Scheduling
+from solvers.storage.schedule import Battery, drawn_energy_h
 
 _CELLS_AT_ONCE = 2**21
 

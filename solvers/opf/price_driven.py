@@ -5,13 +5,13 @@ from itertools import repeat
 
 import numpy as np
 
-from solvers.lanes import WIDTH
-from solvers.opf.case import Breach, Case, Layout, Operation, Trace, Until
-from solvers.opf.constrained import Variants, solve_constrained
+from solvers.common.status import Status
+from solvers.opf.batch.constrained import Variants, solve_constrained
+from solvers.opf.batch.unconstrained import FirstPath, FreeOptima
 from solvers.opf.engine import first_failure, solve_intervals
-from solvers.opf.first_path import FirstPath, FreeOptima
-from solvers.opf.problem import Problems, reactive_room_mvar
-from solvers.status import Status
+from solvers.opf.problem.case import Breach, Case, Layout, Operation, Trace, Until
+from solvers.opf.problem.problems import Problems, reactive_room_mvar
+from solvers.simd.lanes import WIDTH
 
 _GUARD = 5e-5  # a free optimum this close to a limit goes to the second path, which converges fully
 _PROBED_RANKS = np.r_[0, 2 ** np.arange(WIDTH - 1)]  # some milder ones too, as the worst may have no power flow

@@ -8,8 +8,8 @@ import pytest
 from networks.candidates import HEADROOM, LOADING, SENSITIVITY, VOLTAGE, candidate_buses
 from networks.convert import grid_from_pandapower
 from networks.errors import NetworkError
+from networks.io.sources import load_network
 from networks.replay import net_with_injections
-from networks.sources import load_network
 from tests.networks.flow import import_of, runpp, solve
 from tests.validation.cases import load_case
 

@@ -12,12 +12,13 @@ import pytest
 
 import planner
 from planner.series.typical import _cluster_days
-from solvers import jit, one_cycle_milp
-from solvers.ipopt import IpoptSolver
-from solvers.lanes import WIDTH, complexes, conj, to_lanes
-from solvers.one_cycle import Site, Tasks, solve_days
-from solvers.status import Status
-from tests.siting.studies import run_pandapower, small
+from solvers.common.ipopt import IpoptSolver
+from solvers.common.status import Status
+from solvers.simd import jit
+from solvers.simd.lanes import WIDTH, complexes, conj, to_lanes
+from solvers.storage.facility import one_cycle_milp
+from solvers.storage.facility.one_cycle import Site, Tasks, solve_days
+from tests.kinds.siting.studies import run_pandapower, small
 
 
 def disc(radius_squared):
@@ -140,7 +141,8 @@ def test_lanes_are_vector_instructions_without_reference_counting():
 
 
 def test_kernels_are_cached_under_the_digest_of_all_solvers():
-    from solvers.opf.free import solve_free
+    from solvers.opf.batch.free import solve_free
 
-    assert solve_free.stats.cache_path.startswith(str(jit.cache_folder()))
-    assert jit.source_digest() in str(jit.cache_folder())
+    file = Path(solve_free.py_func.__code__.co_filename)
+    assert solve_free.stats.cache_path.startswith(str(jit.cache_folder(file)))
+    assert {"lanes.py", "flow.py", "factors.py"} <= {each.name for each in jit.imported_files(file)}

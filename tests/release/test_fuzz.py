@@ -9,7 +9,7 @@ import pytest
 
 import planner
 from planner.examples import example_names, example_path
-from planner.siting.alternatives import Alternative, parse_label
+from planner.kinds.siting.plans.alternatives import Alternative, parse_label
 
 VALUES = [
     "-1",
@@ -85,8 +85,8 @@ def prepared(study):
     """Everything that a run reads, short of solving."""
     if study.kind != "siting":
         return planner.check(study)
-    from planner.siting.job import Job
-    from planner.siting.scope import scope_of
+    from planner.kinds.siting.operation.job import Job
+    from planner.kinds.siting.plans.scope import scope_of
 
     return scope_of(Job(study, "batch"))
 

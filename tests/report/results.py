@@ -11,9 +11,11 @@ import pandapower
 import pytest
 
 import planner
-from planner.economics import Ownership
-from planner.kinds import KINDS
-from planner.matrix import CostMatrix
+from planner.appraisal.matrix import CostMatrix
+from planner.appraisal.streams import Ownership, Stream
+from planner.registry import KINDS
+from planner.report.page import render_page
+from planner.result import Result
 from planner.results.build import build_result
 
 NAMES = ["</script><script>alert(1)</script>", "=1+1", 'Müller "Süd", 1', r"$\x$ and $y", "_hidden", "北京 & Co"]
@@ -29,7 +31,7 @@ def matrix_of(labels, operating, investment, futures=None, probabilities=None, r
         futures or [f"F{number + 1}" for number in range(count)],
         np.array(probabilities or [1 / count] * count),
         operating,
-        Ownership(investment, priced, 0 * priced),
+        Ownership(investment, {Stream.BATTERY: priced}),
         rate,
         np.where(np.isnan(operating).any(axis=2), "line 3 is overloaded", "").astype(object),
         **more,
@@ -46,7 +48,7 @@ def result_of(matrix, currency="EUR", name="Study", **more):
             "horizon.discount_rate": matrix.discount_rate,
         }
     )
-    return build_result(study, matrix, matrix.decide(0), **more)
+    return Result._of(build_result(study, matrix, matrix.decide(0), **more))
 
 
 def from_totals(totals, **more):
@@ -73,7 +75,8 @@ def awkward_result():
 @pytest.fixture
 def frame_only(monkeypatch):
     """Made-up results lack the tables of a real kind, so their pages have the common frame alone."""
-    monkeypatch.setattr(KINDS["facility"].report, "sections", lambda result: [])
+    frame = replace(KINDS["facility"].report, sections=lambda result: [])
+    monkeypatch.setattr("planner.kinds.facility.report.REPORT", frame)
 
 
 def feeder_study(names=("source", "a", "b", "c"), **changes):
@@ -107,3 +110,7 @@ def figure_texts(page):
         ]
         for name, data in drawings
     }
+
+
+def page_of(result):
+    return render_page(result, KINDS[result.summary["kind"]].report)

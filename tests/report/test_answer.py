@@ -3,8 +3,8 @@ from dataclasses import replace
 import numpy as np
 from numpy import nan
 
+from planner.common.words import listing, money, number, percent
 from planner.report.answer import answer
-from planner.words import listing, money, number, percent
 from tests.report.results import from_totals, matrix_of, result_of
 
 

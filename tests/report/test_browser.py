@@ -5,8 +5,8 @@ import numpy as np
 import pytest
 
 import planner
+from tests.kinds.siting.studies import small_result
 from tests.report.results import NAMES, awkward_result, frame_only, from_totals, random_matrix, result_of  # noqa: F401
-from tests.siting.studies import small_result
 
 pytestmark = [pytest.mark.slow, pytest.mark.usefixtures("frame_only")]
 

@@ -11,13 +11,12 @@ from matplotlib.colors import to_rgba
 from numpy import nan
 
 import planner
-from planner.kinds import KINDS
+from planner.registry import KINDS
 from planner.report import sliders
 from planner.report.figures import COMMON_FIGURES
-from planner.report.page import render_page
 from planner.report.style import add_legend, money_axis, new_figure
 from planner.results.audit import audit_record
-from planner.sweep import with_sweep
+from planner.results.sweep import with_sweep
 from tests.report.results import (
     NAMES,
     awkward_result,
@@ -25,6 +24,7 @@ from tests.report.results import (
     frame_only,  # noqa: F401
     from_totals,
     matrix_of,
+    page_of,
     random_matrix,
     result_of,
 )
@@ -34,7 +34,7 @@ pytestmark = [pytest.mark.usefixtures("frame_only"), pytest.mark.filterwarnings(
 
 def test_names_stay_text_in_the_page_and_its_figures():
     result = awkward_result()
-    page = render_page(result)
+    page = page_of(result)
     assert page.count("<script") == page.count("</script") == 2
     assert "<script" not in result._repr_html_()
     assert all(name in html.unescape(page) for name in NAMES)
@@ -56,7 +56,7 @@ def test_a_figure_keeps_awkward_labels_and_shows_in_jupyter():
 
 
 def test_every_figure_of_every_kind_is_a_method():
-    names = {*COMMON_FIGURES, *(name for kind in KINDS.values() for name in kind.report.FIGURES)}
+    names = {*COMMON_FIGURES, *(name for kind in KINDS.values() for name in kind.report.figures)}
     assert {name for name in dir(planner.Result) if name.startswith("plot_")} == {f"plot_{name}" for name in names}
 
 
@@ -106,7 +106,7 @@ def test_the_bars_of_each_criterion_cover_all_draws():
 
 def test_a_failed_audit_stands_above_the_answer_when_nothing_is_feasible():
     audit = audit_record("no power flow.", {"import_mw": np.inf}, {"import_mw": 1e-5})
-    page = render_page(result_of(matrix_of(["none"], [[[nan]]], [0]), audit=audit))
+    page = page_of(result_of(matrix_of(["none"], [[[nan]]], [0]), audit=audit))
     assert page.index("The audit failed: do not rely") < page.index("No alternative is feasible")
 
 
@@ -117,7 +117,7 @@ def test_a_sweep_shows_its_winners_and_its_infeasible_points():
         for name, values in (("x", (1, 2, 3)), ("y", "pqr"))
         for value, each in zip(values, results, strict=True)
     ]
-    page = render_page(with_sweep(results[0], points))
+    page = page_of(with_sweep(results[0], points))
     assert {"a", "none", "nothing is feasible", "x", "y", "r"} <= set(figure_texts(page)["sweep"])
     hopeless = with_sweep(results[2], points[2:3])
     hopeless.plot_sweep().savefig(io.BytesIO())
@@ -137,5 +137,5 @@ def test_a_page_that_cannot_hold_all_alternatives_keeps_those_that_can_win(monke
 @pytest.mark.slow
 @pytest.mark.parametrize(("alternatives", "futures"), [(100_000, 9), (600, 500)])
 def test_the_page_of_a_huge_study_stays_under_5_mb(alternatives, futures):
-    page = render_page(result_of(random_matrix(alternatives, futures)))
+    page = page_of(result_of(random_matrix(alternatives, futures)))
     assert "slider-data" in page and len(page.encode()) < 3e6  # which leaves room for a kind's own figures

@@ -8,13 +8,13 @@ import pandas as pd
 import pytest
 
 import planner
-from planner.results.folder import write_report
+from planner.api import write_report
 from tests.report.results import NAMES, awkward_result, from_totals
 
 
 @pytest.fixture(autouse=True)
 def _quick_page(monkeypatch):
-    monkeypatch.setattr("planner.report.page.render_page", lambda result: result.best["expected_cost"])
+    monkeypatch.setattr("planner.report.page.render_page", lambda result, kind_report: result.best["expected_cost"])
 
 
 @pytest.fixture

@@ -5,10 +5,10 @@ import pandas as pd
 import pytest
 from scipy.optimize import linprog
 
-from planner.errors import InputError
+from planner.common.errors import InputError
 from planner.series.resolve import resolve_days, resolve_year
 from planner.series.typical import Stress
-from tests.series.files import said, study, table, year
+from tests.series.samples import said, study, table, year
 
 RANDOM = np.random.default_rng(1)
 LOAD = year(lambda t: 2 + np.sin(t.hour / 4) + (t.weekday < 5) + RANDOM.random(len(t)))

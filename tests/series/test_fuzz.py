@@ -6,13 +6,13 @@ import tracemalloc
 import numpy as np
 import pytest
 
-from planner import decision
-from planner.decide_table import decide_file
-from planner.errors import InputError
+from planner.appraisal import decision
+from planner.appraisal.decide_table import decide_file
+from planner.common.errors import InputError
 from planner.series.resolve import resolve_year
 from planner.series.summary import summarise
-from tests.series.files import HOURS, study
-from tests.series.test_layouts import FORMS, excel
+from tests.series.files.test_layouts import FORMS, excel
+from tests.series.samples import HOURS, study
 
 MEMORY_CAP_MB = 100
 PIECES = [

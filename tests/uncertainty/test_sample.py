@@ -6,7 +6,7 @@ import planner
 from planner.series.resolve import resolve_days
 from planner.uncertainty.futures import drawn_futures, drawn_futures_notes
 from planner.uncertainty.sample import draw
-from tests.sites.studies import facility
+from tests.kinds.one_site.studies import facility
 
 USES = ["load_scale", "price_scale", "load_growth", "price", "load", "pv"]
 LOAD = {"name": "load", "distribution": "normal", "std": 0.1}

@@ -8,7 +8,7 @@ import pandapower
 import pytest
 
 import planner
-from networks.sources import is_built_in, load_network
+from networks.io.sources import is_built_in, load_network
 
 
 @dataclass(frozen=True)

@@ -1,0 +1,1 @@
+"""Cash flows, life-cycle cost, decision criteria and sensitivity."""

@@ -1,0 +1,1 @@
+"""The battery size that lowers an industrial facility's bill the most."""

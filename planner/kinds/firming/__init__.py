@@ -1,0 +1,1 @@
+"""The battery that holds a plant's output constant through each day."""

@@ -1,0 +1,1 @@
+"""The battery size for a hybrid AC/DC microgrid."""

@@ -1,0 +1,1 @@
+"""The battery size for a microgrid with demand response."""

@@ -1,0 +1,18 @@
+"""How a study is run, as opposed to what it asks. Nothing here changes the answer."""
+
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+from planner.common.progress import Progress
+
+
+@dataclass(frozen=True)
+class RunOptions:
+    """The settings of one run."""
+
+    engine: str = "batch"
+    workers: int = 1
+    progress: Progress = field(default_factory=Progress)
+    work_folder: Path | None = None  # where finished work is saved as it goes
+    client: Any = None  # a Dask client, or a scheduler's address

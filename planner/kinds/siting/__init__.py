@@ -1,0 +1,1 @@
+"""Where to put batteries in a network, and how large."""

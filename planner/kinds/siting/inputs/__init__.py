@@ -1,0 +1,1 @@
+"""A siting study's network, loads, plants and prices as arrays."""

@@ -1,0 +1,109 @@
+"""Where tasks run: on this machine's cores, or on a Dask cluster."""
+
+import gc
+import pickle
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from concurrent.futures import CancelledError, ThreadPoolExecutor
+from contextlib import ExitStack, contextmanager
+from itertools import islice
+from queue import SimpleQueue
+from typing import Any
+
+from planner.common.errors import InputError
+from planner.kinds.options import RunOptions
+from planner.kinds.siting.operation.store import code_digest
+from planner.kinds.siting.operation.work import Choice, Outcome, Scene, operate_choices
+
+_OBJECTS_BETWEEN_COLLECTIONS = 200_000
+
+Task = tuple[Scene, Sequence[Choice]]
+Runner = Callable[[Iterable[Task]], Iterator[tuple[Task, list[Outcome]]]]
+
+
+@contextmanager
+def open_pool(options: RunOptions) -> Iterator[Runner]:
+    """Yields a function that runs tasks and gives each with its outcomes, in any order."""
+    with ExitStack() as stack:
+        _collect_garbage_seldom(stack)
+        if options.client is not None:
+            yield _dask_runner(options, stack)
+            return
+        # The kernels release the interpreter lock, so threads use all cores with nothing to start or copy.
+        threads = ThreadPoolExecutor(options.workers)
+        stack.callback(threads.shutdown, cancel_futures=True)
+        yield _runner(lambda task: threads.submit(operate_choices, *task), lambda: 3 * options.workers)
+
+
+def _collect_garbage_seldom(stack: ExitStack) -> None:
+    """All threads wait while Python collects, and a full collection would scan every imported library."""
+    if gc.get_freeze_count() < 1000:  # else the caller has frozen it; Python 3.12 itself starts with hundreds
+        gc.freeze()
+        stack.callback(gc.unfreeze)
+    usual = gc.get_threshold()
+    gc.set_threshold(usual[0] and max(usual[0], _OBJECTS_BETWEEN_COLLECTIONS), *usual[1:])
+    stack.callback(gc.set_threshold, *usual)
+
+
+def _runner(submit: Callable[[Task], Any], depth: Callable[[], int]) -> Runner:
+    """Keeps only a few tasks under way, so that memory does not grow with the job."""
+
+    def run(tasks: Iterable[Task]) -> Iterator[tuple[Task, list[Outcome]]]:
+        waiting = iter(tasks)
+        running: dict[Any, Task] = {}
+        finished: SimpleQueue[Any] = SimpleQueue()
+        while True:
+            for task in islice(waiting, max(depth() - len(running), 0)):
+                running[future := submit(task)] = task
+                future.add_done_callback(finished.put)
+            if not running:
+                return
+            future = finished.get()
+            yield running.pop(future), future.result()
+
+    return run
+
+
+def _dask_runner(options: RunOptions, stack: ExitStack) -> Runner:
+    try:
+        import distributed
+    except ImportError:
+        raise InputError('A scheduler needs Dask. Run: pip install "dask[distributed]"') from None
+    client = options.client
+    if isinstance(client, str):
+        try:
+            client = stack.enter_context(distributed.Client(client, timeout=15, set_as_default=False))
+        except (OSError, ValueError) as error:
+            raise InputError(f"No Dask scheduler answers at {client} ({error}). Check the address.") from None
+    elif not isinstance(client, distributed.Client):
+        raise InputError(f"The scheduler is a {type(client).__name__}. Give a Dask client, or a scheduler's address.")
+    if not client.nthreads():
+        options.progress.say("The Dask scheduler has no worker. Waiting for one to join.")
+    remote: dict[Scene, Any] = {}
+
+    def submit(task: Task) -> Any:
+        scene, choices = task
+        if scene not in remote:
+            # A task, unlike scattered data, can be run again when its worker is lost.
+            remote[scene] = client.submit(_unpickled, pickle.dumps(scene), code_digest(), pure=False)
+        return client.submit(_operate_remotely, remote[scene], pickle.dumps(choices), code_digest(), pure=False)
+
+    def run(tasks: Iterable[Task]) -> Iterator[tuple[Task, list[Outcome]]]:
+        try:
+            yield from _runner(submit, lambda: 4 * max(sum(client.nthreads().values()), 1))(tasks)
+        except (CancelledError, distributed.CancelledError, distributed.KilledWorker, OSError, ImportError) as error:
+            raise InputError(
+                f"The Dask cluster failed ({type(error).__name__}: {error}). Check that it runs, and that its workers "
+                "have memory and this release of storage-planner. A run with a result folder resumes where it stopped."
+            ) from None
+
+    return run
+
+
+def _unpickled(content: bytes, digest: str) -> Any:
+    if digest != code_digest():
+        raise InputError("A Dask worker has another release of storage-planner. Install the same one everywhere.")
+    return pickle.loads(content)
+
+
+def _operate_remotely(scene: Scene, choices: bytes, digest: str) -> list[Outcome]:
+    return operate_choices(scene, _unpickled(choices, digest))

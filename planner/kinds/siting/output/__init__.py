@@ -1,0 +1,1 @@
+"""The tables, sentences and audit of a siting result."""

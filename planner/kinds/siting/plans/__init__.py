@@ -1,0 +1,1 @@
+"""Which plans there are, and what each costs over the horizon."""

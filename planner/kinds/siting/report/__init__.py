@@ -1,0 +1,1 @@
+"""The figures and sections that a siting study adds to the page."""

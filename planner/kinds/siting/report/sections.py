@@ -1,0 +1,106 @@
+"""The report of `kind = "siting"`."""
+
+from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
+
+from planner.common.errors import InputError
+from planner.common.words import clock, counted, shortened
+from planner.kinds.siting.report.day import limits, operation, tightest_of_each_quantity
+from planner.kinds.siting.report.network import network
+from planner.kinds.siting.report.upgrades import upgrade_sections, upgrades
+from planner.report.blocks import FigureBlock, KindReport, Section, TableBlock
+from planner.report.style import RED, new_figure
+from planner.results.record import Record
+
+_LIMITS_DRAWN = 10
+
+
+def discards(result: Record) -> Figure:
+    """How many alternatives each limit of each element discarded."""
+    if "discards" not in result.tables or result.tables["discards"].empty:
+        raise InputError("This result discarded no alternative, so there is nothing to draw.")
+    table = result.tables["discards"]
+    shown, rest = table.head(_LIMITS_DRAWN), table["alternatives"].iloc[_LIMITS_DRAWN:]
+    names = [f"{row.limit}: {shortened(row.element, 36)}" for row in shown.itertuples()]
+    names += [counted(len(rest), "other limit")] * (len(rest) > 0)
+    counts = [*shown["alternatives"], rest.sum()][: len(names)]
+    figure, axes = new_figure(0.8 + 0.3 * len(names))
+    axes.bar_label(axes.barh(range(len(names)), counts, 0.65, color=RED), [f"{each:,}" for each in counts], padding=3)
+    axes.set_yticks(range(len(names)), names)
+    axes.set(xlabel=f"Alternatives discarded, of {result.summary['alternatives']:,}", ylim=(len(names) - 0.5, -0.5))
+    axes.xaxis.set_major_locator(MaxNLocator(integer=True))
+    axes.margins(x=0.1)
+    axes.grid(False, axis="y")
+    return figure
+
+
+FIGURES = {"network": network, "operation": operation, "limits": limits, "discards": discards, "upgrades": upgrades}
+
+
+def sections(result: Record) -> list[Section]:
+    """The network, wires against storage, the hardest day, the discards and the candidates."""
+    caption = (
+        "Numbers are bus indices. Binding elements are those whose limits discarded most alternatives, and the bus "
+        "and the branch closest to their limits on the hardest day."
+    )
+    return [
+        Section("The network", [FigureBlock("network", caption)]),
+        *upgrade_sections(result),
+        *_hardest_day(result),
+        *_discards(result),
+        *_candidates(result),
+    ]
+
+
+def _hardest_day(result: Record) -> list[Section]:
+    if "hardest_day" not in result.tables:
+        return []
+    state = result.tables["hardest_day"]
+    first = state.iloc[0]
+    text = f"For {first['alternative']}, it is the day “{first['day']}” of year {first['year']}"
+    text += f" in the future “{first['future']}”."
+    for row, value, bound in tightest_of_each_quantity(state):
+        text += f" At {clock(row['hour'])}, {row['element']} is at {value}, against a limit of {bound}."
+    blocks: list[str | FigureBlock | TableBlock] = [
+        text,
+        FigureBlock("operation", "A battery feeds in when it discharges. operation.csv has the numbers."),
+        FigureBlock("limits", "The lines are the elements closest to their limits. hardest_day.csv has every one."),
+    ]
+    return [Section("The hardest day", blocks)]
+
+
+def _discards(result: Record) -> list[Section]:
+    if "discards" not in result.tables:
+        return []
+    if result.tables["discards"].empty:
+        return [Section("Discarded alternatives", ["None: every alternative keeps all limits in every future."])]
+    caption = (
+        "An alternative that breaks a limit in any future is discarded. It counts once, for the limit that it breaks "
+        "in most futures. costs.csv gives the year, day and hour of each."
+    )
+    return [Section("Why alternatives were discarded", [FigureBlock("discards", caption)])]
+
+
+def _candidates(result: Record) -> list[Section]:
+    if "candidates" not in result.tables:
+        return []
+    table = result.tables["candidates"]
+    buses = table.groupby("reason", sort=False)["bus"].agg(lambda each: shortened(", ".join(map(str, each)), 600))
+    shown = buses.reset_index()[["bus", "reason"]].set_axis(["Buses", "Why"], axis=1)
+    return [Section("Candidate buses", [TableBlock(shown, "Only these buses were tried.")])]
+
+
+def assumptions(result: Record) -> list[str]:
+    """What every siting study takes for granted."""
+    run = {
+        "analytic": "Each battery runs one cycle a day by price alone; only its reactive power helps the network.",
+        "network": "Each day, the batteries are run at least cost within the network's limits.",
+    }
+    return [
+        run[result.summary["study"]["storage"]["dispatch"]],
+        "The network is balanced and in steady state, with its switches and taps as given. Outages, short circuits, "
+        "protection and harmonics are not studied. Limits are checked on the study's days only.",
+    ]
+
+
+REPORT = KindReport(FIGURES, sections, assumptions)

@@ -1,0 +1,135 @@
+"""The study file of `kind = "siting"`."""
+
+from collections.abc import Sequence
+from typing import Annotated, Literal, Self
+
+from pydantic import Field, model_validator
+
+from planner.common.text import suggest
+from planner.kinds.siting.study_network import Bus, NetworkInputs
+from planner.study.base import Study
+from planner.study.common import Future, Horizon, Storage
+from planner.study.table import KeyProblem, Name, NonNegative, Positive, PositiveShare, Table, require_distinct
+from planner.study.time import ClockHour
+
+
+class SitingFuture(Future):
+    """One way in which load, prices and plants may turn out."""
+
+    generators: list[str] | None = None
+    """Names of the plants in `generators` that exist in this future. Left out, all do."""
+
+
+class SitingStorage(Storage):
+    """A battery technology, its costs, and how it is run."""
+
+    dispatch: Literal["analytic", "network"] = "analytic"
+    """`"analytic"`: one cycle a day, by price alone. `"network"`: least cost within the network's limits."""
+    discharge_hours: tuple[ClockHour, ClockHour] | None = None
+    """For `"analytic"`: discharge from the first hour up to the second, which may lie past midnight. Left out, each
+    day takes its most profitable window."""
+
+    @model_validator(mode="after")
+    def _check_window(self) -> Self:
+        if self.discharge_hours and self.dispatch == "network":
+            raise KeyProblem("discharge_hours", 'dispatch = "network" chooses its own hours. Remove this key.')
+        if self.discharge_hours and (self.discharge_hours[1] - self.discharge_hours[0]) % 24 == 0:
+            raise KeyProblem("discharge_hours", "leaves no time to charge or to discharge. Give two different hours.")
+        return self
+
+
+class CandidateFilter(Table):
+    """The thresholds of `buses = "auto"`."""
+
+    sensitivity_share: PositiveShare = 0.35
+    """Keep buses whose voltage sensitivity is above this share of their feeder's largest."""
+    loading_percent: Positive = 80.0
+    """Keep buses where an injection relieves a branch loaded above this."""
+    max_buses: int = Field(default=30, ge=1)
+    """Keep no more than this many, spread over the feeders and the reasons."""
+
+
+class Alternatives(Table):
+    """Which batteries may be built."""
+
+    buses: Annotated[list[Bus], Field(min_length=1)] | Literal["auto", "all"] = "auto"
+    """Candidate buses by index or name, `"auto"` for the candidate filter, or `"all"`."""
+    sizes_mw: list[Annotated[float, Field(ge=1e-6, le=1e4)]] = Field(min_length=1, max_length=100)
+    """Rated powers that a unit may have."""
+    max_units: int = Field(default=1, ge=1, le=10)
+    """The most units in one alternative, at most one a bus."""
+    budget: NonNegative | None = None
+    """The largest initial investment in storage."""
+    barred_buses: list[Bus] = []
+    """Buses that never get a unit."""
+    filter: CandidateFilter = CandidateFilter()
+    """The thresholds of `buses = "auto"`."""
+    method: Literal["auto", "enumerate", "search"] = "auto"
+    """`"enumerate"` solves every alternative and `"search"` only promising ones. `"auto"` goes by the job's size."""
+
+    @model_validator(mode="after")
+    def _check_lists(self) -> Self:
+        require_distinct("sizes_mw", self.sizes_mw)
+        return self
+
+
+class Upgrade(Table):
+    """A reinforcement that may be built, in the first year that a future needs it."""
+
+    name: str = Field(pattern=r"^[^+\s]([^+]{0,98}[^+\s])?$")
+    """Names it in alternatives, as `upgrade:NAME`. No plus sign."""
+    lines: list[int | str] = []
+    """The lines that it changes, by index or name."""
+    trafos: list[int | str] = []
+    """The two-winding transformers that it changes, by index or name."""
+    add_parallel: int = Field(default=0, ge=0, le=10)
+    """How many like circuits it adds beside each."""
+    std_type: Name | None = None
+    """A pandapower standard type whose rating and impedance each gets."""
+    sn_mva: Positive | None = None
+    """A transformer's new rating, at the same per-unit impedance and losses."""
+    max_i_ka: Positive | None = None
+    """A line's new rating, at the same impedance."""
+    cost: NonNegative
+    """The investment."""
+    life_years: float = Field(ge=1)
+    """It is bought again when this is over, and the life left at the horizon has a residual value."""
+
+    @model_validator(mode="after")
+    def _check_change(self) -> Self:
+        if not self.lines and not self.trafos:
+            raise KeyProblem("lines", "the upgrade changes nothing. List its `lines` or `trafos`.")
+        if not (self.add_parallel or self.std_type or self.sn_mva or self.max_i_ka):
+            raise KeyProblem("add_parallel", "the upgrade changes nothing. Give this, std_type, sn_mva or max_i_ka.")
+        if self.sn_mva and not self.trafos:
+            raise KeyProblem("sn_mva", "rates transformers, and none is listed. For lines, give max_i_ka.")
+        if self.max_i_ka and not self.lines:
+            raise KeyProblem("max_i_ka", "rates lines, and none is listed. For transformers, give sn_mva.")
+        return self
+
+
+class SitingStudy(Study, NetworkInputs):
+    """Where to put batteries in a network, and how large."""
+
+    horizon: Horizon
+    """The planning period."""
+    storage: SitingStorage
+    """The battery."""
+    alternatives: Alternatives
+    """Which batteries may be built."""
+    futures: Sequence[SitingFuture] = Field(default=(SitingFuture(name="base"),), min_length=1, max_length=1000)
+    """What may happen."""
+    upgrades: list[Upgrade] = Field(default=[], max_length=6)
+    """Reinforcements to compare and combine with storage."""
+
+    @model_validator(mode="after")
+    def _check_names(self) -> Self:
+        require_distinct("upgrades", (upgrade.name for upgrade in self.upgrades))
+        plants = [plant.name for plant in self.generators]
+        for future in self.futures:
+            for name in future.generators or []:
+                if name not in plants:
+                    raise KeyProblem(
+                        f"futures[{future.name}].generators", f"no plant '{name}'. {suggest(name, plants)}"
+                    )
+        return self

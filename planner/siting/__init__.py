@@ -1,1 +1,0 @@
-"""Siting studies: alternatives, futures and the cost matrix on a network."""

@@ -1,1 +1,0 @@
-"""Studies that size a battery at a single site."""

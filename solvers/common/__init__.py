@@ -1,0 +1,1 @@
+"""What all solvers may use: how a solve ended, and the bridge to Ipopt."""

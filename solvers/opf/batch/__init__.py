@@ -1,0 +1,1 @@
+"""The OPF compiled, many problems at a time."""

@@ -1,0 +1,1 @@
+"""The OPF's equations in Pyomo, solved by Ipopt."""

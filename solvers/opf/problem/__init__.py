@@ -1,0 +1,1 @@
+"""The controls, limits and solutions that both engines share."""

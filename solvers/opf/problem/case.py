@@ -1,0 +1,119 @@
+"""One section of the grid in one future, over the whole horizon. Its intervals are the steps of all typical days."""
+
+from dataclasses import dataclass
+from enum import Enum, auto
+from typing import NamedTuple
+
+import numpy as np
+
+from networks.sections import Section
+from solvers.common.status import Status
+from solvers.opf.problem.problems import Devices, Solution
+
+Layout = tuple[tuple[int, float], ...]  # the node and the rated MW of each battery
+
+
+class Until(Enum):
+    """How far to go once a limit cannot be kept."""
+
+    ANY_BREACH = auto()  # the verdict is all that matters
+    FIRST_BREACH = auto()  # find the first year that fails, and solve those before it
+    END = auto()  # solve everything
+
+
+@dataclass(frozen=True)
+class Prices:
+    """What the exchange with the grid costs."""
+
+    hours: np.ndarray  # [interval]: of a year
+    energy: np.ndarray  # [interval]: per MWh
+    export: np.ndarray | None  # None where export earns the import price
+    energy_factor: np.ndarray  # [year]
+    peak: np.ndarray  # [year, peak]: per MW
+    peak_intervals: np.ndarray  # [peak, interval]: true or false
+
+    def yearly_cost(self, import_mw: np.ndarray) -> np.ndarray:
+        """The bill, `[..., year]`, for imports `[..., year, interval]`."""
+        price = self.energy if self.export is None else np.where(import_mw > 0, self.energy, self.export)
+        # One memory order makes the sum, to the last bit, independent of how layouts are grouped.
+        cost = np.multiply(import_mw, price * self.hours, order="C").sum(axis=-1) * self.energy_factor
+        for peak_price, intervals in zip(self.peak.T, self.peak_intervals, strict=True):
+            cost += peak_price * import_mw[..., intervals].max(axis=-1, initial=0)
+        return cost
+
+
+@dataclass(frozen=True, eq=False)
+class Case:
+    """All that the operation of a section depends on, but the batteries."""
+
+    section: Section
+    steps_per_day: int
+    load_mva: np.ndarray  # [interval, node]: multiplied by `load_factor`; generation is positive
+    other_mva: np.ndarray  # [interval, node]: other fixed power
+    load_factor: np.ndarray  # [year]
+    plants: Devices
+    plant_mw: np.ndarray  # [interval, plant]: available
+    curtailment_price: np.ndarray  # [plant]: per MWh, in all years
+    prices: Prices
+    max_import_mw: float
+
+    def devices(self, layout: Layout, scheduled: bool) -> Devices:
+        """The plants, then the batteries."""
+        plants, units = self.plants, len(layout)
+        return Devices(
+            node=np.array([*plants.node, *(node for node, _ in layout)], dtype=int),
+            rating_mva=np.array([*plants.rating_mva, *(mw for _, mw in layout)], dtype=float),
+            reactive=np.array([*plants.reactive, *[True] * units], dtype=bool),
+            curtailable=np.array([*plants.curtailable, *[False] * units], dtype=bool),
+            scheduled=np.array([*plants.scheduled, *[scheduled] * units], dtype=bool),
+        )
+
+    def injection_mva(self, year: np.ndarray, interval: np.ndarray) -> np.ndarray:
+        """The fixed power at every node, for years and intervals that broadcast."""
+        return self.load_mva[interval] * self.load_factor[year][..., None] + self.other_mva[interval]
+
+    def curtailed_mw(self, p_mw: np.ndarray, interval: np.ndarray) -> np.ndarray:
+        """`[..., plant]`, for set-points `[..., device]` in each of these intervals."""
+        return (self.plant_mw[interval] - p_mw[..., : len(self.plants.node)]) * self.plants.curtailable
+
+
+class Breach(NamedTuple):
+    """An interval in which no operation keeps the limits, or for which no solver found one."""
+
+    year: int  # from 0
+    interval: int
+    limit: int  # as in `Solution.limit`
+    excess: float
+    proven: bool  # False if the solvers failed
+
+    @classmethod
+    def of(cls, solution: Solution, index: int, year: int, first_interval: int) -> "Breach":
+        """The breach in one problem of a solution."""
+        return cls(
+            int(year),
+            int(first_interval + solution.interval[index]),
+            int(solution.limit[index]),
+            float(solution.excess[index]),
+            bool(solution.status[index] == Status.INFEASIBLE.value),
+        )
+
+
+class Trace(NamedTuple):
+    """The set-points of every interval, `[year, interval, ...]`."""
+
+    feasible: np.ndarray
+    import_mw: np.ndarray
+    p_mw: np.ndarray  # [..., device]
+    q_mvar: np.ndarray
+    held_q_mvar: np.ndarray
+
+
+class Operation(NamedTuple):
+    """A layout's years in one case."""
+
+    cost: np.ndarray  # [year]: energy, demand charges and curtailment; NaN where infeasible or not solved
+    breach: Breach | None = None
+    by_ipopt: int = 0  # problems that Ipopt solved
+    trace: Trace | None = None  # only for `Until.END`
+    drawn_h: np.ndarray | None = None  # [battery, year]: energy drawn per MW of rating, where the OPF schedules it
+    curtailed_mwh: np.ndarray | None = None  # [year]; None where no plant was at risk of it

@@ -1,0 +1,7 @@
+"""When a limit counts as kept, and the limits that are not rows of a section."""
+
+# A limit counts as kept up to this excess: pu of voltage, share of a rating, or MW of import.
+LIMIT_TOLERANCE = 1e-7
+
+# Values of `Solution.limit` that are not rows of the section's limits.
+IMPORT_LIMIT, COLLAPSE = -1, -2

@@ -1,0 +1,1 @@
+"""Metaheuristics. They know nothing of batteries."""

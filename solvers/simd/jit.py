@@ -1,0 +1,75 @@
+"""How kernels are compiled and where the compiled code is kept."""
+
+import hashlib
+import os
+import re
+from collections.abc import Callable, Iterable
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+import numba
+import platformdirs
+
+# Kernels allocate nothing, so reference counting (`_nrt`) would only slow the calls between them.
+_OPTIONS = {"nogil": True, "error_model": "numpy", "_nrt": False}
+
+
+_SOLVERS = Path(__file__).parents[1]
+_IMPORT = re.compile(r"^(?:from|import) solvers\.([\w.]+)", re.MULTILINE)
+
+
+def _digest(paths: Iterable[Path]) -> str:
+    digest = hashlib.sha256()
+    for path in sorted(paths):
+        digest.update(path.read_text(encoding="utf-8").encode())  # as text, so that line ends do not count
+    return digest.hexdigest()[:16]
+
+
+@cache
+def source_digest() -> str:
+    """Changes with any line of the solvers."""
+    return _digest(_SOLVERS.rglob("*.py"))
+
+
+def imported_files(file: Path) -> set[Path]:
+    """A file of the solvers, and all of their files that it imports, directly or not."""
+    found, waiting = set(), [file]
+    while waiting:
+        found.add(current := waiting.pop())
+        for module in _IMPORT.findall(current.read_text(encoding="utf-8")):
+            path = _SOLVERS.joinpath(*module.split("."))
+            files = path.glob("*.py") if path.is_dir() else [path.with_suffix(".py")]
+            waiting += [each for each in files if each not in found]
+    return found
+
+
+@cache
+def cache_folder(file: Path) -> Path:
+    """Where the kernels of a file are kept: outside the install folder, which may be read-only.
+
+    numba notices a change only in a kernel's own file, so the folder is named for all the files that it imports.
+    """
+    root = os.environ.get("NUMBA_CACHE_DIR") or platformdirs.user_cache_dir("storage-planner")
+    return Path(root, f"kernels-{_digest(imported_files(file))}")
+
+
+def kernel(function: Callable[..., Any]) -> Any:
+    """Compile a function that Python calls. It releases the interpreter lock, and is cached on disk."""
+    usual, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(cache_folder(Path(function.__code__.co_filename)))
+    try:
+        return numba.njit(cache=True, **_OPTIONS)(function)
+    except RuntimeError:  # no folder is writable
+        return numba.njit(**_OPTIONS)(function)
+    finally:
+        numba.config.CACHE_DIR = usual
+
+
+def step(function: Callable[..., Any]) -> Any:
+    """Compile a function that only kernels call."""
+    return numba.njit(no_cpython_wrapper=True, no_cfunc_wrapper=True, forceinline=True, **_OPTIONS)(function)
+
+
+def is_compiled(compiled: Any) -> bool:
+    """Whether the first call of a kernel will find its code ready."""
+    return bool(compiled.signatures) or any(Path(compiled.stats.cache_path or "").glob(f"*.{compiled.__name__}-*.nbi"))

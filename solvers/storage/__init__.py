@@ -1,0 +1,1 @@
+"""Battery schedules at one site."""

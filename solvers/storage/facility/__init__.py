@@ -1,0 +1,1 @@
+"""A facility's least bill."""

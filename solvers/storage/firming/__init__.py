@@ -1,0 +1,1 @@
+"""Holding a plant's output constant through a day."""

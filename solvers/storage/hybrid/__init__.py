@@ -1,0 +1,1 @@
+"""The daily strategy of a hybrid AC/DC microgrid."""

@@ -1,0 +1,1 @@
+"""The least-cost day of a microgrid with demand response."""

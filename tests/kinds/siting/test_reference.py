@@ -1,0 +1,117 @@
+"""Both engines against the operating costs of a separate implementation."""
+
+from functools import cache
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import planner
+from tests.kinds.siting.studies import REFERENCE, STUDY_FILES
+
+ROWS = pd.read_csv(REFERENCE / "operating_costs.csv")
+
+
+def operating_costs(study, rows, engine):
+    """By the path of a whole run: no audit, and a stop at the first breach."""
+    from planner.kinds.options import RunOptions
+    from planner.kinds.siting.operation.job import Job
+    from planner.kinds.siting.operation.pool import open_pool
+    from planner.kinds.siting.plans.alternatives import Alternative, parse_label
+    from planner.kinds.siting.plans.costs import Solver
+
+    job, found = Job(study, engine), []
+    with open_pool(RunOptions()) as pool:
+        for row in rows.itertuples():
+            alternatives = [Alternative(tuple(parse_label(row.alternative)[0]))]
+            solver = Solver(job, pool, None, [job.future_names.index(row.future)])
+            solver.solve(solver.missing(alternatives))
+            found.append(solver.costs(alternatives).matrix.costs_table())
+    return pd.concat(found)
+
+
+def assert_matches(found, rows, rtol):
+    assert found["feasible"].tolist() == rows["feasible"].tolist()
+    assert not found["reason"].str.contains("unconverged").any()
+    np.testing.assert_allclose(found["operating_cost"], rows["operating_cost"], rtol=rtol)
+    ratio = found["operating_cost"].to_numpy() / rows["operating_cost"]
+    print(f"largest relative difference {(ratio - 1).abs().max():.1e}")
+
+
+@pytest.mark.parametrize("name", STUDY_FILES)
+def test_batch_engine(name):
+    rows = ROWS[ROWS["study"] == name]
+    assert_matches(
+        operating_costs(planner.load(STUDY_FILES[name]), rows, "batch"), rows, 5e-5 if "growth" in name else 1e-6
+    )
+
+
+def test_ipopt_engine_where_limits_bind():
+    rows = ROWS.query(
+        "study == 'cigre_tight.toml' and future == 'F3' and alternative in ['2.5MW@10', '2.5MW@7+5MW@14']"
+    )
+    assert_matches(operating_costs(planner.load(STUDY_FILES["cigre_tight.toml"]), rows, "ipopt"), rows, 1e-6)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("name", "part"),
+    [("cigre.toml", slice(4, 10, 5)), ("cigre_tight.toml", slice(None)), ("cigre_growth.toml", slice(None))],
+)
+def test_ipopt_engine(name, part):
+    rows = ROWS[ROWS["study"] == name][part]
+    assert_matches(operating_costs(planner.load(STUDY_FILES[name]), rows, "ipopt"), rows, 1e-6)
+
+
+@cache
+def whole(name):
+    return planner.run(planner.load(STUDY_FILES[name]))
+
+
+@pytest.mark.parametrize(
+    "name",
+    ["cigre.toml", *(pytest.param(each, marks=pytest.mark.slow) for each in ["cigre_tight.toml", "cigre_growth.toml"])],
+)
+def test_a_whole_study(name):
+    result, rows = whole(name), ROWS[ROWS["study"] == name]
+    assert (result.summary["alternatives"], len(result.costs)) == (4065, 4065 * 9)
+    assert result.summary["audit"]["passed"]
+    assert result.summary["audit"]["infeasible_verdicts"] >= 2
+    assert result.summary["details"]["proven"]
+    assert not result.summary["warnings"]
+    assert_matches(
+        rows[["alternative", "future"]].merge(result.costs), rows.reset_index(), 5e-5 if "growth" in name else 1e-6
+    )
+    reasons = result.costs.query("not feasible")["reason"]
+    assert reasons.str.contains(r"year \d+, day (?:winter|summer), hour \d\d:00$").all()
+    assert result.tables["discards"]["alternatives"].sum() == 4065 - result.summary["feasible"]
+
+
+@pytest.mark.slow
+def test_the_growth_winner_keeps_every_limit_of_its_last_year_in_pandapower():
+    from tests.kinds.siting.studies import run_pandapower
+
+    result = whole("cigre_growth.toml")
+    last_year = result.tables["operation"].query("year == 20 and alternative == @result.best['expected_cost']")
+    assert len(last_year) == 9 * 48
+    for row in last_year.itertuples():
+        net = run_pandapower(result.network(future=row.future, year=20, day=row.day, hour=row.hour))
+        assert net.res_bus["vm_pu"].between(0.9 - 1e-6, 1.1 + 1e-6).all()
+        assert max(net.res_line["loading_percent"].max(), net.res_trafo["loading_percent"].max()) < 100 + 1e-4
+        assert net.res_ext_grid["p_mw"].sum() == pytest.approx(row.import_mw, abs=1e-6)
+        assert (np.hypot(net.storage["p_mw"], net.storage["q_mvar"]) < net.storage["sn_mva"] + 1e-6).all()
+    for bus, power_mw in (
+        result.tables["units"].query("alternative == @result.best['expected_cost']")[["bus", "power_mw"]].to_numpy()
+    ):
+        p_mw, stored = (last_year[f"{name}@{bus:.0f}"].to_numpy().reshape(-1, 24) for name in ("p_mw", "stored_mwh"))
+        np.testing.assert_allclose(
+            stored - np.roll(stored, 1, axis=1), np.where(p_mw > 0, -p_mw / 0.95, -p_mw * 0.95), atol=1e-5
+        )
+        assert stored.max() < 4 * power_mw + 1e-5
+
+
+def test_no_price_driven_alternative_survives_the_growth():
+    study = planner.example("cigre_growth").replace({"storage.dispatch": "analytic", "alternatives.max_units": 2})
+    result = planner.run(study)
+    assert result.summary["feasible"] == 0
+    assert any('dispatch = "network"' in line for line in result.summary["findings"])

@@ -1,0 +1,105 @@
+import html
+import json
+from functools import cache
+
+import numpy as np
+import pandapower
+import pytest
+
+import planner
+from networks.io.sources import load_network
+from planner.kinds.siting.report.drawing import layout_of
+from planner.report.answer import answer
+from tests.report.results import NAMES, feeder_study, figure_texts, page_of
+
+pytestmark = pytest.mark.filterwarnings("error::UserWarning")
+
+BUS_NAMES = ("source", NAMES[2], NAMES[4], r"$\x$ <script>")
+UPGRADES = [{"name": "_new $cable$", "lines": [0], "add_parallel": 1, "cost": 4e5, "life_years": 40}]
+GROWING = {"years": 4, "discount_rate": 0.05, "load_growth": 0.12}
+
+
+@cache
+def feeder_result():
+    return planner.run(feeder_study(BUS_NAMES))
+
+
+def test_the_page_is_rebuilt_from_the_folder_and_keeps_the_networks_names(tmp_path):
+    result = feeder_result()
+    result.save(tmp_path)
+    page = (tmp_path / "report.html").read_text(encoding="utf-8")
+    assert page_of(planner.load_result(tmp_path)) == page
+    assert result.best["expected_cost"] == "0.5MW@3"
+    assert (
+        f"Build 0.5\xa0MW\xa0/\xa03\xa0MWh at bus 3 ({BUS_NAMES[3]})." in html.unescape(page)
+        and page.count("<script") == 2
+    )
+    texts = figure_texts(page)
+    assert set(texts) == {"network", "regret", "stability", "operation", "limits", "discards", "sensitivity"}
+    assert {"0.5 MW / 3 MWh", f"bus 3 ({BUS_NAMES[3]})", f"line 0 ({BUS_NAMES[1]})"} <= set(texts["network"])
+
+
+def test_the_hardest_day_is_drawn_as_pandapower_finds_it():
+    result = feeder_result()
+    day = result.tables["hardest_day"].iloc[0]
+    voltages, loadings = result.plot_limits().axes
+    _, imported, _, active, _, stored = result.plot_operation().axes
+    for step, hour in ((0, 0), (2, 12)):
+        net = result.network(future=day["future"], year=day["year"], hour=hour)
+        pandapower.runpp(net, numba=False)
+        assert voltages.lines[0].get_ydata()[step] == pytest.approx(net.res_bus["vm_pu"][3])
+        assert loadings.lines[0].get_ydata()[step] == pytest.approx(net.res_line["loading_percent"][0])
+        assert imported.lines[0].get_ydata()[step] == pytest.approx(net.res_ext_grid["p_mw"][0])
+        assert active.lines[0].get_ydata()[step] == pytest.approx(-net.storage["p_mw"][0])
+    energy, power = stored.lines[0].get_ydata(), active.lines[0].get_ydata()[:-1]
+    assert np.diff(energy) == pytest.approx(-6 * np.where(power > 0, power / 0.95, power * 0.95), abs=1e-6)
+
+
+@pytest.mark.slow
+def test_wires_are_compared_with_storage():
+    result = planner.run(feeder_study(upgrades=UPGRADES, horizon=GROWING))
+    assert result.summary["baseline"] == "upgrade:_new $cable$"
+    assert "Doing nothing is infeasible" in " ".join(answer(result))
+    bars = result.plot_upgrades().axes[0].containers[0]
+    assert bars[1].get_width() == pytest.approx(result.ranking["saving"][0])
+    assert "Year in which _new $cable$ is built" in figure_texts(page_of(result))["upgrades"]
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("alternative", ["none", "2.5MW@3", "upgrade:_new $cable$", "0.5MW@1+upgrade:_new $cable$"])
+def test_an_evaluation_has_a_page_whether_feasible_or_not(alternative):
+    result = planner.evaluate(feeder_study(upgrades=UPGRADES, horizon=GROWING), alternative)
+    page = page_of(result)
+    assert {"network", "operation", "limits"} <= set(figure_texts(page)) and "Evaluated " in page
+    assert ("It is infeasible" in page) == ("upgrade" not in alternative)
+
+
+@pytest.mark.slow
+def test_a_study_with_nothing_feasible_shows_what_binds():
+    result = planner.run(feeder_study(futures=[{"name": "heavy", "load_scale": 3}]))
+    assert set(figure_texts(page_of(result))) == {"network", "discards"}
+    with pytest.raises(planner.InputError, match="Nothing is feasible"):
+        result.plot_operation()
+
+
+@pytest.mark.slow
+def test_a_day_without_a_power_flow_and_an_import_limit_have_pages():
+    collapsed = planner.evaluate(feeder_study(futures=[{"name": "absurd", "load_scale": 500}]), "0.5MW@3")
+    assert "voltage collapse" in page_of(collapsed)
+    limited = planner.run(feeder_study().replace({"network.max_import_mw": 1.9, "alternatives.sizes_mw": [0.5, 1.3]}))
+    texts = figure_texts(page_of(limited))
+    assert "import limit" in texts["operation"] and "import limit: the external grid" in texts["discards"]
+
+
+def test_a_network_is_drawn_at_its_coordinates_or_laid_out_without_overlap():
+    net = load_network("cigre_mv")
+    layout = layout_of(net)
+    assert layout.places[7].tolist() == json.loads(net.bus["geo"][7])["coordinates"]
+    assert sorted(each.index for each in layout.branches if not each.closed) == [12, 13, 14]
+    net.bus.loc[5, "geo"] = "damaged"
+    assert layout_of(net).has_coordinates and len(layout_of(net).places) == 15
+    net.bus["geo"] = None
+    pandapower.create_bus(net, 20)  # an island
+    layout = layout_of(net)
+    assert not layout.has_coordinates and len({tuple(place) for place in layout.places.values()}) == 16
+    assert all(np.ptp([layout.places[bus][1] for bus in each.buses]) == 1 for each in layout.branches if each.closed)

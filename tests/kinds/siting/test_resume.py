@@ -1,0 +1,188 @@
+"""However a study is run, cut short or resumed, it gives the same costs.csv."""
+
+import signal
+import sqlite3
+import subprocess
+import sys
+import time
+from contextlib import closing
+
+import pytest
+
+import planner
+from planner.kinds.siting.operation import pool
+from planner.kinds.siting.plans import costs
+from tests.kinds.siting.studies import small
+
+
+@pytest.fixture
+def operated(monkeypatch):
+    """Counts the choices that are really operated, in tasks of one."""
+    counts, honest = [], pool.operate_choices
+    monkeypatch.setattr(costs, "_SECONDS_PER_TASK", 0)
+    monkeypatch.setattr(
+        pool, "operate_choices", lambda scene, choices: counts.append(len(choices)) or honest(scene, choices)
+    )
+    return counts
+
+
+def costs_csv(folder):
+    return (folder / "costs.csv").read_bytes()
+
+
+def test_workers_and_an_interruption_change_nothing(tmp_path, monkeypatch):
+    planner.run(small(), out=tmp_path / "one", workers=1)
+    planner.run(small(), out=tmp_path / "two", workers=2)
+    assert costs_csv(tmp_path / "one") == costs_csv(tmp_path / "two")
+
+    calls, honest = [], pool.operate_choices
+
+    def interrupted(scene, choices):
+        calls.append(len(choices))
+        if len(calls) == 15:
+            raise KeyboardInterrupt
+        return honest(scene, choices)
+
+    monkeypatch.setattr(costs, "_SECONDS_PER_TASK", 0)
+    monkeypatch.setattr(pool, "operate_choices", interrupted)
+    with pytest.raises(KeyboardInterrupt):
+        planner.run(small(), out=tmp_path / "cut", workers=1)
+    assert not (tmp_path / "cut" / "costs.csv").exists()
+    before = len(calls)
+    planner.run(small(), out=tmp_path / "cut", workers=1)
+    assert 0 < len(calls) - before < 24 - 10
+    assert costs_csv(tmp_path / "cut") == costs_csv(tmp_path / "one")
+
+
+def test_money_and_probabilities_reuse_all_work(tmp_path, operated):
+    planner.run(small(), out=tmp_path)
+    operated.clear()
+    changes = {
+        "storage.cost_per_kwh": 90,
+        "horizon.discount_rate": 0.08,
+        "futures.low.probability": 0.1,
+        "futures.high.probability": 0.9,
+    }
+    reused = planner.run(small(changes), out=tmp_path)
+    assert not operated
+    assert reused.costs.equals(planner.run(small(changes)).costs)
+
+
+@pytest.mark.parametrize(
+    "change",
+    [
+        {"futures.low.load_scale": 0.7001},
+        {"network.max_loading_percent": 99},
+        {"days.winter.price.4": 61.0},
+        {"days.summer.count": 182},
+        {"storage.charge_efficiency": 0.94},
+        {"generators.pv8.p_mw": 4.9},
+        {"horizon.price_growth": 0.02},
+    ],
+    ids=lambda change: next(iter(change)),
+)
+def test_a_changed_input_never_reuses_stale_work(tmp_path, change):
+    from planner.results.folder import claim_folder
+
+    work = claim_folder(tmp_path)
+    assert solved_costs(small(change), work).equals(solved_costs(small(change), None))
+    assert solved_costs(small(), work).equals(solved_costs(small(), None))
+    assert not solved_costs(small(), work).equals(solved_costs(small(change), work))
+
+
+def solved_costs(study, work_folder):
+    from planner.kinds.options import RunOptions
+    from planner.kinds.siting.operation.job import Job
+    from planner.kinds.siting.operation.store import open_store
+    from planner.kinds.siting.plans.scope import scope_of
+
+    job = Job(study, "batch")
+    with open_store(work_folder) as store, pool.open_pool(RunOptions()) as runner:
+        solver, alternatives = costs.Solver(job, runner, store), list(scope_of(job).space)
+        solver.solve(solver.missing(alternatives))
+    return solver.costs(alternatives).matrix.costs_table()
+
+
+def test_damaged_work_is_named(tmp_path):
+    (tmp_path / ".planner").mkdir()
+    (tmp_path / ".planner" / "work.sqlite").write_text("not a database" * 100)
+    with pytest.raises(planner.InputError, match=r"work\.sqlite.*delete this file"):
+        planner.run(small(), out=tmp_path)
+
+
+def saved_tasks(folder):
+    try:
+        with closing(sqlite3.connect(f"file:{folder / '.planner' / 'work.sqlite'}?mode=ro", uri=True)) as database:
+            return database.execute("SELECT count(*) FROM work").fetchone()[0]
+    except sqlite3.OperationalError:
+        return 0
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("how", [signal.SIGINT, signal.SIGTERM], ids=["ctrl-c", "kill"])
+def test_the_command_resumes(tmp_path, how):
+    from planner.examples import example_path
+
+    text = example_path("cigre_growth").read_text(encoding="utf-8").replace("max_units = 3", "max_units = 2")
+    (tmp_path / "study.toml").write_text(text, encoding="utf-8")
+    command = [sys.executable, "-m", "planner", "run", "study.toml", "--out"]
+    process = subprocess.Popen(
+        [*command, "cut"],
+        cwd=tmp_path,
+        stderr=subprocess.PIPE,
+        text=True,
+        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.default_int_handler),
+    )
+    while not saved_tasks(tmp_path / "cut"):
+        assert process.poll() is None
+        time.sleep(0.05)
+    process.send_signal(how)
+    assert "Traceback" not in process.communicate()[1]
+    assert not (tmp_path / "cut" / "costs.csv").exists()
+    assert (
+        "Reusing" in subprocess.run([*command, "cut"], cwd=tmp_path, check=True, capture_output=True, text=True).stderr
+    )
+    subprocess.run([*command, "whole"], cwd=tmp_path, check=True, capture_output=True)
+    assert costs_csv(tmp_path / "cut") == costs_csv(tmp_path / "whole")
+
+
+@pytest.mark.slow
+def test_dask_with_a_worker_killed_midway(tmp_path, monkeypatch):
+    import os
+
+    import distributed
+
+    study = planner.example("cigre")
+    planner.run(study, out=tmp_path / "local")
+    options = {"n_workers": 2, "threads_per_worker": 1, "host": "127.0.0.1", "dashboard_address": None}
+    with distributed.LocalCluster(**options) as cluster, distributed.Client(cluster, set_as_default=False) as client:
+        victim, saves, honest = next(iter(client.run(os.getpid).values())), [], costs.Store.save
+
+        def save_and_kill(*arguments):
+            saves.append(honest(*arguments))
+            if len(saves) == 5:
+                os.kill(victim, signal.SIGKILL)
+
+        monkeypatch.setattr(costs.Store, "save", save_and_kill)
+        planner.run(study, out=tmp_path / "address", scheduler=cluster.scheduler_address)
+        assert len(saves) > 10
+        assert victim not in client.run(os.getpid).values()
+        planner.run(study, out=tmp_path / "client", scheduler=client)
+    assert costs_csv(tmp_path / "address") == costs_csv(tmp_path / "client") == costs_csv(tmp_path / "local")
+
+
+@pytest.mark.slow
+def test_a_cluster_that_fails_is_explained(tmp_path, monkeypatch):
+    import distributed
+
+    options = {"n_workers": 1, "threads_per_worker": 1, "host": "127.0.0.1", "dashboard_address": None}
+    with distributed.LocalCluster(**options) as cluster:
+        with monkeypatch.context() as patch, pytest.raises(planner.InputError, match="another release"):
+            patch.setattr(pool, "code_digest", lambda: "older")
+            planner.run(small(), scheduler=cluster.scheduler_address)
+        with pytest.raises(planner.InputError, match="Give a Dask client"):
+            planner.run(small(), scheduler=cluster)
+        monkeypatch.setattr(costs, "_SECONDS_PER_TASK", 0)
+        monkeypatch.setattr(costs.Store, "save", lambda *_: cluster.close())
+        with pytest.raises(planner.InputError, match=r"Dask cluster failed.*resumes"):
+            planner.run(small(), out=tmp_path, scheduler=cluster.scheduler_address)
