@@ -10,7 +10,7 @@ import pandapower.networks as pn
 
 from networks.convert import grid_from_pandapower
 from networks.sections import split
-from solvers.opf.problem.case import Case, Layout, Prices
+from solvers.opf.problem.case import Case, Placement, Prices
 from solvers.opf.problem.problems import Devices
 
 STEPS, DAYS, YEARS = 24, 2, 20
@@ -54,8 +54,8 @@ FEEDERS: dict[str, Callable[[bool], Any]] = {
 
 def case_on(
     net: Any, max_vm_pu: float, days: int = DAYS, years: int = YEARS
-) -> tuple[Case, list[Layout], np.ndarray, np.ndarray]:
-    """The whole network with two plants; layouts of three batteries; their schedule; and the bus at each node."""
+) -> tuple[Case, list[Placement], np.ndarray, np.ndarray]:
+    """The whole network with two plants; placements of three batteries; their schedule; and the bus at each node."""
     generator, intervals = np.random.default_rng(1), days * STEPS
     grid = grid_from_pandapower(net, min_vm_pu=0.8, max_vm_pu=max_vm_pu, max_loading_percent=200)
     (section,) = split(grid, whole=True)
@@ -86,8 +86,8 @@ def case_on(
         max_import_mw=np.inf,
     )
     free = np.setdiff1d(loaded, case.plants.node)
-    layouts = [
+    placements = [
         tuple((int(node), float(size_mw)) for node in generator.choice(free, 3, replace=False)) for _ in range(60)
     ]
     schedule = np.tile(generator.uniform(-0.9, 0.9, intervals), (years, 1))
-    return case, layouts, schedule, bus_of_node
+    return case, placements, schedule, bus_of_node

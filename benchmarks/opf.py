@@ -36,18 +36,20 @@ def _against_ipopt(problems: Problems, import_mw: np.ndarray, seconds: float) ->
 
 
 def _measure(net: Any) -> tuple[dict[str, float], dict[str, float]]:
-    case, layouts, schedule, bus_of_node = case_on(net, max_vm_pu=1.2)
+    case, placements, schedule, bus_of_node = case_on(net, max_vm_pu=1.2)
     section, engine = case.section, PriceDriven(case, schedule, "batch")
-    trace = engine.operate(layouts[:1], Until.END)[0].trace
+    trace = engine.operate(placements[:1], Until.END)[0].trace
     assert trace is not None
     year, interval = np.unravel_index(np.random.default_rng(2).permutation(schedule.size), schedule.shape)
-    problems = engine.problems(layouts[0], year, interval)
-    seconds = core_seconds(lambda: engine.operate(layouts, Until.ANY_BREACH)) / (len(layouts) * schedule.size)
-    free = _against_ipopt(problems, engine.first_path.solve(layouts[:1])[0][0, year, interval], seconds)
+    problems = engine.problems(placements[0], year, interval)
+    seconds = core_seconds(lambda: engine.operate(placements, Until.ANY_VIOLATION)) / (len(placements) * schedule.size)
+    free = _against_ipopt(problems, engine.unconstrained.solve(placements[:1])[0][0, year, interval], seconds)
 
     one_year, _, day_schedule, _ = case_on(net, max_vm_pu=1.2, days=40, years=1)
     cold = PriceDriven(one_year, day_schedule, "batch")
-    cold_seconds = core_seconds(lambda: cold.operate(layouts, Until.ANY_BREACH)) / (len(layouts) * day_schedule.size)
+    cold_seconds = core_seconds(lambda: cold.operate(placements, Until.ANY_VIOLATION)) / (
+        len(placements) * day_schedule.size
+    )
     set_points = (trace.p_mw + 1j * trace.q_mvar)[year, interval]
     fed = with_set_points(
         problems.injection_mva[:, 0], section, problems.devices.node, set_points, trace.held_q_mvar[year, interval]
@@ -55,7 +57,7 @@ def _measure(net: Any) -> tuple[dict[str, float], dict[str, float]]:
     vm_pu, flow_seconds = power_grid_model_flows(section, fed)
     assert np.abs(vm_pu - np.abs(power_flow(section, fed))).max() < 1e-6, "power-grid-model solved another network"
     tracemalloc.start()
-    engine.operate(layouts, Until.ANY_BREACH)
+    engine.operate(placements, Until.ANY_VIOLATION)
     peak_mb = tracemalloc.get_traced_memory()[1] / 1e6
     tracemalloc.stop()
     free |= {
@@ -71,8 +73,8 @@ def _measure(net: Any) -> tuple[dict[str, float], dict[str, float]]:
     # A ceiling that the free optimum breaks in many intervals; those that reactive power can save are timed.
     ceiling = float(np.quantile(vm_pu[:, : section.free_count].max(axis=1), 0.4))
     tight = PriceDriven(case_on(net, ceiling)[0], schedule, "batch")
-    year, interval = np.nonzero(tight.first_path.solve(layouts[:1])[1][0] > 1e-5)
-    problems = tight.problems(layouts[0], year, interval)
+    year, interval = np.nonzero(tight.unconstrained.solve(placements[:1])[1][0] > 1e-5)
+    problems = tight.problems(placements[0], year, interval)
     problems = problems.take(np.flatnonzero(solve_intervals(problems, "batch").status == Status.OPTIMAL))
     seconds += core_seconds(lambda: solve_intervals(problems, "batch")) / len(problems)
     return free, _against_ipopt(problems, solve_intervals(problems, "batch").import_mw[:, 0], seconds)

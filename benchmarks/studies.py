@@ -53,12 +53,12 @@ def _run(study: Path, cache: str | None = None) -> tuple[float, float, dict]:
 def _casadi_seconds(example: str) -> float:
     """One OPF, or one day, of the whole Cigré network with three batteries and both plants."""
     job = Job(planner.example(example).replace({"network.max_import_mw": 1000}), "batch")  # keeps it in one piece
-    layout = job.choices(Alternative(((1, 2.5), (7, 0.5), (14, 2.5))))[0].layout
+    placement = job.choices(Alternative(((1, 2.5), (7, 0.5), (14, 2.5))))[0].placement
     dispatcher = Operator(job.scenes[0][job.future_names.index("F6")]).dispatcher(())
     if isinstance(dispatcher, PriceDriven):
-        problems = dispatcher.problems(layout, np.arange(240) % 20, np.arange(240) // 5)
+        problems = dispatcher.problems(placement, np.arange(240) % 20, np.arange(240) // 5)
     else:
-        problems = dispatcher.problems(layout, np.ones((3, 20)), np.arange(20), np.tile([0, 24], 10))
+        problems = dispatcher.problems(placement, np.ones((3, 20)), np.arange(20), np.tile([0, 24], 10))
     return CasadiOpf(problems).solve(len(problems))[1]
 
 

@@ -7,20 +7,20 @@ import numpy as np
 
 from solvers.common.status import Status
 from solvers.opf.batch.constrained import Variants, solve_constrained
-from solvers.opf.batch.unconstrained import FirstPath, FreeOptima
+from solvers.opf.batch.unconstrained import UnconstrainedOptima, UnconstrainedSolver
 from solvers.opf.engine import first_failure, solve_intervals
-from solvers.opf.problem.case import Breach, Case, Layout, Operation, Trace, Until
+from solvers.opf.problem.case import Case, Placement, SetPoints, Until, Violation, YearlyOperation
 from solvers.opf.problem.problems import Problems, reactive_room_mvar
 from solvers.simd.lanes import WIDTH
 
-_GUARD = 5e-5  # a free optimum this close to a limit goes to the second path, which converges fully
+_GUARD = 5e-5  # a free optimum this close to a limit goes to the constrained solve, which converges fully
 _PROBED_RANKS = np.r_[0, 2 ** np.arange(WIDTH - 1)]  # some milder ones too, as the worst may have no power flow
 _PROBLEMS_AT_ONCE = 4096
 _CELLS_AT_ONCE = 2**18
 
 
 class PriceDriven:
-    """Operates layouts of batteries that all follow `schedule`, `[year, interval]`, a share of their rating.
+    """Operates placements of batteries that all follow `schedule`, `[year, interval]`, a share of their rating.
 
     Intervals that are equal in all years share a *slot*, and are solved once.
     """
@@ -31,13 +31,13 @@ class PriceDriven:
         known: dict[bytes, int] = {}
         self._slot_of = np.array([known.setdefault(row.tobytes(), len(known)) for row in traits])
         self.interval_of_slot = np.unique(self._slot_of, return_index=True)[1]
-        self.first_path = FirstPath(case, schedule, self.interval_of_slot)
+        self.unconstrained = UnconstrainedSolver(case, schedule, self.interval_of_slot)
 
     def problems(
-        self, layout: Layout, year: np.ndarray, interval: np.ndarray, sizes_mw: np.ndarray | None = None
+        self, placement: Placement, year: np.ndarray, interval: np.ndarray, sizes_mw: np.ndarray | None = None
     ) -> Problems:
         """The OPFs of these years and intervals; with `sizes_mw`, `[problem, battery]`, at other powers."""
-        case, devices = self.case, self.case.devices(layout, scheduled=False)
+        case, devices = self.case, self.case.devices(placement, scheduled=False)
         plants = len(case.plants.node)
         sizes_mw = devices.rating_mva[plants:] if sizes_mw is None else sizes_mw
         p_mw = np.hstack([case.plant_mw[interval], self.schedule[year, interval, None] * sizes_mw])[:, None]
@@ -47,19 +47,19 @@ class PriceDriven:
         injection, price = case.injection_mva(year, interval)[:, None], np.ones((len(year), 1))
         return Problems(case.section, devices, injection, p_mw, price, weight, None, case.max_import_mw)
 
-    def operate(self, layouts: Sequence[Layout], until: Until, first_year: int = 0) -> list[Operation]:
-        """Each layout's operation from a year on."""
+    def operate(self, placements: Sequence[Placement], until: Until, first_year: int = 0) -> list[YearlyOperation]:
+        """Each placement's operation from a year on."""
         size = 1 if until is Until.END else max(1, _CELLS_AT_ONCE // self.schedule.size)
-        chunks = (layouts[start : start + size] for start in range(0, len(layouts), size))
+        chunks = (placements[start : start + size] for start in range(0, len(placements), size))
         return [operation for chunk in chunks for operation in self._operate(chunk, until, first_year)]
 
-    def _operate(self, layouts: Sequence[Layout], until: Until, first_year: int) -> list[Operation]:
+    def _operate(self, placements: Sequence[Placement], until: Until, first_year: int) -> list[YearlyOperation]:
         case, traced, shape = self.case, until is Until.END, (len(self.schedule), len(self.interval_of_slot))
         if self.engine == "batch":
-            import_mw, excess, q_share = self.first_path.solve(layouts, first_year, traced)
+            import_mw, excess, q_share = self.unconstrained.solve(placements, first_year, traced)
         else:
-            unsolved = np.full((2, len(layouts), *shape), np.nan)
-            import_mw, excess, q_share = FreeOptima(
+            unsolved = np.full((2, len(placements), *shape), np.nan)
+            import_mw, excess, q_share = UnconstrainedOptima(
                 unsolved[0], unsolved[1], np.zeros((*shape, len(case.section.nodes)))
             )
         if np.isfinite(case.max_import_mw):
@@ -68,80 +68,82 @@ class PriceDriven:
         unsure[:, :first_year] = False
         is_open = np.ravel(unsure.any(axis=(1, 2))) | traced
         failed = np.full(shape[0], np.nan)
-        breaches = self._probe(layouts, np.flatnonzero(is_open), excess) if until is Until.ANY_BREACH else {}
+        violations = self._probe(placements, np.flatnonzero(is_open), excess) if until is Until.ANY_VIOLATION else {}
         costs = iter(case.prices.yearly_cost(import_mw[~is_open].take(self._slot_of, axis=2)))
         operations = []
-        for index, layout in enumerate(layouts):
+        for index, placement in enumerate(placements):
             if not is_open[index]:
-                operations.append(Operation(next(costs)))
-            elif index in breaches:
-                operations.append(Operation(failed, breaches[index]))
+                operations.append(YearlyOperation(next(costs)))
+            elif index in violations:
+                operations.append(YearlyOperation(failed, violations[index]))
             else:
-                trace = self._trace(layout, import_mw[index], q_share) if traced else None
+                trace = self._trace(placement, import_mw[index], q_share) if traced else None
                 operations.append(
-                    self._second_path(layout, import_mw[index], excess[index], unsure[index], until, trace)
+                    self._solve_constrained(placement, import_mw[index], excess[index], unsure[index], until, trace)
                 )
         return operations
 
-    def _probe(self, layouts: Sequence[Layout], chosen: np.ndarray, excess: np.ndarray) -> dict[int, Breach]:
-        """Try a block of each layout's likely worst problems. Layouts with as many units share one call."""
+    def _probe(self, placements: Sequence[Placement], chosen: np.ndarray, excess: np.ndarray) -> dict[int, Violation]:
+        """Try a block of each placement's likely worst problems. Placements with as many units share one call."""
         case = self.case
-        breaches: dict[int, Breach] = {}
+        violations: dict[int, Violation] = {}
         groups: dict[int, list[int]] = {}
         if self.engine != "batch" or case.plants.curtailable.any() or len(case.section.held_nodes):
             return {}
         for index in chosen.tolist():
-            groups.setdefault(len(layouts[index]), []).append(index)
+            groups.setdefault(len(placements[index]), []).append(index)
         size = max(1, _CELLS_AT_ONCE // (WIDTH * len(case.section.nodes)))
         for group in (each[start : start + size] for each in groups.values() for start in range(0, len(each), size)):
             order = np.argsort(-excess[group].reshape(len(group), -1), axis=1)
             year, slot = np.divmod(order[:, np.minimum(_PROBED_RANKS, order.shape[1] - 1)].ravel(), excess.shape[2])
-            units = np.array([layouts[index] for index in group]).repeat(WIDTH, axis=0)
-            units = units.reshape(len(year), len(layouts[group[0]]), 2)
+            units = np.array([placements[index] for index in group]).repeat(WIDTH, axis=0)
+            units = units.reshape(len(year), len(placements[group[0]]), 2)
             variants = Variants(
                 np.hstack([np.tile(case.plants.node, (len(year), 1)), units[..., 0].astype(int)]),
                 np.hstack([np.tile(case.plants.rating_mva, (len(year), 1)), units[..., 1]]),
             )
             interval = self.interval_of_slot[slot]
-            problems = self.problems(layouts[group[0]], year, interval, units[..., 1])
+            problems = self.problems(placements[group[0]], year, interval, units[..., 1])
             solution = solve_constrained(problems, variants=variants)
             proven = np.where(solution.status == Status.INFEASIBLE.value, solution.excess, -1.0).reshape(-1, WIDTH)
             broken = np.flatnonzero(proven.max(axis=1) > 0)
             worst = proven.argmax(axis=1)[broken] + WIDTH * broken
             found = (each[worst].tolist() for each in (year, interval, solution.limit, solution.excess))
-            breaches |= zip([group[each] for each in broken.tolist()], map(Breach, *found, repeat(True)), strict=True)
-        return breaches
+            violations |= zip(
+                [group[each] for each in broken.tolist()], map(Violation, *found, repeat(True)), strict=True
+            )
+        return violations
 
-    def _trace(self, layout: Layout, import_mw: np.ndarray, q_share: np.ndarray) -> Trace:
-        """The first path's set-points by slot. Converters at one node share their reactive power by their room."""
-        devices, plants = self.case.devices(layout, scheduled=False), len(self.case.plants.node)
+    def _trace(self, placement: Placement, import_mw: np.ndarray, q_share: np.ndarray) -> SetPoints:
+        """The unconstrained solve's set-points by slot. Converters at one node share their reactive power by their room."""
+        devices, plants = self.case.devices(placement, scheduled=False), len(self.case.plants.node)
         p_mw = self.schedule[:, self.interval_of_slot, None] * devices.rating_mva
         p_mw[..., :plants] = self.case.plant_mw[self.interval_of_slot]
         q_mvar = q_share[..., devices.node] * reactive_room_mvar(devices.rating_mva, p_mw) * devices.reactive
         held = np.zeros((*import_mw.shape, len(self.case.section.held_nodes)))
-        return Trace(np.ones(import_mw.shape, dtype=bool), import_mw, p_mw, q_mvar, held)
+        return SetPoints(np.ones(import_mw.shape, dtype=bool), import_mw, p_mw, q_mvar, held)
 
-    def _second_path(
+    def _solve_constrained(
         self,
-        layout: Layout,
+        placement: Placement,
         import_mw: np.ndarray,
         excess: np.ndarray,
         unsure: np.ndarray,
         until: Until,
-        trace: Trace | None,
-    ) -> Operation:
+        trace: SetPoints | None,
+    ) -> YearlyOperation:
         """Solve the unsure problems under all limits, the likely worst first. `import_mw` and `trace` are changed."""
         case, (year, slot) = self.case, np.nonzero(unsure)
-        rank = year * (until is not Until.ANY_BREACH)
-        # A problem on which the first path diverged (NaN) may have no power flow at all, so it sorts last.
+        rank = year * (until is not Until.ANY_VIOLATION)
+        # A problem on which the unconstrained solve diverged (NaN) may have no power flow at all, so it sorts last.
         order = np.lexsort((-year, -excess[year, slot], rank))
         year, slot, rank = year[order], slot[order], rank[order]
         import_mw[unsure] = np.nan
         cut = case.plants.curtailable
-        curtailed_mw, breach, by_ipopt = np.zeros((*import_mw.shape, cut.sum())), None, 0
+        curtailed_mw, violation, by_ipopt = np.zeros((*import_mw.shape, cut.sum())), None, 0
         for part in (slice(start, start + _PROBLEMS_AT_ONCE) for start in range(0, len(year), _PROBLEMS_AT_ONCE)):
             at, interval = (year[part], slot[part]), self.interval_of_slot[slot[part]]
-            problems = self.problems(layout, year[part], interval)
+            problems = self.problems(placement, year[part], interval)
             solution = solve_intervals(problems, self.engine, None if trace else rank[part])
             optimal = solution.status == Status.OPTIMAL.value
             import_mw[at] = np.where(optimal | bool(trace), solution.import_mw[:, 0], np.nan)
@@ -150,14 +152,14 @@ class PriceDriven:
             if trace:
                 trace.feasible[at], trace.held_q_mvar[at] = optimal, solution.held_q_mvar[:, 0]
                 trace.p_mw[at], trace.q_mvar[at] = solution.p_mw[:, 0], solution.q_mvar[:, 0]
-            if breach is None and (failed := first_failure(solution, rank[part])) is not None:
-                breach = Breach.of(solution, failed, year[part][failed], interval[failed])
-            if breach and not trace:
+            if violation is None and (failed := first_failure(solution, rank[part])) is not None:
+                violation = Violation.of(solution, failed, year[part][failed], interval[failed])
+            if violation and not trace:
                 break
         slots = self._slot_of
         curtailed_mwh = case.prices.hours @ curtailed_mw[:, slots]
         cost = case.prices.yearly_cost(import_mw[:, slots]) + curtailed_mwh @ case.curtailment_price[cut]
         if trace:
             cost[~trace.feasible.all(axis=1)] = np.nan
-            trace = Trace(*(each[:, slots] for each in trace))
-        return Operation(cost, breach, by_ipopt, trace, curtailed_mwh=curtailed_mwh.sum(axis=1))
+            trace = SetPoints(*(each[:, slots] for each in trace))
+        return YearlyOperation(cost, violation, by_ipopt, trace, curtailed_mwh=curtailed_mwh.sum(axis=1))

@@ -8,7 +8,7 @@ import pandas as pd
 from planner.kinds.options import RunOptions
 from planner.kinds.siting.operation.job import Job, prepare
 from planner.kinds.siting.operation.reasons import Reasons
-from planner.kinds.siting.operation.work import Choice, Operator, operate_choices
+from planner.kinds.siting.operation.work import Assets, Operator, operate_choices
 from planner.kinds.siting.plans.alternatives import Alternative
 from planner.kinds.siting.plans.costs import nominal_seconds
 from planner.kinds.siting.plans.scope import Scope, scope_of
@@ -44,9 +44,9 @@ def check(study: SitingStudy, options: RunOptions) -> Check:
 
 
 def _first_breach(job: Job, future: int) -> str:
-    outcomes = [Operator(scenes[future]).outcome(Choice((), ()), Until.FIRST_BREACH) for scenes in job.scenes]
-    breaches = [(section, each.breach) for section, each in enumerate(outcomes) if each.breach]
-    return Reasons(job).text(*min(breaches, key=lambda pair: pair[1].year)) if breaches else "no limit breaks"
+    outcomes = [Operator(scenes[future]).outcome(Assets((), ()), Until.FIRST_VIOLATION) for scenes in job.scenes]
+    violations = [(section, each.violation) for section, each in enumerate(outcomes) if each.violation]
+    return Reasons(job).text(*min(violations, key=lambda pair: pair[1].year)) if violations else "no limit breaks"
 
 
 def _seconds_per_nominal_second(job: Job, scope: Scope) -> float:

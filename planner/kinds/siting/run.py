@@ -17,7 +17,7 @@ from planner.kinds.siting.inputs.feeder import resolve_bus
 from planner.kinds.siting.operation.job import Job, prepare
 from planner.kinds.siting.operation.pool import Task, open_pool
 from planner.kinds.siting.operation.store import open_store
-from planner.kinds.siting.operation.work import NEVER, Operator, Outcome, Scene
+from planner.kinds.siting.operation.work import NEVER, Conditions, Operator, Outcome
 from planner.kinds.siting.output import findings, tables
 from planner.kinds.siting.output.audit import audit
 from planner.kinds.siting.output.detail import Detail, Details
@@ -85,7 +85,7 @@ def evaluate(study: SitingStudy, label: str, future: str | None, options: RunOpt
     if len(dict(placed)) < len(placed):
         raise InputError(f"Alternative '{label}': two units stand at one bus. Write them as one of their total size.")
     alternative, futures = Alternative(tuple(placed), upgrades), select_future(study, job.future_names, future)
-    operators: dict[Scene, Operator] = {}
+    operators: dict[Conditions, Operator] = {}
 
     def in_full(tasks: Iterable[Task]) -> Iterator[tuple[Task, list[Outcome]]]:
         for scene, choices in tasks:
@@ -99,7 +99,7 @@ def evaluate(study: SitingStudy, label: str, future: str | None, options: RunOpt
     costs = solver.costs([alternative])
     costs = replace(costs, matrix=replace(costs.matrix, baseline=None))
     more = {"upgrades": tables.upgrades_table(job, costs, [0], None)} if upgrades else {}
-    sentences = findings.dispatch_hint(job) if costs.breaches and placed else []
+    sentences = findings.dispatch_hint(job) if costs.violations and placed else []
     return _result(
         Details(solver, operators), costs, costs.matrix.decide(study.seed), [0], options, sentences, more, {}
     )

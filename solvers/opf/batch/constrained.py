@@ -1,4 +1,4 @@
-"""Problems in, solutions out, for the second path of the batch engine."""
+"""Problems in, solutions out, for the constrained solve of the batch engine."""
 
 from itertools import accumulate, pairwise
 from typing import NamedTuple

@@ -1,4 +1,4 @@
-"""The first path of the batch engine: the OPF with converter limits only, and a check of the network's limits.
+"""The unconstrained solve of the batch engine: the OPF with converter limits only, and a check of the network's limits.
 
 Voltages, adjoint and reactive powers advance together. The lanes are intervals; each year starts from a straight line
 through the two years before it, so that most need a single sweep.

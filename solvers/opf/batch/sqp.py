@@ -1,4 +1,4 @@
-"""The second path of the batch engine: sequential convex programming in the space of the controls, in lanes.
+"""The constrained solve of the batch engine: sequential convex programming in the space of the controls, in lanes.
 
 All limits of an interval share an elastic variable whose penalty outweighs any cost, so the violation is minimised
 first; a problem is infeasible when what remains is positive.

@@ -1,4 +1,4 @@
-"""A case and layouts in, imports out, for the first path of the batch engine."""
+"""A case and placements in, imports out, for the unconstrained solve of the batch engine."""
 
 from collections.abc import Sequence
 from itertools import chain
@@ -8,7 +8,7 @@ import numpy as np
 
 from solvers.opf.batch.factors import factorised
 from solvers.opf.batch.free import Answers, Demand, Sites, room_needed, solve_free
-from solvers.opf.problem.case import Case, Layout
+from solvers.opf.problem.case import Case, Placement
 from solvers.opf.problem.problems import reactive_room_mvar
 from solvers.simd.lanes import WIDTH, scratch, to_lanes
 
@@ -16,16 +16,16 @@ from solvers.simd.lanes import WIDTH, scratch, to_lanes
 _TOLERANCE_PU, _TRACE_TOLERANCE_PU = 1e-5, 1e-8
 
 
-class FreeOptima(NamedTuple):
+class UnconstrainedOptima(NamedTuple):
     """The optima with the network's limits left out."""
 
-    import_mw: np.ndarray  # [layout, year, interval]
-    excess: np.ndarray  # of the tightest limit; NaN where the problem is left to the second path
+    import_mw: np.ndarray  # [placement, year, interval]
+    excess: np.ndarray  # of the tightest limit; NaN where the problem is left to the constrained solve
     q_share: np.ndarray  # [year, interval, node]: the share of the reactive room that is used; empty unless traced
 
 
-class FirstPath:
-    """Some intervals of a case, laid out in lanes once for all layouts. `schedule` is `[year, interval]`."""
+class UnconstrainedSolver:
+    """Some intervals of a case, laid out in lanes once for all placements. `schedule` is `[year, interval]`."""
 
     def __init__(self, case: Case, schedule: np.ndarray, intervals: np.ndarray) -> None:
         self._section, self._intervals, plants = case.section, len(intervals), case.plants
@@ -41,11 +41,11 @@ class FirstPath:
             plant_room=to_lanes(room @ (plants.node[:, None] == self._plant_nodes)),
         )
 
-    def solve(self, layouts: Sequence[Layout], first_year: int = 0, traced: bool = False) -> FreeOptima:
-        """Each layout from a year on; only a single one can be traced. A section that holds voltages is not tried."""
+    def solve(self, placements: Sequence[Placement], first_year: int = 0, traced: bool = False) -> UnconstrainedOptima:
+        """Each placement from a year on; only a single one can be traced. A section that holds voltages is not tried."""
         section, network, demand = self._section, factorised(self._section), self._demand
         years, blocks = len(demand.load_factor), len(demand.load)
-        sites, shape = self._sites(layouts), (len(layouts), years, blocks, WIDTH)
+        sites, shape = self._sites(placements), (len(placements), years, blocks, WIDTH)
         shares = np.zeros((int(traced), years, blocks, len(sites.node), WIDTH))
         answers = Answers(np.empty(shape), np.empty(shape), shares)
         is_tried = network.usable and not len(section.held_nodes)
@@ -62,12 +62,12 @@ class FirstPath:
             solve_free(network.factors, network.limits, demand, sites, first_year, tolerance_pu, answers, *room)
         q_share = np.zeros((years * traced, blocks * WIDTH, len(section.nodes)))
         q_share[..., sites.node] = shares.swapaxes(3, 4).reshape(years * traced, blocks * WIDTH, len(sites.node))
-        import_mw, excess = (each.reshape(len(layouts), years, -1)[..., : self._intervals] for each in answers[:2])
-        return FreeOptima(import_mw, excess, q_share[:, : self._intervals])
+        import_mw, excess = (each.reshape(len(placements), years, -1)[..., : self._intervals] for each in answers[:2])
+        return UnconstrainedOptima(import_mw, excess, q_share[:, : self._intervals])
 
-    def _sites(self, layouts: Sequence[Layout]) -> Sites:
+    def _sites(self, placements: Sequence[Placement]) -> Sites:
         site_of = {node: site for site, node in enumerate(self._plant_nodes.tolist())}
-        counts, units = np.array(list(map(len, layouts))), list(chain.from_iterable(layouts))
+        counts, units = np.array(list(map(len, placements))), list(chain.from_iterable(placements))
         is_unit = np.arange(counts.max()) < counts[:, None]
         unit_site, unit_mw = np.zeros(is_unit.shape, dtype=np.int64), np.zeros(is_unit.shape)
         unit_site[is_unit] = [site_of.setdefault(node, len(site_of)) for node, _ in units]

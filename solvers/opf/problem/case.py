@@ -10,14 +10,14 @@ from networks.sections import Section
 from solvers.common.status import Status
 from solvers.opf.problem.problems import Devices, Solution
 
-Layout = tuple[tuple[int, float], ...]  # the node and the rated MW of each battery
+Placement = tuple[tuple[int, float], ...]  # the node and the rated MW of each battery
 
 
 class Until(Enum):
     """How far to go once a limit cannot be kept."""
 
-    ANY_BREACH = auto()  # the verdict is all that matters
-    FIRST_BREACH = auto()  # find the first year that fails, and solve those before it
+    ANY_VIOLATION = auto()  # the verdict is all that matters
+    FIRST_VIOLATION = auto()  # find the first year that fails, and solve those before it
     END = auto()  # solve everything
 
 
@@ -35,7 +35,7 @@ class Prices:
     def yearly_cost(self, import_mw: np.ndarray) -> np.ndarray:
         """The bill, `[..., year]`, for imports `[..., year, interval]`."""
         price = self.energy if self.export is None else np.where(import_mw > 0, self.energy, self.export)
-        # One memory order makes the sum, to the last bit, independent of how layouts are grouped.
+        # One memory order makes the sum, to the last bit, independent of how placements are grouped.
         cost = np.multiply(import_mw, price * self.hours, order="C").sum(axis=-1) * self.energy_factor
         for peak_price, intervals in zip(self.peak.T, self.peak_intervals, strict=True):
             cost += peak_price * import_mw[..., intervals].max(axis=-1, initial=0)
@@ -57,12 +57,12 @@ class Case:
     prices: Prices
     max_import_mw: float
 
-    def devices(self, layout: Layout, scheduled: bool) -> Devices:
+    def devices(self, placement: Placement, scheduled: bool) -> Devices:
         """The plants, then the batteries."""
-        plants, units = self.plants, len(layout)
+        plants, units = self.plants, len(placement)
         return Devices(
-            node=np.array([*plants.node, *(node for node, _ in layout)], dtype=int),
-            rating_mva=np.array([*plants.rating_mva, *(mw for _, mw in layout)], dtype=float),
+            node=np.array([*plants.node, *(node for node, _ in placement)], dtype=int),
+            rating_mva=np.array([*plants.rating_mva, *(mw for _, mw in placement)], dtype=float),
             reactive=np.array([*plants.reactive, *[True] * units], dtype=bool),
             curtailable=np.array([*plants.curtailable, *[False] * units], dtype=bool),
             scheduled=np.array([*plants.scheduled, *[scheduled] * units], dtype=bool),
@@ -77,7 +77,7 @@ class Case:
         return (self.plant_mw[interval] - p_mw[..., : len(self.plants.node)]) * self.plants.curtailable
 
 
-class Breach(NamedTuple):
+class Violation(NamedTuple):
     """An interval in which no operation keeps the limits, or for which no solver found one."""
 
     year: int  # from 0
@@ -87,8 +87,8 @@ class Breach(NamedTuple):
     proven: bool  # False if the solvers failed
 
     @classmethod
-    def of(cls, solution: Solution, index: int, year: int, first_interval: int) -> "Breach":
-        """The breach in one problem of a solution."""
+    def of(cls, solution: Solution, index: int, year: int, first_interval: int) -> "Violation":
+        """The violation in one problem of a solution."""
         return cls(
             int(year),
             int(first_interval + solution.interval[index]),
@@ -98,7 +98,7 @@ class Breach(NamedTuple):
         )
 
 
-class Trace(NamedTuple):
+class SetPoints(NamedTuple):
     """The set-points of every interval, `[year, interval, ...]`."""
 
     feasible: np.ndarray
@@ -108,12 +108,12 @@ class Trace(NamedTuple):
     held_q_mvar: np.ndarray
 
 
-class Operation(NamedTuple):
-    """A layout's years in one case."""
+class YearlyOperation(NamedTuple):
+    """A placement's years in one case."""
 
     cost: np.ndarray  # [year]: energy, demand charges and curtailment; NaN where infeasible or not solved
-    breach: Breach | None = None
+    violation: Violation | None = None
     by_ipopt: int = 0  # problems that Ipopt solved
-    trace: Trace | None = None  # only for `Until.END`
+    trace: SetPoints | None = None  # only for `Until.END`
     drawn_h: np.ndarray | None = None  # [battery, year]: energy drawn per MW of rating, where the OPF schedules it
     curtailed_mwh: np.ndarray | None = None  # [year]; None where no plant was at risk of it

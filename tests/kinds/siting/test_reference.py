@@ -13,7 +13,7 @@ ROWS = pd.read_csv(REFERENCE / "operating_costs.csv")
 
 
 def operating_costs(study, rows, engine):
-    """By the path of a whole run: no audit, and a stop at the first breach."""
+    """By the path of a whole run: no audit, and a stop at the first violation."""
     from planner.kinds.options import RunOptions
     from planner.kinds.siting.operation.job import Job
     from planner.kinds.siting.operation.pool import open_pool

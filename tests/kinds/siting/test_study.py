@@ -8,7 +8,7 @@ import pytest
 
 import planner
 from planner.kinds.siting.output import audit
-from solvers.opf.batch.unconstrained import FirstPath
+from solvers.opf.batch.unconstrained import UnconstrainedSolver
 from tests.kinds.siting.studies import run_pandapower, small, small_result
 
 
@@ -157,13 +157,13 @@ def test_futures_drawn_from_a_distribution():
 
 
 def test_the_audit_is_loud_about_a_wrong_engine(monkeypatch):
-    honest = FirstPath.solve
+    honest = UnconstrainedSolver.solve
 
     def off_by_a_kilowatt(*arguments):
         import_mw, excess, q_share = honest(*arguments)
         return import_mw + 1e-3, excess, q_share
 
-    monkeypatch.setattr(FirstPath, "solve", off_by_a_kilowatt)
+    monkeypatch.setattr(UnconstrainedSolver, "solve", off_by_a_kilowatt)
     summary = planner.run(two_step_study()).summary
     assert not summary["audit"]["passed"]
     assert summary["audit"]["largest_difference"]["import_mw"] == pytest.approx(1e-3, rel=1e-3)
@@ -186,13 +186,13 @@ def test_the_audit_is_loud_about_a_wrong_verdict(monkeypatch):
 
 
 def test_a_failed_audit_at_a_sweep_point_fails_the_run(monkeypatch):
-    honest = FirstPath.solve
+    honest = UnconstrainedSolver.solve
 
     def wrong_in_one_year_studies(self, *arguments):
         import_mw, excess, q_share = honest(self, *arguments)
         return import_mw + 1e-3 * (import_mw.shape[1] == 1), excess, q_share
 
-    monkeypatch.setattr(FirstPath, "solve", wrong_in_one_year_studies)
+    monkeypatch.setattr(UnconstrainedSolver, "solve", wrong_in_one_year_studies)
     result = planner.run(two_step_study(sweeps=[{"input": "horizon.years", "values": [2, 1]}]))
     assert result.tables["sweep"]["value"].tolist() == ["2", "1"]
     assert not result.summary["audit"]["passed"]

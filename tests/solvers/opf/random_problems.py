@@ -48,7 +48,7 @@ def feeder(name, wider_pu):
 def random_case(
     name, generator, intervals, years=1, curtailable=False, lowest_price=20.0, load_range=(0.1, 0.95), wider_pu=0.0
 ):
-    """A one-day case with up to two plants, and a layout of one to three batteries."""
+    """A one-day case with up to two plants, and a placement of one to three batteries."""
     section, load, size_mw = feeder(name, wider_pu)
     plants, units = generator.integers(curtailable, 3), generator.integers(1, 4)
     rating = generator.uniform(0.3, 1.5, plants) * size_mw

@@ -20,8 +20,10 @@ def day_case(name, seed, steps=8, **options):
     return random_case(name, np.random.default_rng(seed), steps, **({"load_range": (0.1, 0.7)} | options))
 
 
-def operate(case, layout, engine="batch"):
-    return NetworkAware(case, BATTERY, engine).operate(layout, np.ones((len(layout), len(case.load_factor))), Until.END)
+def operate(case, placement, engine="batch"):
+    return NetworkAware(case, BATTERY, engine).operate(
+        placement, np.ones((len(placement), len(case.load_factor))), Until.END
+    )
 
 
 def plain(case):
@@ -52,19 +54,21 @@ VARIANTS = [plain, with_export_price, with_demand_charges, with_import_limit, wi
 
 
 def compare_with_ipopt(name, variant, seed):
-    case, layout = day_case(name, seed)
+    case, placement = day_case(name, seed)
     case = variant(case)
-    ours, theirs = operate(case, layout), operate(case, layout, "ipopt")
-    assert (ours.breach is None) == (theirs.breach is None)
-    assert theirs.breach is None or theirs.breach.proven
-    if ours.breach is None:
+    ours, theirs = operate(case, placement), operate(case, placement, "ipopt")
+    assert (ours.violation is None) == (theirs.violation is None)
+    assert theirs.violation is None or theirs.violation.proven
+    if ours.violation is None:
         turnover = np.abs(ours.trace.import_mw[0] * case.prices.energy) @ case.prices.hours
         difference = abs(ours.cost[0] - theirs.cost[0])
         if difference > 5e-5 * turnover and ours.curtailed_mwh[0] > 1:
             # Losses can stand in for curtailment, which leaves several local optima. Ours must be one of them.
             print(f"another local optimum, {difference / turnover:.1e} away")
             first = np.zeros(1, int)
-            problems = NetworkAware(case, BATTERY, "batch").problems(layout, np.ones((len(layout), 1)), first, first)
+            problems = NetworkAware(case, BATTERY, "batch").problems(
+                placement, np.ones((len(placement), 1)), first, first
+            )
             solution, fixed = solve_days(problems, "batch")
             difference = gain_nearby(fixed, solution)[0]
         assert difference < 5e-5 * turnover
@@ -74,7 +78,7 @@ def compare_with_ipopt(name, variant, seed):
 @pytest.mark.parametrize("variant", VARIANTS)
 def test_agrees_with_ipopt(variant):
     found = [compare_with_ipopt("cigre", variant, seed) for seed in range(3)]
-    assert any(each.breach is None for each in found)
+    assert any(each.violation is None for each in found)
     assert not any(each.by_ipopt for each in found)
 
 
@@ -91,12 +95,12 @@ def test_agrees_with_ipopt_on_many(name, variant):
 def test_never_dearer_than_the_analytic_schedule(name, lowest_price):
     compared = 0
     for seed in range(15):
-        case, layout = day_case(name, seed, 24, lowest_price=lowest_price, load_range=(0.1, 0.5), wider_pu=0.03)
+        case, placement = day_case(name, seed, 24, lowest_price=lowest_price, load_range=(0.1, 0.5), wider_pu=0.03)
         schedule = analytic_schedule(case.prices.energy, BATTERY)[None]
-        (analytic,) = PriceDriven(case, schedule, "batch").operate([layout], Until.ANY_BREACH)
-        if analytic.breach is None:
+        (analytic,) = PriceDriven(case, schedule, "batch").operate([placement], Until.ANY_VIOLATION)
+        if analytic.violation is None:
             compared += 1
-            assert operate(case, layout).cost[0] <= analytic.cost[0] + 1e-7 * abs(analytic.cost[0])
+            assert operate(case, placement).cost[0] <= analytic.cost[0] + 1e-7 * abs(analytic.cost[0])
     assert compared >= 5
 
 
@@ -104,11 +108,11 @@ def test_never_dearer_than_the_analytic_schedule(name, lowest_price):
 @pytest.mark.parametrize("seed", range(8))
 def test_stored_energy_balances_at_negative_prices_and_reverse_flow(variant, seed):
     """Energy is rebuilt from net power alone, so any burnt by charging and discharging at once would be missing."""
-    case, layout = day_case("cigre", seed, 24, lowest_price=-400, load_range=(0.05, 0.3), wider_pu=0.06)
+    case, placement = day_case("cigre", seed, 24, lowest_price=-400, load_range=(0.05, 0.3), wider_pu=0.06)
     case = variant(replace(case, prices=replace(case.prices, energy=np.sort(case.prices.energy))))
-    operation = operate(case, layout)
-    assert operation.breach is None
-    share = operation.trace.p_mw[0, :, len(case.plants.node) :] / [mw for _, mw in layout]
+    operation = operate(case, placement)
+    assert operation.violation is None
+    share = operation.trace.p_mw[0, :, len(case.plants.node) :] / [mw for _, mw in placement]
     drawn, stored = (
         np.maximum(share, 0) / BATTERY.discharge_efficiency,
         np.maximum(-share, 0) * BATTERY.charge_efficiency,
@@ -121,11 +125,11 @@ def test_stored_energy_balances_at_negative_prices_and_reverse_flow(variant, see
 
 @pytest.mark.parametrize("engine", ["batch", "ipopt"])
 def test_burning_energy_is_ruled_out_where_it_would_pay(engine):
-    case, layout = day_case("cigre_meshed", 4, 6, load_range=(0.2, 0.3))
+    case, placement = day_case("cigre_meshed", 4, 6, load_range=(0.2, 0.3))
     case = replace(case, prices=replace(case.prices, energy=np.full(6, -50.0)))
-    layout = tuple((node, 0.2) for node, _ in layout)
+    placement = tuple((node, 0.2) for node, _ in placement)
     problems = NetworkAware(case, BATTERY, engine).problems(
-        layout, np.ones((len(layout), 1)), np.zeros(1, int), np.zeros(1, int)
+        placement, np.ones((len(placement), 1)), np.zeros(1, int), np.zeros(1, int)
     )
     solution, fixed = solve_days(problems, engine)
     assert solution.status[0] == Status.OPTIMAL
@@ -135,9 +139,9 @@ def test_burning_energy_is_ruled_out_where_it_would_pay(engine):
 
 @pytest.mark.parametrize("seed", range(3))
 def test_at_negative_prices_ipopt_cannot_better_the_schedule_from_it(seed):
-    case, layout = day_case("cigre", seed, lowest_price=-120, wider_pu=0.03)
+    case, placement = day_case("cigre", seed, lowest_price=-120, wider_pu=0.03)
     problems = NetworkAware(case, BATTERY, "batch").problems(
-        layout, np.ones((len(layout), 1)), np.zeros(1, int), np.zeros(1, int)
+        placement, np.ones((len(placement), 1)), np.zeros(1, int), np.zeros(1, int)
     )
     solution, fixed = solve_days(problems, "batch")
     assert (problems.price < 0).any()

@@ -15,7 +15,7 @@ from planner.appraisal.economics import Wear, settle_wear, wear_from_cycles
 from planner.kinds.options import RunOptions
 from planner.kinds.siting.inputs.feeder import Converter, Feeder, feeder_with_net, resolve_feeder
 from planner.kinds.siting.inputs.prices import discharge_window, price_notes, prices_in
-from planner.kinds.siting.operation.work import Choice, Scene, Upgrades
+from planner.kinds.siting.operation.work import Assets, Conditions, Upgrades
 from planner.kinds.siting.plans.alternatives import Alternative, subsets
 from planner.kinds.siting.study import SitingFuture, SitingStudy
 from planner.study.base import study_error
@@ -25,7 +25,7 @@ from planner.uncertainty.futures import drawn_futures, drawn_futures_notes
 from solvers.opf.batch.constrained import solve_constrained
 from solvers.opf.batch.sqp import solve_blocks
 from solvers.opf.price_driven import PriceDriven
-from solvers.opf.problem.case import Case, Layout, Prices
+from solvers.opf.problem.case import Case, Placement, Prices
 from solvers.opf.problem.problems import Devices
 from solvers.simd.jit import is_compiled
 from solvers.storage.schedule import analytic_schedule, drawn_energy_h
@@ -67,16 +67,16 @@ class Job:
         }
         self.scenes = [self._scenes_of(number, engine) for number in range(len(self.sections))]
 
-    def choices(self, alternative: Alternative) -> list[Choice]:
+    def choices(self, alternative: Alternative) -> list[Assets]:
         """An alternative's part in each section."""
-        layouts: list[Layout] = [()] * len(self.sections)
+        placements: list[Placement] = [()] * len(self.sections)
         upgrades: list[Upgrades] = [()] * len(self.sections)
         for bus, mw in alternative.units:
             section, node = self._place[bus]
-            layouts[section] += ((node, mw),)
+            placements[section] += ((node, mw),)
         for upgrade in alternative.upgrades:
             upgrades[self._section_of_upgrade[upgrade]] += (upgrade,)
-        return list(map(Choice, layouts, upgrades))
+        return list(map(Assets, placements, upgrades))
 
     def section_of(self, bus: int) -> int:
         """The section that a bus lies in."""
@@ -177,7 +177,7 @@ class Job:
             for a, b in permutations((self.study.upgrades[each] for each in built), 2)
         )
 
-    def _scenes_of(self, number: int, engine: str) -> list[Scene]:
+    def _scenes_of(self, number: int, engine: str) -> list[Conditions]:
         study, base, injections = self.study, self.sections[number], self.grid.injections
         own = [each for each, section in enumerate(self._section_of_upgrade) if section == number]
         variants = {}
@@ -205,7 +205,7 @@ class Job:
         for index, (future, prices) in enumerate(zip(self.futures, self.prices, strict=True)):
             case = self._case(base, load, other, future, prices, self.converters(number, index))
             cases = {built: replace(case, section=section) for built, section in variants.items()}
-            scenes.append(Scene(cases, storage, self.schedule, self.days_per_year, engine))
+            scenes.append(Conditions(cases, storage, self.schedule, self.days_per_year, engine))
         return scenes
 
     def _case(
@@ -245,7 +245,7 @@ def prepare(study: SitingStudy, options: RunOptions) -> Job:
         options.progress.say("Compiling the OPF engine for this machine. It takes about half a minute, this once.")
     case = replace(job.scenes[0][0].cases[()], load_factor=np.zeros(1))
     idle = PriceDriven(case, np.zeros((1, len(case.load_mva))), "batch")
-    idle.first_path.solve([()])
+    idle.unconstrained.solve([()])
     solve_constrained(idle.problems((), np.zeros(1, dtype=int), np.zeros(1, dtype=int)))
     return job
 

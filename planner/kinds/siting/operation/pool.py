@@ -12,11 +12,11 @@ from typing import Any
 from planner.common.errors import InputError
 from planner.kinds.options import RunOptions
 from planner.kinds.siting.operation.store import code_digest
-from planner.kinds.siting.operation.work import Choice, Outcome, Scene, operate_choices
+from planner.kinds.siting.operation.work import Assets, Conditions, Outcome, operate_choices
 
 _OBJECTS_BETWEEN_COLLECTIONS = 200_000
 
-Task = tuple[Scene, Sequence[Choice]]
+Task = tuple[Conditions, Sequence[Assets]]
 Runner = Callable[[Iterable[Task]], Iterator[tuple[Task, list[Outcome]]]]
 
 
@@ -78,7 +78,7 @@ def _dask_runner(options: RunOptions, stack: ExitStack) -> Runner:
         raise InputError(f"The scheduler is a {type(client).__name__}. Give a Dask client, or a scheduler's address.")
     if not client.nthreads():
         options.progress.say("The Dask scheduler has no worker. Waiting for one to join.")
-    remote: dict[Scene, Any] = {}
+    remote: dict[Conditions, Any] = {}
 
     def submit(task: Task) -> Any:
         scene, choices = task
@@ -105,5 +105,5 @@ def _unpickled(content: bytes, digest: str) -> Any:
     return pickle.loads(content)
 
 
-def _operate_remotely(scene: Scene, choices: bytes, digest: str) -> list[Outcome]:
+def _operate_remotely(scene: Conditions, choices: bytes, digest: str) -> list[Outcome]:
     return operate_choices(scene, _unpickled(choices, digest))

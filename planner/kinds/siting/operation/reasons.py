@@ -1,4 +1,4 @@
-"""A breach in the user's terms: which limit of which element, by how much, and when."""
+"""A violation in the user's terms: which limit of which element, by how much, and when."""
 
 from functools import cache
 from typing import NamedTuple
@@ -6,7 +6,7 @@ from typing import NamedTuple
 from networks.sections import LimitKind
 from planner.common.words import clock
 from planner.kinds.siting.operation.job import Job
-from solvers.opf.problem.case import Breach
+from solvers.opf.problem.case import Violation
 from solvers.opf.problem.limits import COLLAPSE, IMPORT_LIMIT
 
 # Each kind's name, what its excess is multiplied by, and how that is written.
@@ -30,20 +30,20 @@ class Limit(NamedTuple):
 
 
 class Reasons:
-    """Words a job's breaches. A study has thousands, at few limits and moments, so those parts are remembered."""
+    """Words a job's violations. A study has thousands, at few limits and moments, so those parts are remembered."""
 
     def __init__(self, job: Job) -> None:
         self._job, self.limit, self._when = job, cache(self._find_limit), cache(self._word_moment)
 
-    def text(self, section: int, breach: Breach) -> str:
+    def text(self, section: int, violation: Violation) -> str:
         """Names the limit, element, year, day and hour."""
-        when = self._when(breach.year, breach.interval)
-        if not breach.proven:
+        when = self._when(violation.year, violation.interval)
+        if not violation.proven:
             return f"unconverged: neither solver settled {when}"
-        limit = self.limit(section, breach.limit)
-        if breach.limit == COLLAPSE:
+        limit = self.limit(section, violation.limit)
+        if violation.limit == COLLAPSE:
             return f"{limit.name}: {limit.element} has no power flow in {when}"
-        return f"{limit.name} of {limit.element}: {limit.amount.format(limit.scale * breach.excess)} in {when}"
+        return f"{limit.name} of {limit.element}: {limit.amount.format(limit.scale * violation.excess)} in {when}"
 
     def _word_moment(self, year: int, interval: int) -> str:
         day, hour = self._job.moment(interval)

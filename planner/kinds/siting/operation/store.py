@@ -18,14 +18,14 @@ from networks import sections
 from planner.appraisal import economics
 from planner.common.errors import InputError
 from planner.kinds.siting.operation import work
-from planner.kinds.siting.operation.work import Choice, Outcome, Scene
-from solvers.opf.problem.case import Breach
+from planner.kinds.siting.operation.work import Assets, Conditions, Outcome
+from solvers.opf.problem.case import Violation
 from solvers.simd.jit import source_digest
 
 _SECONDS_BETWEEN_COMMITS = 1.0
 
 
-def digest_of(scene: Scene) -> str:
+def digest_of(scene: Conditions) -> str:
     """The same for scenes that are equal and operated by the same code."""
     digest = hashlib.sha256(code_digest().encode())
     for part in _parts(scene):
@@ -65,24 +65,24 @@ class Store:
     def __init__(self, database: sqlite3.Connection) -> None:
         self._database, self._committed = database, time.monotonic()
 
-    def load(self, digest: str) -> dict[Choice, Outcome]:
+    def load(self, digest: str) -> dict[Assets, Outcome]:
         """All that is known of a scene."""
         known = {}
         for text, blob in self._database.execute("SELECT outcomes, costs FROM work WHERE scene = ?", (digest,)):
             rows = json.loads(text)
             for row, cost in zip(rows, np.frombuffer(blob).reshape(len(rows), -1), strict=True):
-                layout, upgrades, breach, built_year, cycles, by_ipopt = row
-                choice = Choice(tuple((node, mw) for node, mw in layout), tuple(upgrades))
+                placement, upgrades, violation, built_year, cycles, by_ipopt = row
+                choice = Assets(tuple((node, mw) for node, mw in placement), tuple(upgrades))
                 known[choice] = Outcome(
-                    cost, breach and Breach(*breach), tuple(built_year), cycles and np.array(cycles), by_ipopt
+                    cost, violation and Violation(*violation), tuple(built_year), cycles and np.array(cycles), by_ipopt
                 )
         return known
 
-    def save(self, digest: str, choices: Sequence[Choice], outcomes: Sequence[Outcome]) -> None:
+    def save(self, digest: str, choices: Sequence[Assets], outcomes: Sequence[Outcome]) -> None:
         """Add the outcomes of one task."""
         rows = [
-            (*choice, breach, built_year, None if cycles is None else cycles.tolist(), by_ipopt)
-            for choice, (_, breach, built_year, cycles, by_ipopt) in zip(choices, outcomes, strict=True)
+            (*choice, violation, built_year, None if cycles is None else cycles.tolist(), by_ipopt)
+            for choice, (_, violation, built_year, cycles, by_ipopt) in zip(choices, outcomes, strict=True)
         ]
         costs = np.array([outcome.cost for outcome in outcomes]).tobytes()
         self._database.execute("INSERT INTO work VALUES (?, ?, ?)", (digest, json.dumps(rows), costs))

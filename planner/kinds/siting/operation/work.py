@@ -1,4 +1,4 @@
-"""The unit of work: operating layouts of batteries in one section and one future. It runs in a thread or on Dask."""
+"""The unit of work: operating placements of batteries in one section and one future. It runs in a thread or on Dask."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -11,22 +11,22 @@ from planner.kinds.siting.study import SitingStorage
 from planner.study.battery import battery_of
 from solvers.opf.network_aware import NetworkAware
 from solvers.opf.price_driven import PriceDriven
-from solvers.opf.problem.case import Breach, Case, Layout, Operation, Trace, Until
+from solvers.opf.problem.case import Case, Placement, SetPoints, Until, Violation, YearlyOperation
 
 Upgrades = tuple[int, ...]
 NEVER = -1
 _NOTICEABLE_SHARE = 1e-3  # of the plants' yearly energy; less curtailment than this calls for no upgrade
 
 
-class Choice(NamedTuple):
+class Assets(NamedTuple):
     """The part of an alternative that lies in one section."""
 
-    layout: Layout
+    placement: Placement
     upgrades: Upgrades
 
 
 @dataclass(frozen=True, eq=False)
-class Scene:
+class Conditions:
     """All that a choice's operation depends on. Battery prices, probabilities and the discount rate are not in it."""
 
     cases: Mapping[Upgrades, Case]  # by the upgrades that stand, the cheapest set first
@@ -40,13 +40,13 @@ class Outcome(NamedTuple):
     """How a choice fares in a scene."""
 
     cost: np.ndarray  # [year]; NaN where infeasible or not solved
-    breach: Breach | None
+    violation: Violation | None
     built_year: tuple[int, ...]  # from 0, for each of the choice's upgrades; or NEVER
     cycles: np.ndarray | None  # [battery, year], where they depend on the network: its dispatch, with ageing
     by_ipopt: int
 
 
-def operate_choices(scene: Scene, choices: Sequence[Choice]) -> list[Outcome]:
+def operate_choices(scene: Conditions, choices: Sequence[Assets]) -> list[Outcome]:
     """The outcome of each choice."""
     return Operator(scene).outcomes(choices)
 
@@ -54,11 +54,11 @@ def operate_choices(scene: Scene, choices: Sequence[Choice]) -> list[Outcome]:
 class Operator:
     """Operates choices in a scene, building upgrades as they are needed and ageing the batteries."""
 
-    def __init__(self, scene: Scene) -> None:
+    def __init__(self, scene: Conditions) -> None:
         self.scene, self.battery = scene, battery_of(scene.storage)
         self.years = len(scene.cases[()].load_factor)
         self._dispatchers: dict[Upgrades, PriceDriven | NetworkAware] = {}
-        self._known: dict[tuple[Layout, Upgrades, Until, int, bytes], Operation] = {}
+        self._known: dict[tuple[Placement, Upgrades, Until, int, bytes], YearlyOperation] = {}
 
     def dispatcher(self, built: Upgrades) -> PriceDriven | NetworkAware:
         """What operates the section with these upgrades in place."""
@@ -71,110 +71,116 @@ class Operator:
             )
         return self._dispatchers[built]
 
-    def outcomes(self, choices: Sequence[Choice]) -> list[Outcome]:
-        """The outcome of each choice. Without upgrades or ageing, any one breach settles a verdict."""
+    def outcomes(self, choices: Sequence[Assets]) -> list[Outcome]:
+        """The outcome of each choice. Without upgrades or ageing, any one violation settles a verdict."""
         dispatcher = self.dispatcher(())
         if len(self.scene.cases) == 1 and isinstance(dispatcher, PriceDriven):
-            operations = dispatcher.operate([layout for layout, _ in choices], Until.ANY_BREACH)
-            return [Outcome(each.cost, each.breach, (), None, each.by_ipopt) for each in operations]
+            operations = dispatcher.operate([placement for placement, _ in choices], Until.ANY_VIOLATION)
+            return [Outcome(each.cost, each.violation, (), None, each.by_ipopt) for each in operations]
         plain = len(self.scene.cases) == 1 and not self.scene.storage.ageing
-        return [self.outcome(choice, Until.ANY_BREACH if plain else Until.FIRST_BREACH) for choice in choices]
+        return [self.outcome(choice, Until.ANY_VIOLATION if plain else Until.FIRST_VIOLATION) for choice in choices]
 
-    def outcome(self, choice: Choice, until: Until) -> Outcome:
+    def outcome(self, choice: Assets, until: Until) -> Outcome:
         """One choice, with the health that its own cycles leave."""
-        shape = (len(choice.layout), self.years)
-        if self.scene.schedule is not None or not self.scene.storage.ageing or not choice.layout:
+        shape = (len(choice.placement), self.years)
+        if self.scene.schedule is not None or not self.scene.storage.ageing or not choice.placement:
             return self._with_upgrades(choice, np.ones(shape), until)._replace(cycles=None)
 
         def cycles_at(health: np.ndarray) -> np.ndarray:
             outcome = self._with_upgrades(choice, health, until)
             assert outcome.cycles is not None
-            # The years from a breach on were not operated, and bear on nothing.
+            # The years from a violation on were not operated, and bear on nothing.
             return np.where(np.isnan(outcome.cost), health * self.scene.days_per_year, outcome.cycles)
 
         wear = settle_wear(self.scene.storage, shape, cycles_at, self.scene.days_per_year)
         return self._with_upgrades(choice, wear.health, until)._replace(cycles=cycles_at(wear.health))
 
-    def health(self, choice: Choice, outcome: Outcome) -> np.ndarray:
+    def health(self, choice: Assets, outcome: Outcome) -> np.ndarray:
         """`[battery, year]`, for network-aware dispatch."""
         if outcome.cycles is None:
-            return np.ones((len(choice.layout), self.years))
+            return np.ones((len(choice.placement), self.years))
         return wear_from_cycles(self.scene.storage, outcome.cycles, self.scene.days_per_year).health
 
-    def trace(self, choice: Choice, outcome: Outcome) -> tuple[Trace, np.ndarray]:
+    def trace(self, choice: Assets, outcome: Outcome) -> tuple[SetPoints, np.ndarray]:
         """Every interval's set-points, and the yearly cost that they give."""
         stages = [standing(choice, outcome, year) for year in range(self.years)]
         health = self.health(choice, outcome)
         runs = {
-            built: self._remembered(choice.layout, built, health, Until.END, stages.index(built))
+            built: self._remembered(choice.placement, built, health, Until.END, stages.index(built))
             for built in set(stages)
         }
         traces = [runs[built].trace or () for built in stages]
         fields = zip(*([each[year] for each in trace] for year, trace in enumerate(traces)), strict=True)
-        return Trace(*map(np.array, fields)), np.array([runs[built].cost[year] for year, built in enumerate(stages)])
+        return SetPoints(*map(np.array, fields)), np.array(
+            [runs[built].cost[year] for year, built in enumerate(stages)]
+        )
 
-    def _with_upgrades(self, choice: Choice, health: np.ndarray, until: Until) -> Outcome:
+    def _with_upgrades(self, choice: Assets, health: np.ndarray, until: Until) -> Outcome:
         """Operate year after year, building upgrades as they are needed."""
         built: Upgrades = ()
         built_year, year = dict.fromkeys(choice.upgrades, NEVER), 0
-        operation = self._remembered(choice.layout, built, health, until, year)
+        operation = self._remembered(choice.placement, built, health, until, year)
         cost, drawn_h, by_ipopt = operation.cost, operation.drawn_h, operation.by_ipopt
         while needed := self._next_upgrades(choice, built, year, health, until):
             built, year = needed
-            operation = self._remembered(choice.layout, built, health, until, year)
+            operation = self._remembered(choice.placement, built, health, until, year)
             built_year |= {upgrade: year for upgrade in built if built_year[upgrade] == NEVER}
             cost = np.r_[cost[:year], operation.cost[year:]]
             if drawn_h is not None and operation.drawn_h is not None:
                 drawn_h = np.hstack([drawn_h[:, :year], operation.drawn_h[:, year:]])
             by_ipopt += operation.by_ipopt
-        if operation.breach:
-            cost = np.where(np.arange(self.years) < operation.breach.year, cost, np.nan)
+        if operation.violation:
+            cost = np.where(np.arange(self.years) < operation.violation.year, cost, np.nan)
         cycles = None if drawn_h is None else drawn_h / self.battery.usable_h
-        return Outcome(cost, operation.breach, tuple(built_year.values()), cycles, by_ipopt)
+        return Outcome(cost, operation.violation, tuple(built_year.values()), cycles, by_ipopt)
 
     def _next_upgrades(
-        self, choice: Choice, built: Upgrades, since: int, health: np.ndarray, until: Until
+        self, choice: Assets, built: Upgrades, since: int, health: np.ndarray, until: Until
     ) -> tuple[Upgrades, int] | None:
         """The cheapest larger set of upgrades that helps in the first year of need, and that year.
 
         A year needs one if a limit breaks in it, or if the upgrade would spare plants from being curtailed.
         """
         larger = [each for each in self.scene.cases if set(built) < set(each) <= set(choice.upgrades)]
-        now, case = self._remembered(choice.layout, built, health, until, since), self.scene.cases[()]
-        breach_year, years = now.breach.year if now.breach else self.years, np.arange(self.years)
+        now, case = self._remembered(choice.placement, built, health, until, since), self.scene.cases[()]
+        violation_year, years = now.violation.year if now.violation else self.years, np.arange(self.years)
         noticeable_mwh = _NOTICEABLE_SHARE * case.prices.hours @ case.plant_mw @ case.plants.curtailable
         if larger and now.curtailed_mwh is not None and (now.curtailed_mwh > noticeable_mwh).any():
             first_years = {}
             for more in larger:
-                then = self._remembered(choice.layout, more, health, until, since)
+                then = self._remembered(choice.placement, more, health, until, since)
                 spared_mwh = now.curtailed_mwh - (0 if then.curtailed_mwh is None else then.curtailed_mwh)
                 helps = (spared_mwh > noticeable_mwh) & np.isfinite(then.cost) & (years >= since)
-                first_years[more] = int(years[helps].min(initial=breach_year))
-            if min(first_years.values()) < breach_year:
+                first_years[more] = int(years[helps].min(initial=violation_year))
+            if min(first_years.values()) < violation_year:
                 return min(first_years.items(), key=lambda pair: pair[1])
-        if not (larger and now.breach):
+        if not (larger and now.violation):
             return None
         for more in larger:
-            breach = self._remembered(choice.layout, more, health, until, breach_year).breach
-            if not breach or breach.year > breach_year:
+            violation = self._remembered(choice.placement, more, health, until, violation_year).violation
+            if not violation or violation.year > violation_year:
                 break
-        return more, breach_year
+        return more, violation_year
 
-    def _remembered(self, layout: Layout, built: Upgrades, health: np.ndarray, until: Until, year: int) -> Operation:
-        """Choices with the same layout share their first years, and come one after another."""
-        key = (layout, built, until, year, health.tobytes())
+    def _remembered(
+        self, placement: Placement, built: Upgrades, health: np.ndarray, until: Until, year: int
+    ) -> YearlyOperation:
+        """Choices with the same placement share their first years, and come one after another."""
+        key = (placement, built, until, year, health.tobytes())
         if key not in self._known:
-            self._known = {old: operation for old, operation in self._known.items() if old[0] == layout}
-            self._known[key] = self._operate(layout, built, health, until, year)
+            self._known = {old: operation for old, operation in self._known.items() if old[0] == placement}
+            self._known[key] = self._operate(placement, built, health, until, year)
         return self._known[key]
 
-    def _operate(self, layout: Layout, built: Upgrades, health: np.ndarray, until: Until, year: int) -> Operation:
+    def _operate(
+        self, placement: Placement, built: Upgrades, health: np.ndarray, until: Until, year: int
+    ) -> YearlyOperation:
         dispatcher = self.dispatcher(built)
         if isinstance(dispatcher, PriceDriven):
-            return dispatcher.operate([layout], until, year)[0]
-        return dispatcher.operate(layout, health, until, year)
+            return dispatcher.operate([placement], until, year)[0]
+        return dispatcher.operate(placement, health, until, year)
 
 
-def standing(choice: Choice, outcome: Outcome, year: int) -> Upgrades:
+def standing(choice: Assets, outcome: Outcome, year: int) -> Upgrades:
     """The upgrades in place in a year."""
     return tuple(each for each, built in zip(choice.upgrades, outcome.built_year, strict=True) if NEVER < built <= year)

@@ -9,7 +9,7 @@ import pandas as pd
 
 from planner.common.words import clock
 from planner.kinds.siting.operation.job import Job
-from planner.kinds.siting.operation.work import Choice, Operator, Outcome, standing
+from planner.kinds.siting.operation.work import Assets, Operator, Outcome, standing
 from planner.kinds.siting.output.detail import Detail, Details, SectionDetail
 from planner.kinds.siting.output.tables import state_table
 from planner.kinds.siting.plans.costs import Costs
@@ -87,18 +87,18 @@ def audit(
         year, interval = map(int, generator.integers(part.trace.feasible.shape))
         _solve_again(found, part, year, interval, _place(job, costs.matrix.alternatives[row], future, year, interval))
 
-    verdicts = sorted(pair for pair, (_, breach) in costs.breaches.items() if breach.proven)
+    verdicts = sorted(pair for pair, (_, violation) in costs.violations.items() if violation.proven)
     for row, column in (verdicts[each] for each in generator.permutation(len(verdicts))[:infeasible]):
-        (section, breach), future = costs.breaches[row, column], futures[column]
+        (section, violation), future = costs.violations[row, column], futures[column]
         choice, operator = job.choices(costs.alternatives[row])[section], details.operator(section, future)
         problems = _problem(
-            operator, choice, details.solver.outcome(section, future, choice), breach.year, breach.interval
+            operator, choice, details.solver.outcome(section, future, choice), violation.year, violation.interval
         )
         status = _solve(problems, found.other_engine)[0].status[0]
         found.infeasible += 1
         found.unsettled += status == Status.UNCONVERGED
-        if status == Status.OPTIMAL and not 0 < breach.excess <= VERDICT_MARGIN:
-            place = _place(job, costs.matrix.alternatives[row], future, breach.year, breach.interval)
+        if status == Status.OPTIMAL and not 0 < violation.excess <= VERDICT_MARGIN:
+            place = _place(job, costs.matrix.alternatives[row], future, violation.year, violation.interval)
             found.disagreements.append(f"the {found.other_engine} engine can operate {place}, which was discarded")
     return _summary(found)
 
@@ -109,7 +109,7 @@ def _place(job: Job, label: str, future: int, year: int, interval: int) -> str:
 
 
 def _problem(
-    operator: Operator, choice: Choice, outcome: Outcome, year: int, interval: int, import_mw: np.ndarray | None = None
+    operator: Operator, choice: Assets, outcome: Outcome, year: int, interval: int, import_mw: np.ndarray | None = None
 ) -> Problems:
     """The problem of one interval, or of the day that holds it.
 
@@ -118,7 +118,7 @@ def _problem(
     """
     dispatcher = operator.dispatcher(standing(choice, outcome, year))
     if isinstance(dispatcher, PriceDriven):
-        return dispatcher.problems(choice.layout, np.array([year]), np.array([interval]))
+        return dispatcher.problems(choice.placement, np.array([year]), np.array([interval]))
     case, prices = dispatcher.case, dispatcher.case.prices
     cap_mw = case.max_import_mw
     if import_mw is not None:
@@ -127,7 +127,7 @@ def _problem(
     untied = replace(prices, peak=prices.peak[:, :0], peak_intervals=prices.peak_intervals[:0])
     by_day = NetworkAware(replace(case, prices=untied, max_import_mw=cap_mw), dispatcher.battery, dispatcher.engine)
     start = np.array([interval - interval % case.steps_per_day])
-    return by_day.problems(choice.layout, operator.health(choice, outcome), np.array([year]), start)
+    return by_day.problems(choice.placement, operator.health(choice, outcome), np.array([year]), start)
 
 
 def _solve(problems: Problems, engine: str) -> tuple[Solution, Problems]:

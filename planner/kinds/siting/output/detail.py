@@ -7,11 +7,11 @@ from typing import NamedTuple
 import numpy as np
 
 from networks.sections import LimitKind
-from planner.kinds.siting.operation.work import Choice, Operator, Outcome, Scene, standing
+from planner.kinds.siting.operation.work import Assets, Conditions, Operator, Outcome, standing
 from planner.kinds.siting.plans.alternatives import Alternative
 from planner.kinds.siting.plans.costs import Solver
 from solvers.opf.batch.flow import power_flow
-from solvers.opf.problem.case import Case, Trace
+from solvers.opf.problem.case import Case, SetPoints
 from solvers.opf.problem.problems import with_set_points
 
 
@@ -30,9 +30,9 @@ class SectionDetail:
     """A choice's operation in full."""
 
     operator: Operator
-    choice: Choice
+    choice: Assets
     outcome: Outcome
-    trace: Trace
+    trace: SetPoints
     cost: np.ndarray  # [year], from the trace
 
     def case(self, year: int) -> Case:
@@ -43,7 +43,7 @@ class SectionDetail:
         """`[interval, node]` at the set-points."""
         case, trace, at = self.case(year), self.trace, (year, intervals)
         fixed = case.injection_mva(np.array(year), intervals)
-        nodes = case.devices(self.choice.layout, scheduled=False).node
+        nodes = case.devices(self.choice.placement, scheduled=False).node
         fed = with_set_points(fixed, case.section, nodes, trace.p_mw[at] + 1j * trace.q_mvar[at], trace.held_q_mvar[at])
         return power_flow(case.section, fed)
 
@@ -88,9 +88,9 @@ class Detail:
 class Details:
     """Operates solved alternatives again, keeping every interval. Equal parts are operated once."""
 
-    def __init__(self, solver: Solver, operators: dict[Scene, Operator] | None = None) -> None:
+    def __init__(self, solver: Solver, operators: dict[Conditions, Operator] | None = None) -> None:
         self.solver, self._operators = solver, {} if operators is None else operators
-        self._known: dict[tuple[Scene, Choice], SectionDetail] = {}
+        self._known: dict[tuple[Conditions, Assets], SectionDetail] = {}
 
     def operator(self, section: int, future: int) -> Operator:
         """The operator of a section in a future."""
@@ -99,7 +99,7 @@ class Details:
             self._operators[scene] = Operator(scene)
         return self._operators[scene]
 
-    def section(self, section: int, future: int, choice: Choice) -> SectionDetail:
+    def section(self, section: int, future: int, choice: Assets) -> SectionDetail:
         """One choice in full."""
         operator = self.operator(section, future)
         if (operator.scene, choice) not in self._known:

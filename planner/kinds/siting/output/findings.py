@@ -103,8 +103,8 @@ def plan_findings(job: Job, ranking: pd.DataFrame, plans: Mapping[str, str], upg
 
 def unconverged_warnings(costs: Costs) -> list[str]:
     """An alternative that no solver could settle is discarded without proof."""
-    proven = {row for (row, _), (_, breach) in costs.breaches.items() if breach.proven}
-    doubtful = sorted({row for row, _ in costs.breaches} - proven)
+    proven = {row for (row, _), (_, violation) in costs.violations.items() if violation.proven}
+    doubtful = sorted({row for row, _ in costs.violations} - proven)
     if not doubtful:
         return []
     return [

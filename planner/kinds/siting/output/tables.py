@@ -127,8 +127,8 @@ def state_table(job: Job, detail: Detail, year: int, intervals: np.ndarray) -> p
 def discards_table(job: Job, costs: Costs) -> pd.DataFrame:
     """Each discarded alternative counts for the limit that it breaks in most futures."""
     broken: dict[int, Counter[tuple[int, int | None]]] = {}
-    for (row, _), (section, breach) in sorted(costs.breaches.items(), key=lambda item: item[0]):
-        broken.setdefault(row, Counter())[section, breach.limit if breach.proven else None] += 1
+    for (row, _), (section, violation) in sorted(costs.violations.items(), key=lambda item: item[0]):
+        broken.setdefault(row, Counter())[section, violation.limit if violation.proven else None] += 1
     counts: Counter[Limit] = Counter()
     reasons, unsettled = Reasons(job), Limit("unconverged", "no solver settled it")
     for (section, limit), count in Counter(each.most_common(1)[0][0] for each in broken.values()).items():

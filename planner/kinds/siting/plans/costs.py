@@ -14,16 +14,16 @@ from planner.kinds.siting.operation.job import Job
 from planner.kinds.siting.operation.pool import Runner, Task
 from planner.kinds.siting.operation.reasons import Reasons
 from planner.kinds.siting.operation.store import Store, digest_of
-from planner.kinds.siting.operation.work import NEVER, Choice, Outcome, Scene
+from planner.kinds.siting.operation.work import NEVER, Assets, Conditions, Outcome
 from planner.kinds.siting.plans.alternatives import Alternative
-from solvers.opf.problem.case import Breach
+from solvers.opf.problem.case import Violation
 
 _SECONDS_PER_TASK = 0.1
 # Rough core time for one node in one interval. It only sizes tasks and tells enumeration from search.
 _SECONDS_PER_NODE = {"analytic": 1e-8, "network": 5e-7, "ipopt": 5e-4}
 
 
-def nominal_seconds(scene: Scene) -> float:
+def nominal_seconds(scene: Conditions) -> float:
     """About how long one choice takes, from the scene's size alone."""
     case = scene.cases[()]
     way = scene.storage.dispatch if scene.engine == "batch" else scene.engine
@@ -36,7 +36,7 @@ class Costs:
 
     alternatives: list[Alternative]
     matrix: CostMatrix
-    breaches: dict[tuple[int, int], tuple[int, Breach]]  # the section and its breach, by alternative and future
+    violations: dict[tuple[int, int], tuple[int, Violation]]  # the section and its violation, by alternative and future
     built_year: np.ndarray  # [alternative, future, upgrade]: from 0, or NEVER
 
 
@@ -53,17 +53,17 @@ class Solver:
         self.by_ipopt = 0
         self._choices, self._reasons = cache(job.choices), Reasons(job)
 
-    def scene(self, section: int, future: int) -> Scene:
+    def scene(self, section: int, future: int) -> Conditions:
         """The one scene that stands for all those equal to this section in this future."""
         return self._scene[self._digest[self.job.scenes[section][future]]]
 
-    def outcome(self, section: int, future: int, choice: Choice) -> Outcome:
+    def outcome(self, section: int, future: int, choice: Assets) -> Outcome:
         """An outcome that has been solved."""
         return self._known[self._digest[self.job.scenes[section][future]]][choice]
 
-    def missing(self, alternatives: Sequence[Alternative]) -> dict[Scene, list[Choice]]:
+    def missing(self, alternatives: Sequence[Alternative]) -> dict[Conditions, list[Assets]]:
         """The choices still to operate in each distinct scene."""
-        missing: dict[Scene, list[Choice]] = {}
+        missing: dict[Conditions, list[Assets]] = {}
         parts = zip(*map(self._choices, alternatives), strict=True)
         for section, choices in enumerate(parts):
             distinct = sorted(set(choices), key=_by_nodes)
@@ -73,7 +73,7 @@ class Solver:
                 missing[scene] = [each for each in wanted if each not in known] if known else wanted
         return missing
 
-    def solve(self, missing: dict[Scene, list[Choice]], advance: Callable[[float], None] = lambda _: None) -> None:
+    def solve(self, missing: dict[Conditions, list[Assets]], advance: Callable[[float], None] = lambda _: None) -> None:
         """Operate these choices. `advance` is told the nominal seconds of each task done."""
         for (scene, choices), outcomes in self._run(_tasks(missing)):
             self._known[self._digest[scene]].update(zip(choices, outcomes, strict=True))
@@ -89,19 +89,19 @@ class Solver:
         operating, built_year = np.zeros((*shape, years)), np.full((*shape, len(study.upgrades)), NEVER)
         by_future = bool(study.upgrades or (job.schedule is None and study.storage.ageing))
         priced, fixed = (np.zeros((shape[0], shape[1] if by_future else 1, years)) for _ in range(2))
-        initial, power_mw, breaches = np.zeros((shape[0], 1)), np.zeros(shape[0]), _Breaches(shape, self._reasons)
+        initial, power_mw, violations = np.zeros((shape[0], 1)), np.zeros(shape[0]), _Violations(shape, self._reasons)
         for section, choices in enumerate(zip(*map(self._choices, alternatives), strict=True)):
-            numbers: dict[Choice, int] = {}
+            numbers: dict[Assets, int] = {}
             rows = np.array([numbers.setdefault(choice, len(numbers)) for choice in choices])
-            sizes_mw = np.zeros((len(numbers), max(len(choice.layout) for choice in numbers)))
+            sizes_mw = np.zeros((len(numbers), max(len(choice.placement) for choice in numbers)))
             for row, choice in enumerate(numbers):
-                sizes_mw[row, : len(choice.layout)] = [mw for _, mw in choice.layout]
+                sizes_mw[row, : len(choice.placement)] = [mw for _, mw in choice.placement]
             scenes = [self.scene(section, future) for future in self.futures]
             for scene in dict.fromkeys(scenes):
                 outcomes = list(map(self._known[self._digest[scene]].__getitem__, numbers))
                 own = [column for column, each in enumerate(scenes) if each is scene]
                 cost = np.array([outcome.cost for outcome in outcomes])[rows]
-                breaches.add(section, own, outcomes, rows)
+                violations.add(section, own, outcomes, rows)
                 if own[0] < priced.shape[1]:
                     owned = self._ownership(sizes_mw, outcomes)
                     columns_priced = own if by_future else [0]
@@ -126,10 +126,10 @@ class Solver:
             operating=operating,
             ownership=Ownership(initial, {Stream.BATTERY: priced, Stream.SITE: fixed}),
             discount_rate=study.horizon.discount_rate,
-            reasons=breaches.texts,
+            reasons=violations.texts,
             columns=columns,
         )
-        return Costs(list(alternatives), matrix, breaches.by_pair, built_year)
+        return Costs(list(alternatives), matrix, violations.by_pair, built_year)
 
     def _ownership(self, sizes_mw: np.ndarray, outcomes: list[Outcome]) -> Ownership:
         """The costs of each battery, `[choice, battery]`."""
@@ -155,19 +155,21 @@ def upgrade_cash_flow(job: Job, built_year: np.ndarray) -> np.ndarray:
     return total
 
 
-class _Breaches:
-    """Of the breaches in a pair's sections, the one that says most: proven if any is, and then the earliest."""
+class _Violations:
+    """Of the violations in a pair's sections, the one that says most: proven if any is, and then the earliest."""
 
     _UNPROVEN = 1e6  # sorts after every year
 
     def __init__(self, shape: tuple[int, int], reasons: Reasons) -> None:
-        self.by_pair: dict[tuple[int, int], tuple[int, Breach]] = {}
+        self.by_pair: dict[tuple[int, int], tuple[int, Violation]] = {}
         self.texts, self._rank, self._reasons = np.full(shape, "", dtype=object), np.full(shape, np.inf), reasons
 
     def add(self, section: int, columns: list[int], outcomes: Sequence[Outcome], outcome_of_row: np.ndarray) -> None:
-        found = {number: (section, each.breach) for number, each in enumerate(outcomes) if each.breach}
+        found = {number: (section, each.violation) for number, each in enumerate(outcomes) if each.violation}
         rank, texts = np.full(len(outcomes), np.inf), np.empty(len(outcomes), dtype=object)
-        rank[list(found)] = [breach.year + (not breach.proven) * self._UNPROVEN for _, breach in found.values()]
+        rank[list(found)] = [
+            violation.year + (not violation.proven) * self._UNPROVEN for _, violation in found.values()
+        ]
         texts[list(found)] = list(starmap(self._reasons.text, found.values()))
         for column in columns:
             rows = np.flatnonzero(rank[outcome_of_row] < self._rank[:, column])
@@ -177,12 +179,12 @@ class _Breaches:
             self.by_pair.update(zip(pairs, map(found.__getitem__, numbers.tolist()), strict=True))
 
 
-def _by_nodes(choice: Choice) -> tuple[object, ...]:
-    """Layouts on the same nodes share work when they follow each other."""
-    return [node for node, _ in choice.layout], choice
+def _by_nodes(choice: Assets) -> tuple[object, ...]:
+    """Placements on the same nodes share work when they follow each other."""
+    return [node for node, _ in choice.placement], choice
 
 
-def _tasks(missing: dict[Scene, list[Choice]]) -> Iterator[Task]:
+def _tasks(missing: dict[Conditions, list[Assets]]) -> Iterator[Task]:
     """Tasks shrink towards the end, so that no worker waits long for the last."""
     seconds_left = sum(nominal_seconds(scene) * len(choices) for scene, choices in missing.items())
     for scene, choices in missing.items():

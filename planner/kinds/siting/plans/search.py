@@ -26,15 +26,19 @@ def search(space: Space, solve: Callable[[Sequence[Alternative], str], Costs], s
     cost: dict[Alternative, np.ndarray] = {}
     shortfall: dict[Alternative, float] = {}
 
-    def add(layouts: Sequence[Units], description: str) -> np.ndarray:
+    def add(placements: Sequence[Units], description: str) -> np.ndarray:
         """Solve these batteries with every set of upgrades. Gives the futures' probabilities."""
         new = [
-            each for each in map(Alternative._make, product(dict.fromkeys(layouts), upgrade_sets)) if each not in cost
+            each
+            for each in map(Alternative._make, product(dict.fromkeys(placements), upgrade_sets))
+            if each not in cost
         ]
         costs = solve(new or [Alternative()], description)
         cost.update(zip(costs.alternatives, costs.matrix.total_cost(), strict=True))
-        for (row, _), (_, breach) in costs.breaches.items():
-            shortfall[costs.alternatives[row]] = max(shortfall.get(costs.alternatives[row], 0), breach.excess or np.inf)
+        for (row, _), (_, violation) in costs.violations.items():
+            shortfall[costs.alternatives[row]] = max(
+                shortfall.get(costs.alternatives[row], 0), violation.excess or np.inf
+            )
         return costs.matrix.probabilities
 
     probabilities = add([(), *singles], "Single units")
