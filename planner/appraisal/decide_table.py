@@ -13,9 +13,9 @@ from planner.appraisal.decision import Decision, rank
 from planner.common.errors import InputError
 from planner.common.text import decode, read_bytes, suggest
 from planner.common.words import counted
-from planner.series.files.cells import read_grid
 from planner.series.files.cost_file import NAME_COLUMNS, column_key, cost_frame
-from planner.series.files.problem import Problem, shown
+from planner.series.files.errors import ReadError, shown
+from planner.series.files.formats import read_sheet
 from planner.series.files.rows import folded
 from planner.study.common import PROBABILITY_SUM_TOLERANCE
 
@@ -40,7 +40,7 @@ def decide(
         raise InputError(f"Expected a DataFrame of costs, not {type(frame).__name__}. Give one, such as result.costs.")
     try:
         return _decide(_matrix(frame), probabilities, seed, baseline)
-    except Problem as problem:
+    except ReadError as problem:
         raise InputError(f"costs: {problem}") from None
 
 
@@ -49,7 +49,7 @@ def decide_file(
 ) -> tuple[Decision, list[str]]:
     """The decision on a CSV or Excel file, and notes on what was assumed."""
     try:
-        grid = read_grid(path, sheet)
+        grid = read_sheet(path, sheet)
         frame = cost_frame(grid, decimal)
         costs, notes = _matrix(frame), grid.notes
         labels = costs.index.map(folded)
@@ -67,18 +67,18 @@ def decide_file(
         if probabilities is None:
             notes.append("All futures were taken as equally likely. `probabilities` sets others.")
         return _decide(costs, probabilities, seed, baseline), notes
-    except Problem as problem:
+    except ReadError as problem:
         raise InputError(f"{path}: {problem}") from None
 
 
 def _decide(costs: pd.DataFrame, probabilities: Probabilities, seed: int, baseline: str | None) -> Decision:
     alternatives, futures = list(costs.index), list(costs.columns)
     if not alternatives:
-        raise Problem("there are no alternatives. Give a row for each.")
+        raise ReadError("there are no alternatives. Give a row for each.")
     if baseline is not None and baseline not in alternatives:
-        raise Problem(f"the baseline {shown(baseline)} is no alternative. {suggest(baseline, alternatives)}")
+        raise ReadError(f"the baseline {shown(baseline)} is no alternative. {suggest(baseline, alternatives)}")
     if not isinstance(seed, int | np.integer) or seed < 0:
-        raise Problem(f"the seed is {seed!r}. Give a whole number from 0 up.")
+        raise ReadError(f"the seed is {seed!r}. Give a whole number from 0 up.")
     return rank(alternatives, futures, costs.to_numpy(), _checked(probabilities, futures), seed, baseline or "none")
 
 
@@ -88,23 +88,23 @@ def _checked(given: Probabilities, futures: list[str]) -> np.ndarray:
     if isinstance(given, Mapping) or (isinstance(given, pd.Series) and not isinstance(given.index, pd.RangeIndex)):
         named = {str(name): value for name, value in given.items()}
         if unknown := [name for name in named if name not in futures]:
-            raise Problem(f"probabilities: there is no future {shown(unknown[0])}. {suggest(unknown[0], futures)}")
+            raise ReadError(f"probabilities: there is no future {shown(unknown[0])}. {suggest(unknown[0], futures)}")
         if absent := [name for name in futures if name not in named]:
-            raise Problem(f"probabilities: none is given for {shown(absent[0])}. Give one for each future.")
+            raise ReadError(f"probabilities: none is given for {shown(absent[0])}. Give one for each future.")
         given = [named[name] for name in futures]
     try:
         values = np.array(given, dtype=float)
     except (ValueError, TypeError):
-        raise Problem("probabilities: these are not numbers. Give a list such as [0.2, 0.3, 0.5].") from None
+        raise ReadError("probabilities: these are not numbers. Give a list such as [0.2, 0.3, 0.5].") from None
     if values.shape != (len(futures),):
         names = ", ".join(futures[:12]) + ", ..." * (len(futures) > 12)
-        raise Problem(
+        raise ReadError(
             f"probabilities: {values.size} given for {counted(len(futures), 'future')} ({names}). Give one each."
         )
     if not ((values >= 0) & (values <= 1)).all():
-        raise Problem("probabilities: each must lie from 0 to 1. Write shares, such as 0.2 for 20 %.")
+        raise ReadError("probabilities: each must lie from 0 to 1. Write shares, such as 0.2 for 20 %.")
     if abs((total := math.fsum(values)) - 1) > PROBABILITY_SUM_TOLERANCE:
-        raise Problem(f"probabilities: they sum to {total:.7g}. Make them sum to 1.")
+        raise ReadError(f"probabilities: they sum to {total:.7g}. Make them sum to 1.")
     return values / total
 
 
@@ -115,21 +115,23 @@ def _is_long(frame: pd.DataFrame) -> bool:
 def _matrix(frame: pd.DataFrame) -> pd.DataFrame:
     """Costs by the names of alternatives and futures, NaN where infeasible."""
     if frame.empty:
-        raise Problem("the table is empty. Give a row for each alternative and a column for each future.")
+        raise ReadError("the table is empty. Give a row for each alternative and a column for each future.")
     if _is_long(frame):
         frame = _widened(frame.rename(columns=column_key))
     elif "future" in map(column_key, frame.columns):
-        raise Problem(f"a table with a row for each future needs the columns {', '.join(_LONG_COLUMNS)}. Rename them.")
+        raise ReadError(
+            f"a table with a row for each future needs the columns {', '.join(_LONG_COLUMNS)}. Rename them."
+        )
     elif frame.index.name is None and frame.index.dtype.kind == "i":
         first = frame.iloc[:, 0]
         if column_key(first.name) in NAME_COLUMNS or pd.to_numeric(first, errors="coerce").count() < first.count():
             frame = frame.iloc[:, 1:].set_axis(first)
     if frame.index.to_flat_index().hasnans:
-        raise Problem("an alternative has no name. Give it one.")
+        raise ReadError("an alternative has no name. Give it one.")
     frame = frame.set_axis([str(each) for each in frame.index]).set_axis([str(each) for each in frame.columns], axis=1)
     for names, what in ((frame.index, "alternative"), (frame.columns, "future")):
         if names.has_duplicates:
-            raise Problem(f"the {what} {shown(names[names.duplicated()][0])} is given twice. Remove or rename one.")
+            raise ReadError(f"the {what} {shown(names[names.duplicated()][0])} is given twice. Remove or rename one.")
     _require_size(*frame.shape)
     costs = frame.apply(pd.to_numeric, errors="coerce").astype(float)
     for faulty, fault in (
@@ -138,28 +140,28 @@ def _matrix(frame: pd.DataFrame) -> pd.DataFrame:
     ):
         for row, column in np.argwhere(faulty.to_numpy(dtype=bool))[:1]:
             place = f"{shown(frame.index[row])} in {shown(frame.columns[column])}"
-            raise Problem(f"{place}: {shown(frame.iat[row, column])} {fault}. Correct it, or empty it if infeasible.")
+            raise ReadError(f"{place}: {shown(frame.iat[row, column])} {fault}. Correct it, or empty it if infeasible.")
     return costs.replace(np.inf, np.nan)
 
 
 def _require_size(alternatives: int, futures: int) -> None:
     if not futures:
-        raise Problem("there is no column of costs. Give one for each future.")
+        raise ReadError("there is no column of costs. Give one for each future.")
     if futures > MAX_FUTURES or alternatives * futures > MAX_COSTS:
-        raise Problem(f"the table is over the limit of {MAX_FUTURES:,} futures or {MAX_COSTS:,} costs. Keep fewer.")
+        raise ReadError(f"the table is over the limit of {MAX_FUTURES:,} futures or {MAX_COSTS:,} costs. Keep fewer.")
 
 
 def _widened(long: pd.DataFrame) -> pd.DataFrame:
     """Alternatives and futures keep the order in which they first appear, since it settles ties."""
     if long.columns.has_duplicates:
-        raise Problem(f"the column {shown(long.columns[long.columns.duplicated()][0])} is given twice. Remove one.")
+        raise ReadError(f"the column {shown(long.columns[long.columns.duplicated()][0])} is given twice. Remove one.")
     (rows, alternatives), (columns, futures) = (pd.factorize(long[key].astype(str)) for key in _LONG_COLUMNS[:2])
     _require_size(len(alternatives), len(futures))
     given = np.zeros((len(alternatives), len(futures)), dtype=int)
     np.add.at(given, (rows, columns), 1)
     for row, column in np.argwhere(given != 1)[:1]:
         pair = f"{shown(alternatives[row])} in {shown(futures[column])}"
-        raise Problem(f"{pair} has {counted(given[row, column], 'row')}. Give one, with an empty cost if infeasible.")
+        raise ReadError(f"{pair} has {counted(given[row, column], 'row')}. Give one, with an empty cost if infeasible.")
     costs = np.empty(given.shape, dtype=object)
     costs[rows, columns] = long["total_cost"]
     if "feasible" in long:

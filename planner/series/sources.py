@@ -11,7 +11,7 @@ import pandas as pd
 from planner.common.errors import InputError
 from planner.common.units import without_unit
 from planner.common.zones import parse_zone, wall_clock
-from planner.series.files.problem import Problem, shown
+from planner.series.files.errors import ReadError, shown
 from planner.series.files.reading import Reading, read_series
 from planner.study.base import Study, path_beside, study_error
 from planner.study.time import LOWEST_LIKELY_PRICE_PER_MWH, PRICES, Series
@@ -48,7 +48,7 @@ def read_sources(study: Study, extra: Extra) -> list[Source]:
                 sources.append(Source(name, reading, curves, np.ones(len(curves)), [], reading.notes))
             else:
                 sources.append((_price if name in PRICES else _profiles)(name, reading, settings, study.currency))
-        except Problem as problem:
+        except ReadError as problem:
             file = f"{settings.file}: " if isinstance(data, Path) else ""
             raise study_error(study, f"series.{name}", f"{file}{problem}") from None
         except InputError as error:
@@ -65,10 +65,12 @@ def read_sources(study: Study, extra: Extra) -> list[Source]:
 def _price(name: str, reading: Reading, settings: Series, currency: str) -> Source:
     unit, notes = reading.units[0], list(reading.notes)
     if unit and unit.kind != "price":
-        raise Problem(f'the values are in {unit.text}, which is no price. Set `column`, or `unit = "{currency}/MWh"`.')
+        raise ReadError(
+            f'the values are in {unit.text}, which is no price. Set `column`, or `unit = "{currency}/MWh"`.'
+        )
     if unit is None:
         if 0 < np.abs(reading.values * settings.scale).mean() < LOWEST_LIKELY_PRICE_PER_MWH:
-            raise Problem(
+            raise ReadError(
                 'the prices have no unit and look too low to be per MWh. Set `unit = "per kWh"` or "per MWh".'
             )
         notes.append('The prices have no unit and were taken to be per MWh. If not, set `unit = "ct/kWh"` or the like.')
@@ -91,7 +93,7 @@ def _profiles(name: str, reading: Reading, settings: Series, currency: str) -> S
     is_table = len(columns) > 1 or isinstance(settings.column, list)
     curves = [f"{name}.{column}" for column in columns] if is_table else [name]
     if not is_table and (unit := reading.units[0]) and unit.kind == "price":
-        raise Problem(
+        raise ReadError(
             f"the values are in {unit.text}. Name the series price or export_price, or set `column` or `unit`."
         )
     if settings.normalise:

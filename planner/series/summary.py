@@ -7,7 +7,7 @@ from pydantic import ValidationError
 
 from planner.common.errors import InputError
 from planner.common.zones import time_text
-from planner.series.files.problem import Problem
+from planner.series.files.errors import ReadError
 from planner.series.files.reading import read_series
 from planner.study.table import explain
 from planner.study.time import Series
@@ -19,7 +19,7 @@ def summarise(file: Path, settings: dict[str, Any]) -> dict[str, Any]:
         reading = read_series(file, Series(file=file, **settings), one_column=True)
     except ValidationError as error:
         raise InputError("\n".join(f"`{line}".replace(":", "`:", 1) for line in explain(error, settings))) from None
-    except Problem as problem:
+    except ReadError as problem:
         raise InputError(f"{file}: {problem}") from None
     values, unit = reading.values[:, 0], reading.units[0]
     return {

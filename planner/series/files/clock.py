@@ -8,7 +8,7 @@ import pandas as pd
 
 from planner.common.words import counted
 from planner.common.zones import DAY_MINUTES, as_index, as_minutes, fixed_zone, parse_zone, time_text, wall_clock
-from planner.series.files.problem import Problem
+from planner.series.files.errors import ReadError
 from planner.study.time import Series
 
 # Europe changes its clocks at one instant, so the hour of the change tells the zone. Elsewhere it tells only the rule.
@@ -107,13 +107,13 @@ def _step_minutes(seconds: np.ndarray, has_value: np.ndarray) -> int:
         if gaps.size and steady(gaps).any():
             break
     if not gaps.size:
-        raise Problem("there is only one time stamp, so the step is unknown. Give at least two rows.")
+        raise ReadError("there is only one time stamp, so the step is unknown. Give at least two rows.")
     lengths, counts = np.unique(gaps, return_counts=True)
     step = int(gaps[steady(gaps)].min() if steady(gaps).any() else lengths[counts.argmax()])
     if np.median(exact) < 45 or not step:
-        raise Problem("the stamps are less than a minute apart. Export the data in steps of 1 to 60 minutes.")
+        raise ReadError("the stamps are less than a minute apart. Export the data in steps of 1 to 60 minutes.")
     if step > 60 or DAY_MINUTES % step:
-        raise Problem(
+        raise ReadError(
             f"the stamps are mostly {step:,} minutes apart. Export the data with the time of day, in steps of 1 to "
             "60 minutes that divide a day."
         )
@@ -193,7 +193,7 @@ def _in_named_zone(clock: _Clock, zone: tzinfo, notes: list[str]) -> tuple[np.nd
             notes.append(f"The clock changes of {zone} were applied.")
         return minutes, zone
     if fitting := _fitting_zones(clock):
-        raise Problem(
+        raise ReadError(
             f"the stamps skip or repeat an hour where {next(iter(fitting))} changes its clocks, which does not fit "
             f"{zone}. Correct `timezone`."
         )

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from planner.common.zones import parse_offset
-from planner.series.files.problem import Problem, shown
+from planner.series.files.errors import ReadError, shown
 
 # The first letters of the months in English, German, French, Spanish, Italian, Portuguese and Dutch.
 _MONTHS = (
@@ -147,7 +147,7 @@ def day_numbers(
         order = min(tried, key=lambda order: tried[order].count(None))
         at = tried[order].index(None)
         how = f" when read {ORDER_NAMES[order]}" if len(set(map(tuple, tried.values()))) > 1 or stated else ""
-        raise Problem(
+        raise ReadError(
             f"{place(at)}: there is no date {shown(dates[at])}{how}. Correct it{', or `date_order`' * bool(stated)}."
         )
     if stated or (len(valid) == 3 and (valid["dmy"] == valid["ymd"]).all() and (valid["dmy"] == valid["mdy"]).all()):
@@ -165,7 +165,7 @@ def day_numbers(
             reason = "as is usual with dots"
         else:
             at = int((valid["dmy"] != valid["mdy"]).argmax())
-            raise Problem(
+            raise ReadError(
                 f"{place(at)}: {shown(dates[at])} may have the day or the month first, and no other date settles it. "
                 'Set `date_order = "dmy"` or `date_order = "mdy"`.'
             )

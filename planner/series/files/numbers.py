@@ -6,8 +6,8 @@ from collections.abc import Callable, Collection, Iterable
 import numpy as np
 
 from planner.common.units import parse_unit
-from planner.series.files.cells import Exact
-from planner.series.files.problem import Problem, shown
+from planner.series.files.errors import ReadError, shown
+from planner.series.files.sheet import ExcelNumber
 
 _NO_READING = {
     "",
@@ -75,7 +75,7 @@ def decimal_mark(cells: Iterable[str], neighbours: Iterable[str], separator: str
     unclear, has_whole_numbers = None, False
     for source in (cells, neighbours):
         for cell in source:
-            if isinstance(cell, Exact) or (unclear and _EITHER.fullmatch(cell)):
+            if isinstance(cell, ExcelNumber) or (unclear and _EITHER.fullmatch(cell)):
                 continue
             if cell.isdigit():
                 has_whole_numbers |= source is cells and cell != "0"
@@ -96,7 +96,7 @@ def decimal_mark(cells: Iterable[str], neighbours: Iterable[str], separator: str
     if mark == ("," if separator == ";" else ".") and not has_whole_numbers:
         notes.append(f'The mark in {unclear} was taken as a decimal mark. If it is not, set `decimal = "{other}"`.')
         return mark
-    raise Problem(
+    raise ReadError(
         f"{unclear} may be about {unclear[:-4]} or {unclear.replace(mark, '')}, and no other number settles it. Set "
         f'`decimal = "{mark}"` for the first or `decimal = "{other}"` for the second.'
     )
@@ -114,14 +114,14 @@ def parse_numbers(
     known: dict[str, float] = dict.fromkeys(missing, np.nan)
     values, unit = np.empty(len(cells)), None
     for row, cell in enumerate(cells):
-        if isinstance(cell, Exact):
+        if isinstance(cell, ExcelNumber):
             values[row] = float(cell)
             continue
         if cell not in known:
             known[cell] = np.nan if is_blank(cell) else _number(cell, mark, place, row)
             if not cell[-1:].isdigit() and (found := unit_after(cell)):
                 if unit not in (None, found):
-                    raise Problem(
+                    raise ReadError(
                         f"{place(row)}: {shown(cell)} is not in {unit}, as the values above are. Use one unit."
                     )
                 unit = found
@@ -132,10 +132,10 @@ def parse_numbers(
 def _number(cell: str, mark: str, place: Callable[[int], str], row: int) -> float:
     match = _shape(cell)
     if match is None or not is_number(cell):
-        raise Problem(f"{place(row)}: {shown(cell)} is not a number. Correct it, or empty the cell.")
+        raise ReadError(f"{place(row)}: {shown(cell)} is not a number. Correct it, or empty the cell.")
     if not _VALID[mark].fullmatch(match["digits"]):
         name = "point" if mark == "." else "comma"
-        raise Problem(f"{place(row)}: {shown(cell)} does not fit the decimal {name}. Correct it, or set `decimal`.")
+        raise ReadError(f"{place(row)}: {shown(cell)} does not fit the decimal {name}. Correct it, or set `decimal`.")
     digits = re.sub(rf"[^\d{mark}]", "", match["digits"]).replace(",", ".")
     is_negative = match["open"] or "-" in match["sign"] + match["later_sign"] + match["last_sign"]
     return float(digits + (match["exponent"] or "")) * (-1 if is_negative else 1)

@@ -10,7 +10,8 @@ import pandas as pd
 from planner.common.units import Unit, parse_unit, unit_in
 from planner.common.zones import DAY_MINUTES, time_text
 from planner.series.files.clock import Stamps, timeline
-from planner.series.files.problem import Problem, shown
+from planner.series.files.errors import ReadError, shown
+from planner.series.files.file_rows import file_rows
 from planner.series.files.repair import fill_gaps, on_grid, refuse_placeholders
 from planner.series.files.rows import Rows, find_column
 from planner.study.time import Series
@@ -38,10 +39,8 @@ class Reading:
 
 
 def read_series(source: Path | pd.Series | pd.DataFrame, settings: Series, one_column: bool = False) -> Reading:
-    """Raises `Problem`, or an `InputError` for a file that cannot be opened."""
+    """Raises `ReadError`, or an `InputError` for a file that cannot be opened."""
     if isinstance(source, Path):
-        from planner.series.files.layout import file_rows
-
         rows = file_rows(source, settings, one_column)
     else:
         rows = _pandas_rows(source, settings, one_column)
@@ -49,9 +48,9 @@ def read_series(source: Path | pd.Series | pd.DataFrame, settings: Series, one_c
         np.isin(rows.values, [each for each in settings.missing if not isinstance(each, str)]), np.nan, rows.values
     )
     if (huge := (np.abs(values) > _LARGEST_VALUE).any(axis=1)).any():
-        raise Problem(f"{rows.place(int(huge.argmax()))}: the value is infinite or too large. Correct or empty it.")
+        raise ReadError(f"{rows.place(int(huge.argmax()))}: the value is infinite or too large. Correct or empty it.")
     if (empty := np.isnan(values).all(axis=0)).any():
-        raise Problem(f"column {shown(rows.columns[empty.argmax()])} has no values. Choose another `column`.")
+        raise ReadError(f"column {shown(rows.columns[empty.argmax()])} has no values. Choose another `column`.")
     if "missing" not in settings.model_fields_set:
         refuse_placeholders(values, rows.place)
     line = timeline(rows.stamps, np.isfinite(values).max(axis=1), settings)
@@ -61,12 +60,12 @@ def read_series(source: Path | pd.Series | pd.DataFrame, settings: Series, one_c
     is_energy = np.array([unit is not None and unit.kind == "energy" for unit in units])
     if settings.cumulative:
         if not is_energy.all() or length_minutes.max() > line.step_minutes or len(grid) < 2:
-            raise Problem('a running total needs readings in equal steps and an energy unit, such as `unit = "kWh"`.')
+            raise ReadError('a running total needs readings in equal steps and an energy unit, such as `unit = "kWh"`.')
         fill_gaps(line, start, grid, rows.columns, settings)
         grid = np.diff(grid, axis=0) * 60 / line.step_minutes
         if (falls := (grid < 0).any(axis=1)).any():
             when = time_text(start + (int(falls.argmax()) + 1) * line.step_minutes, line.zone)
-            raise Problem(f"the running total falls at {when}. Correct the readings from there on.")
+            raise ReadError(f"the running total falls at {when}. Correct the readings from there on.")
     else:
         if settings.cumulative is None:
             _refuse_running_totals(grid[:, is_energy], line.step_minutes)
@@ -97,7 +96,7 @@ def _refuse_running_totals(energies: np.ndarray, step_minutes: int) -> None:
         if len(values) < 24 or (rises < 0).mean() > 0.001 or (rises > 0).mean() < 0.25:
             continue
         if len(values) * step_minutes >= 7 * DAY_MINUTES or values[0] > 20 * rises.max():
-            raise Problem(
+            raise ReadError(
                 "the energies keep rising, like a meter's running total. If they are one, set `cumulative = true`; "
                 "if each is the energy of one interval, set `cumulative = false`."
             )
@@ -109,22 +108,22 @@ def _pandas_rows(source: pd.Series | pd.DataFrame, settings: Series, one_column:
     )
     index = frame.index.to_timestamp() if isinstance(frame.index, pd.PeriodIndex) else frame.index
     if not isinstance(index, pd.DatetimeIndex) or index.hasnans or frame.empty:
-        raise Problem("it needs values and a DatetimeIndex without NaT. Set the time stamps as its index.")
+        raise ReadError("it needs values and a DatetimeIndex without NaT. Set the time stamps as its index.")
     if index.min().year < 1900 or index.max().year > 2200:
-        raise Problem("its index has dates outside the years 1900 to 2200. Correct them.")
+        raise ReadError("its index has dates outside the years 1900 to 2200. Correct them.")
     names = [str(name) for name in frame.columns]
     if settings.column is not None:
         wanted = [settings.column] if isinstance(settings.column, str) else settings.column
         chosen = [find_column(names, each, "column") for each in wanted]
         frame, names = frame.iloc[:, chosen], [names[each] for each in chosen]
     if one_column and len(names) > 1:
-        raise Problem(f'it has {len(names)} columns. Choose one, such as `column = "{names[0]}"`.')
+        raise ReadError(f'it has {len(names)} columns. Choose one, such as `column = "{names[0]}"`.')
     try:
         if any(dtype.kind in "mMc" for dtype in frame.dtypes):
             raise TypeError
         values = frame.to_numpy(dtype=float, na_value=np.nan)
     except (ValueError, TypeError):
-        raise Problem("it holds values that are not numbers. Convert them, or choose with `column`.") from None
+        raise ReadError("it holds values that are not numbers. Convert them, or choose with `column`.") from None
     seconds = index.tz_localize(None).as_unit("s").asi8
     offsets = None if index.tz is None else (seconds - index.as_unit("s").asi8) // 60
     marks = "start" if isinstance(frame.index, pd.PeriodIndex) else None

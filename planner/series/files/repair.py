@@ -8,7 +8,7 @@ import pandas as pd
 from planner.common.words import counted
 from planner.common.zones import DAY_MINUTES, time_text
 from planner.series.files.clock import INTERPOLATED_MINUTES, Timeline, steady
-from planner.series.files.problem import Problem, shown
+from planner.series.files.errors import ReadError, shown
 from planner.study.time import Series
 
 MAX_VALUES = 50_000_000
@@ -24,7 +24,7 @@ def refuse_placeholders(values: np.ndarray, place: Callable[[int], str]) -> None
         row = int(suspect[:, column].argmax())
         value = values[row, column]
         if others.size and (abs(value) > 20 * np.abs(others).max() or value < 0 <= others.min()):
-            raise Problem(
+            raise ReadError(
                 f"{place(row)}: {value:g} looks like a mark for a missing reading. If it is, set "
                 f"`missing = [{value:g}]`; if it is real, set `missing = []`."
             )
@@ -45,7 +45,7 @@ def on_grid(
     rows, minutes = line.rows[order], line.minutes[order]
     off = (minutes - np.bincount(minutes % step).argmax() + step // 2) % step - step // 2
     if (far := np.abs(off) > step / 5).any():
-        raise Problem(
+        raise ReadError(
             f"{place(rows[far.argmax()])}: this stamp is off the steps of {step} minutes that the others keep. "
             "Correct it, or export the data in equal steps."
         )
@@ -56,7 +56,7 @@ def on_grid(
     if gaps.size and gaps.max() - step > settings.max_gap_hours * 60 and not steady(gaps)[gaps.argmax()]:
         raise _gap_problem(line, minutes[gaps.argmax()] + step, gaps.max() - step)
     if np.ptp(minutes) > MAX_YEARS * 366 * DAY_MINUTES or np.ptp(minutes) // step * values.shape[1] > MAX_VALUES:
-        raise Problem(
+        raise ReadError(
             f"the series is over the limit of {MAX_YEARS} years or {MAX_VALUES:,} values. Keep only what is used."
         )
     lengths = np.where(steady(gaps), gaps, step)
@@ -96,7 +96,9 @@ def _without_repeats(
         cure = explain(rows[first], rows[second]) or (
             'If the clock changed then, set `timezone`; otherwise set `repeats = "mean"` (or first, last or sum).'
         )
-        raise Problem(f"{place(rows[first])} and {place(rows[second])} have the same time but different values. {cure}")
+        raise ReadError(
+            f"{place(rows[first])} and {place(rows[second])} have the same time but different values. {cure}"
+        )
     line.notes.append(f"Dropped {counted(again.sum(), 'repeated row')}.")
     return np.unique(minutes), groups.first().to_numpy()
 
@@ -133,8 +135,8 @@ def fill_gaps(line: Timeline, start: int, grid: np.ndarray, names: list[str], se
         )
 
 
-def _gap_problem(line: Timeline, start: int, minutes: int, within: str = "") -> Problem:
-    return Problem(
+def _gap_problem(line: Timeline, start: int, minutes: int, within: str = "") -> ReadError:
+    return ReadError(
         f"{within}there are no values for {minutes / 60:,.6g} hours from {time_text(start, line.zone)}. Add them or "
         f"correct the date, or set `max_gap_hours = {-(-minutes // 60)}` to fill the gap from neighbouring weeks."
     )

@@ -9,7 +9,7 @@ import numpy as np
 from planner.common.text import suggest
 from planner.common.units import Unit, without_unit
 from planner.series.files.clock import Stamps
-from planner.series.files.problem import Problem, shown
+from planner.series.files.errors import ReadError, shown
 
 
 @dataclass(frozen=True)
@@ -46,11 +46,11 @@ def find_column(headings: Sequence[str], wanted: str, setting: str) -> int:
         if len(found) == 1:
             return found[0]
         if found:
-            raise Problem(
+            raise ReadError(
                 f"{shown(wanted)} fits {len(found)} columns: {listed(headings, found)}. Give `{setting}` more of the "
                 "heading, or the number."
             )
-    raise Problem(
+    raise ReadError(
         f"there is no column {shown(wanted)} for `{setting}`. {suggest(wanted, (h[:60] for h in headings), 20)}"
     )
 

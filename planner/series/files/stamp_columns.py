@@ -11,7 +11,7 @@ import pandas as pd
 from planner.common.zones import DAY_MINUTES, parse_zone
 from planner.series.files.clock import Stamps, shows_clock_change
 from planner.series.files.dates import Parts, day_numbers, offset_of, seconds_of_day, split_stamp, split_time
-from planner.series.files.problem import Problem, shown
+from planner.series.files.errors import ReadError, shown
 from planner.series.files.rows import folded
 
 _END = re.compile(r"\b(end|ending|ende|endzeit|to|until|bis|fin|fine|tot|he)\b")
@@ -131,7 +131,7 @@ def _each(cells: list[str], parse: Callable[[str], object], place: Callable[[int
     parsed = {cell: parse(cell) for cell in dict.fromkeys(cells)}
     for cell, value in parsed.items():
         if value is None:
-            raise Problem(f"{place(cells.index(cell))}: {shown(cell)} {fault}. Correct it, or remove the row.")
+            raise ReadError(f"{place(cells.index(cell))}: {shown(cell)} {fault}. Correct it, or remove the row.")
     return [parsed[cell] for cell in cells]
 
 
@@ -146,7 +146,7 @@ def _offsets(parts: list[Parts], place: Callable[[int], str], notes: list[str]) 
         return np.array([offsets[zone] for zone in zones])
     unknown = next(zone for zone, offset in offsets.items() if offset is None)
     if any(re.search(r"\d|Z", zone) for zone in offsets):
-        raise Problem(f"{place(zones.index(unknown))}: this stamp has no offset from UTC, though others do. Add it.")
+        raise ReadError(f"{place(zones.index(unknown))}: this stamp has no offset from UTC, though others do. Add it.")
     if unknown:
         notes.append(
             f"{shown(unknown.strip())} after the times names no one zone and was not used. `timezone` names it."
@@ -194,7 +194,7 @@ def _counted_seconds(
     last = numbers.max() + 1 - first
     per_day = next((count for count in (24, 48, 96, 144, 288) if count * 23 // 24 <= last <= count * 25 // 24), None)
     if per_day is None:
-        raise Problem(f"{shown(heading)} runs up to {numbers.max()}, which fits no whole day. Give the time of day.")
+        raise ReadError(f"{shown(heading)} runs up to {numbers.max()}, which fits no whole day. Give the time of day.")
     notes.append(f"{shown(heading)} counts intervals of {DAY_MINUTES // per_day} minutes, from {first} at midnight.")
     return numbers * 86400 // per_day, True
 

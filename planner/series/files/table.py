@@ -6,11 +6,11 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 from planner.common.units import parse_unit
-from planner.series.files.cells import Grid, Row
 from planner.series.files.dates import Parts, day_number, split_stamp, split_time
+from planner.series.files.errors import ReadError
 from planner.series.files.numbers import is_number
-from planner.series.files.problem import Problem
 from planner.series.files.rows import find_column
+from planner.series.files.sheet import Row, Sheet
 from planner.series.files.stamp_columns import TimeColumns, field_column, marks_of, serial_parts, zone_in
 
 _SAMPLE_ROWS = 300
@@ -19,9 +19,9 @@ _SAMPLE_COLUMNS = 40
 
 @dataclass(frozen=True)
 class Table:
-    """The part of a grid that holds the series."""
+    """The part of a sheet that holds the series."""
 
-    grid: Grid
+    sheet: Sheet
     first: int  # the first row of data
     headings: list[str]  # "column 2" where the file has none
     header_width: int  # 0 without a header
@@ -30,12 +30,12 @@ class Table:
     value_column: int | None = None  # where the layout leaves no choice
 
 
-def find_table(grid: Grid, time_column: str | None) -> Table:
+def find_table(sheet: Sheet, time_column: str | None) -> Table:
     """The table, with one row for each time."""
-    table = _by_fields(grid) or _by_stamps(grid, False) or _by_stamps(grid, True)
+    table = _by_fields(sheet) or _by_stamps(sheet, False) or _by_stamps(sheet, True)
     if table is None:
-        among = f" among the first {_SAMPLE_ROWS}" if len(grid.rows) > _SAMPLE_ROWS else ""
-        raise Problem(f"found no rows with dates{among}. Give each a stamp, such as 2024-01-31 13:00, and a value.")
+        among = f" among the first {_SAMPLE_ROWS}" if len(sheet.rows) > _SAMPLE_ROWS else ""
+        raise ReadError(f"found no rows with dates{among}. Give each a stamp, such as 2024-01-31 13:00, and a value.")
     if time_column is not None:
         position = find_column(table.headings, time_column, "time_column")
         cells = _sample(table, position)
@@ -43,7 +43,7 @@ def find_table(grid: Grid, time_column: str | None) -> Table:
             return replace(table, time=replace(table.time, time=position))
         is_serial = not _mostly(cells, split_stamp)
         if is_serial and not _mostly(cells, serial_parts):
-            raise Problem(f"the column '{table.headings[position]}' holds no dates. Choose another `time_column`.")
+            raise ReadError(f"the column '{table.headings[position]}' holds no dates. Choose another `time_column`.")
         table = replace(table, time=TimeColumns((position,), is_serial))
     elif len(table.time.date) == 1 and not table.time.is_serial:
         table = _with_best_stamp_column(table)
@@ -51,8 +51,8 @@ def find_table(grid: Grid, time_column: str | None) -> Table:
 
 
 def _sample(table: Table, position: int) -> list[str]:
-    rows = range(table.first, min(table.first + _SAMPLE_ROWS, len(table.grid.rows)))
-    return table.grid.column(position, rows)
+    rows = range(table.first, min(table.first + _SAMPLE_ROWS, len(table.sheet.rows)))
+    return table.sheet.column(position, rows)
 
 
 def _mostly(cells: list[str], test: Callable[[str], object]) -> bool:
@@ -64,21 +64,23 @@ def _is_date(parts: Parts | None) -> bool:
     return parts is not None and any(day_number(parts.date, order) is not None for order in ("dmy", "mdy", "ymd"))
 
 
-def _by_fields(grid: Grid) -> Table | None:
+def _by_fields(sheet: Sheet) -> Table | None:
     """Year, month and day in columns of their own, in a table that has no time stamps."""
-    for at, row in enumerate(grid.rows[: min(_SAMPLE_ROWS, len(grid.rows) - 1)]):
+    for at, row in enumerate(sheet.rows[: min(_SAMPLE_ROWS, len(sheet.rows) - 1)]):
         if any(map(str.isalpha, row[:_SAMPLE_COLUMNS])):
             found = [field_column(row[:_SAMPLE_COLUMNS], name) for name in ("year", "month", "day")]
             time = TimeColumns(tuple(position for position in found if position is not None))
-            below = [each for each in range(at + 1, min(at + 4, len(grid.rows))) if len(time.date) == 3]
+            below = [each for each in range(at + 1, min(at + 4, len(sheet.rows))) if len(time.date) == 3]
             for first in below:
-                if time.date_parts(grid.rows[first]) and not any(map(split_stamp, grid.rows[first][:_SAMPLE_COLUMNS])):
-                    return _table(grid, first, time)
+                if time.date_parts(sheet.rows[first]) and not any(
+                    map(split_stamp, sheet.rows[first][:_SAMPLE_COLUMNS])
+                ):
+                    return _table(sheet, first, time)
     return None
 
 
-def _by_stamps(grid: Grid, is_serial: bool) -> Table | None:
-    rows = [row[:_SAMPLE_COLUMNS] for row in grid.rows[:_SAMPLE_ROWS]]
+def _by_stamps(sheet: Sheet, is_serial: bool) -> Table | None:
+    rows = [row[:_SAMPLE_COLUMNS] for row in sheet.rows[:_SAMPLE_ROWS]]
     split = serial_parts if is_serial else split_stamp
     dated = [{at for at, cell in enumerate(row) if len(cell) > 4 and _is_date(split(cell))} for row in rows]
     counts = Counter(position for positions in dated for position in positions)
@@ -89,11 +91,11 @@ def _by_stamps(grid: Grid, is_serial: bool) -> Table | None:
         return None
 
     def has_value(at: int) -> bool:
-        return any(is_number(cell) for each, cell in enumerate(grid.rows[at]) if each != position)
+        return any(is_number(cell) for each, cell in enumerate(sheet.rows[at]) if each != position)
 
     def goes_on(at: int) -> bool:
         # A date may stand only in its day's first row.
-        return at < len(rows) and (position in dated[at] or (not grid.column(position, [at])[0] and has_value(at)))
+        return at < len(rows) and (position in dated[at] or (not sheet.column(position, [at])[0] and has_value(at)))
 
     starts = [at for at in range(len(rows)) if position in dated[at]]
     with_value = [at for at in starts if has_value(at)]
@@ -101,17 +103,17 @@ def _by_stamps(grid: Grid, is_serial: bool) -> Table | None:
     while first and position in dated[first - 1] and (len(rows[first - 1]) > 1 or first > 1):
         first -= 1
     # A damaged stamp in the first rows must be reported, not taken for a title.
-    while first > 1 and has_value(first - 1) and re.match(r"\d+\D\d+\D\d", grid.column(position, [first - 1])[0]):
+    while first > 1 and has_value(first - 1) and re.match(r"\d+\D\d+\D\d", sheet.column(position, [first - 1])[0]):
         first -= 1
-    return _table(grid, first, TimeColumns((position,), is_serial))
+    return _table(sheet, first, TimeColumns((position,), is_serial))
 
 
-def _table(grid: Grid, first: int, time: TimeColumns) -> Table:
-    width = max(_filled_width(row) for row in grid.rows[first : first + _SAMPLE_ROWS])
-    header = _header(grid.rows[max(0, first - 3) : first], width, time)
+def _table(sheet: Sheet, first: int, time: TimeColumns) -> Table:
+    width = max(_filled_width(row) for row in sheet.rows[first : first + _SAMPLE_ROWS])
+    header = _header(sheet.rows[max(0, first - 3) : first], width, time)
     padded = [*header, *[""] * (width - len(header))]
     headings = [" ".join(heading.split()) or f"column {at + 1}" for at, heading in enumerate(padded)]
-    return Table(grid, first, headings, len(header), time)
+    return Table(sheet, first, headings, len(header), time)
 
 
 def _filled_width(row: Row) -> int:
@@ -156,13 +158,13 @@ def _with_best_stamp_column(table: Table) -> Table:
     best = max(rivals, key=merit)
     has_end = any(merit(best)[0] > merit(at)[0] for at in rivals)
     if len(rivals) > 1:
-        table.grid.notes.append(f"Times come from the column '{table.headings[best]}'. `time_column` chooses another.")
+        table.sheet.notes.append(f"Times come from the column '{table.headings[best]}'. `time_column` chooses another.")
     return replace(table, time=TimeColumns((best,)), has_end_column=has_end)
 
 
 def _with_time_of_day(table: Table) -> Table:
-    grid, time = table.grid, table.time
-    parts = [time.date_parts(row) for row in grid.rows[table.first : table.first + _SAMPLE_ROWS]]
+    sheet, time = table.sheet, table.time
+    parts = [time.date_parts(row) for row in sheet.rows[table.first : table.first + _SAMPLE_ROWS]]
     if len({each.time for each in parts if each}) > 1:
         return table
     others = [at for at in range(min(len(table.headings), _SAMPLE_COLUMNS)) if at not in time.date]
@@ -187,20 +189,20 @@ def _with_time_of_day(table: Table) -> Table:
 
 def _one_row_a_time(table: Table, times: list[str]) -> Table:
     """From a table with a row for each day and a column for each time of day."""
-    grid = table.grid
+    sheet = table.sheet
     timed = [at for at, time in enumerate(times) if split_time(time)]
     fixed = [at for at in range(len(times)) if at not in timed]
     # Times that run from after midnight up to 00:00 end their intervals.
     clock = {at: "24:00" if at == timed[-1] and re.fullmatch(r"0?0:00(:00)?", times[at]) else times[at] for at in timed}
-    rows, lines = grid.rows[: table.first], grid.lines[: table.first]
-    for row, line in zip(grid.rows[table.first :], grid.lines[table.first :], strict=True):
+    rows, lines = sheet.rows[: table.first], sheet.lines[: table.first]
+    for row, line in zip(sheet.rows[table.first :], sheet.lines[table.first :], strict=True):
         cells = (*row, *[""] * (len(times) - len(row)))
         labels = [cells[at] for at in fixed]
         rows += [(*labels, clock[at], cells[at]) for at in timed]
         lines += [line] * len(timed)
-    grid.notes.append("Each row is a day, with a column for each time.")
+    sheet.notes.append("Each row is a day, with a column for each time.")
     headings = [*(table.headings[at] for at in fixed), "time", "value"]
     time = replace(table.time, date=tuple(fixed.index(at) for at in table.time.date), time=len(fixed))
     return Table(
-        replace(grid, rows=rows, lines=lines), table.first, headings, len(headings), time, value_column=len(fixed) + 1
+        replace(sheet, rows=rows, lines=lines), table.first, headings, len(headings), time, value_column=len(fixed) + 1
     )

@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 from planner.common.zones import as_minutes
-from planner.series.files.problem import Problem
+from planner.series.files.errors import ReadError
 from tests.series.samples import HOURS, VALUES, read, said, start, table
 
 ROW = "{t:%Y-%m-%d %H:%M},{v}"
@@ -89,7 +89,7 @@ def test_stamps_without_clock_changes_are_standard_time(tmp_path):
 @pytest.mark.parametrize("wrong", ["UTC", "Europe/London"])
 def test_a_zone_that_contradicts_the_file_is_refused(tmp_path, date, wrong):
     times, values = around("Europe/Berlin", date, "h")
-    with pytest.raises(Problem, match="Correct `timezone`"):
+    with pytest.raises(ReadError, match="Correct `timezone`"):
         read(tmp_path, table(ROW, times=times, values=values), timezone=wrong)
 
 
@@ -107,7 +107,7 @@ def test_short_gaps_are_bridged_and_long_ones_copied_from_the_week_before(tmp_pa
     reading = read(tmp_path, content)
     np.testing.assert_allclose(reading.values[:, 0], values)
     assert "Filled 26 missing values" in said(reading)
-    with pytest.raises(Problem, match=r"24 hours from 2024-02-29 00:00.*max_gap_hours = 24"):
+    with pytest.raises(ReadError, match=r"24 hours from 2024-02-29 00:00.*max_gap_hours = 24"):
         read(tmp_path, content, max_gap_hours=23)
 
 
@@ -120,7 +120,7 @@ def test_empty_ends_are_filled_only_to_complete_a_day(tmp_path):
 def test_repeats(tmp_path):
     assert "Dropped 48 repeated rows" in said(read(tmp_path, table(ROW) + table(ROW, "")))
     content = table(ROW, values=[1] * 48) + "2024-01-12 05:00,5\n"
-    with pytest.raises(Problem, match=r"line 7 and line 50 .* `repeats"):
+    with pytest.raises(ReadError, match=r"line 7 and line 50 .* `repeats"):
         read(tmp_path, content)
     found = [read(tmp_path, content, repeats=rule).values[5, 0] for rule in ("first", "last", "mean", "sum")]
     assert found == [1, 5, 3, 6]
@@ -135,7 +135,7 @@ def test_a_change_of_step_keeps_the_energy(tmp_path, ends):
 
 def test_a_placeholder_is_not_taken_as_a_reading(tmp_path):
     content = table(ROW, values=[5, 5, -9999, *[5] * 45])
-    with pytest.raises(Problem, match=r"line 4.*missing = \[-9999\]"):
+    with pytest.raises(ReadError, match=r"line 4.*missing = \[-9999\]"):
         read(tmp_path, content)
     assert read(tmp_path, content, missing=[-9999]).values.min() == 5
     assert read(tmp_path, content, missing=[]).values.min() == -9999
@@ -143,7 +143,7 @@ def test_a_placeholder_is_not_taken_as_a_reading(tmp_path):
 
 def test_a_running_total_is_not_taken_as_energy_per_interval(tmp_path):
     content = table(ROW, "time,kWh", values=50_000 + 3 * np.arange(48))
-    with pytest.raises(Problem, match="cumulative = true"):
+    with pytest.raises(ReadError, match="cumulative = true"):
         read(tmp_path, content)
     assert read(tmp_path, content, cumulative=True).values[:, 0].tolist() == [3] * 47
 

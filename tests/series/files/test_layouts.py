@@ -12,8 +12,8 @@ from openpyxl import Workbook
 
 from planner.common.errors import InputError
 from planner.common.units import unit_in
-from planner.series.files import cells, workbook
-from planner.series.files.problem import Problem
+from planner.series.files import formats, sheet, workbook
+from planner.series.files.errors import ReadError
 from tests.series.samples import HOURS, VALUES, read, said, start, table
 
 ISO = "{t:%Y-%m-%d %H:%M},{v}"
@@ -129,7 +129,7 @@ def test_excel_with_a_cover_sheet_and_cells_of_date_and_time(tmp_path):
 
 def test_excel_with_two_tables_needs_a_sheet(tmp_path):
     content = excel(*((name, [[t, v] for t in HOURS.to_pydatetime()]) for name, v in (("A", 1), ("B", 2))))
-    with pytest.raises(Problem, match='sheet = "A"'):
+    with pytest.raises(ReadError, match='sheet = "A"'):
         read(tmp_path, content)
     assert read(tmp_path, content, sheet="b").values.mean() == 2
 
@@ -142,20 +142,20 @@ def test_old_excel_format(tmp_path):
 
 def test_long_format_names_its_cure(tmp_path):
     content = table("{t},North,7,{v}\n{t},Süd,8,1", "time,Zone,id,Price ($/MWHr)")
-    with pytest.raises(Problem, match=r'where = \{ "Zone" = "North" \}'):
+    with pytest.raises(ReadError, match=r'where = \{ "Zone" = "North" \}'):
         read(tmp_path, content, column="price")
     np.testing.assert_allclose(read(tmp_path, content, column="price", where={"zone": "north"}).values[:, 0], VALUES)
     assert read(tmp_path, content, column="4", where={"id": 8}).values.max() == 1
-    with pytest.raises(Problem, match="Did you mean 'Süd'"):
+    with pytest.raises(ReadError, match="Did you mean 'Süd'"):
         read(tmp_path, content, column="price", where={"Zone": "Süds"})
 
 
 def test_a_whole_heading_comes_before_a_part(tmp_path):
     content = table("{t},1,2,3", "time,P (W),Pmax,Pmin")
     assert read(tmp_path, content, column="P").values.max() == 1
-    with pytest.raises(Problem, match="fits 2 columns"):
+    with pytest.raises(ReadError, match="fits 2 columns"):
         read(tmp_path, content, column="Pm")
-    with pytest.raises(Problem, match="several columns"):
+    with pytest.raises(ReadError, match="several columns"):
         read(tmp_path, content)
 
 
@@ -220,7 +220,7 @@ def test_signs_of_accountants(tmp_path):
 
 def test_an_unclear_decimal_mark_is_never_guessed(tmp_path):
     content = table("{t};{v}", "time;value", HOURS[:3], ["987", "1.234", "2.500"])
-    with pytest.raises(Problem, match="decimal ="):
+    with pytest.raises(ReadError, match="decimal ="):
         read(tmp_path, content)
     assert read(tmp_path, content, decimal=",").values.max() == 2500
     assert read(tmp_path, content, decimal=".").values.min() == 1.234
@@ -230,7 +230,7 @@ def test_an_unclear_decimal_mark_is_never_guessed(tmp_path):
 
 def test_an_unclear_date_order_is_never_guessed(tmp_path):
     content = table("{t:%d/%m/%Y %H:%M},{v}", times=HOURS[:24], values=VALUES[:24])
-    with pytest.raises(Problem, match="date_order"):
+    with pytest.raises(ReadError, match="date_order"):
         read(tmp_path, content)
     assert start(read(tmp_path, content, date_order="mdy")) == "2024-12-01 00:00"
 
@@ -274,7 +274,7 @@ def with_line(number, line):
     ],
 )
 def test_faults_name_their_place(tmp_path, content, message):
-    with pytest.raises(Problem, match=message):
+    with pytest.raises(ReadError, match=message):
         read(tmp_path, content)
 
 
@@ -282,8 +282,8 @@ def test_faults_name_their_place(tmp_path, content, message):
     ("limit", "value"), [("MAX_ROWS", 40), ("MAX_CELLS", 90), ("MAX_COLUMNS", 1), ("MAX_FILE_MB", 1e-4)]
 )
 def test_limits(tmp_path, monkeypatch, limit, value):
-    monkeypatch.setattr(cells, limit, value)
-    with pytest.raises((Problem, InputError), match="over the limit"):
+    monkeypatch.setattr(formats if limit == "MAX_FILE_MB" else sheet, limit, value)
+    with pytest.raises((ReadError, InputError), match="over the limit"):
         read(tmp_path, PLAIN)
 
 
@@ -292,5 +292,5 @@ def test_a_workbook_is_measured_before_it_is_unpacked(tmp_path, monkeypatch):
     with zipfile.ZipFile(content, "w", zipfile.ZIP_DEFLATED) as archive:
         archive.writestr("sheet.xml", " " * 2_000_000)
     monkeypatch.setattr(workbook, "MAX_UNPACKED_MB", 1)
-    with pytest.raises(Problem, match="unpacks to over the limit"):
+    with pytest.raises(ReadError, match="unpacks to over the limit"):
         read(tmp_path, content.getvalue())
