@@ -12,7 +12,7 @@ from solvers.opf.batch.program import Program, Shape, program_for
 from solvers.opf.batch.sqp import Blocks, Findings, solve_blocks
 from solvers.opf.batch.working_set import WorkingSet
 from solvers.opf.batch.workspace import RowPattern
-from solvers.opf.problem.problems import Problems, Solution, reactive_room_mvar
+from solvers.opf.problem.problems import Ends, Problems, Solution, reactive_room_mvar
 from solvers.simd.lanes import WIDTH, from_lanes, scratch, to_lanes
 
 
@@ -87,6 +87,9 @@ def solve_constrained(
     solution.p_mw[:count, :, devices.scheduled] = power[..., c:]
     discharge = z[:, program.discharge]
     solution.overlap[:count] = np.minimum(discharge, discharge - x[..., c:])
+    if plan := problems.scheduling:
+        start_h = plan.start_h[:count] if plan.ends is Ends.GIVEN and plan.start_h is not None else z[:, program.start]
+        solution.start_h[:count] = np.clip(start_h, 0, plan.usable_h[:count])
     # A held voltage's reactive power has a bound only to keep the iterates finite.
     solution.status[:count][(np.abs(x[..., a:b]) > 0.99).any(axis=(1, 2))] = Status.UNCONVERGED
     return solution
@@ -108,7 +111,15 @@ def _shape(problems: Problems) -> Shape:
         return Shape(*shape)
     peaks = tuple(tuple(np.flatnonzero(intervals).tolist()) for intervals in plan.peak_intervals)
     return Shape(
-        *shape, plan.steps_per_day, plan.charge_efficiency, plan.discharge_efficiency, bool(plan.direction.any()), peaks
+        *shape,
+        plan.steps_per_day,
+        plan.charge_efficiency,
+        plan.discharge_efficiency,
+        bool(plan.direction.any()),
+        peaks,
+        plan.ends,
+        plan.wear_price is not None,
+        plan.paid_peak_mw is not None,
     )
 
 
@@ -136,6 +147,8 @@ def _blocks(
         largest_price = np.maximum(largest_price, problems.curtailment_price.max(axis=(1, 2))[:, None])
     if plan and plan.peak_price.size:
         largest_price = np.maximum(largest_price, plan.peak_price.sum(axis=1, keepdims=True) / intervals)
+    if plan and plan.wear_price is not None:
+        largest_price = np.maximum(largest_price, plan.wear_price.max(axis=(1, 2), initial=0)[:, None])
     largest_price = np.where(largest_price > 0, largest_price, 1.0)
     reach_mw = (rating_mva * np.where(devices.scheduled | devices.curtailable, 1, 0.1)).sum(axis=2)
     unit = 1 / (largest_price * np.where(reach_mw > 0, reach_mw, 1.0))
@@ -150,12 +163,22 @@ def _blocks(
         available = (problems.p_mw / rating_mva)[..., devices.curtailable & devices.reactive]
         numbers |= {"curtailment": cost * unit[..., None], "available": available, "minus_available": -available}
     if plan:
+        levels = intervals + (plan.ends is Ends.FREE) - (plan.ends is Ends.GIVEN)
+        if plan.ends is Ends.GIVEN:
+            assert plan.start_h is not None and plan.end_h is not None
+            given_h = np.stack([-plan.start_h, plan.end_h], axis=1)
+            numbers["given_energy"] = given_h if intervals > 1 else given_h.sum(axis=1)
+        if plan.wear_price is not None:
+            drawn_mw = rating_mva[..., devices.scheduled] / plan.discharge_efficiency
+            numbers["wear"] = plan.wear_price * drawn_mw * unit[..., None]
+        if plan.paid_peak_mw is not None:
+            numbers["paid_peak"] = plan.paid_peak_mw
         # The direction row is charge + discharge <= 1 where either is allowed, else it shuts one of them off.
         numbers |= {
             "direction_discharge": np.where(plan.direction == 0, 2.0, 1.0),
             "direction_net": np.where(plan.direction < 0, 0.0, -1.0),
             "direction_constant": np.where(plan.direction == 0, -1.0, -1e-9),
-            "stored_energy": np.repeat(-plan.usable_h[:, None], intervals, axis=1),
+            "stored_energy": np.repeat(-plan.usable_h[:, None], levels, axis=1),
             "daily_energy": np.repeat(-plan.usable_h[:, None], intervals // plan.steps_per_day, axis=1),
             "peak_price": (plan.peak_price + 1e-9 * largest_price) * unit,
         }

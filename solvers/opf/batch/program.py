@@ -14,6 +14,7 @@ import numpy as np
 from solvers.opf.batch.sparse import Pattern
 from solvers.opf.batch.sqp import PENALTY, Template
 from solvers.opf.batch.workspace import Places, RowPattern, places_for
+from solvers.opf.problem.problems import Ends
 
 
 @dataclass(frozen=True)
@@ -33,6 +34,9 @@ class Shape:
     discharge_efficiency: float = 1.0
     directed: bool = False  # whether any battery is held to one direction
     peaks: tuple[tuple[int, ...], ...] = ()  # the intervals of each
+    ends: Ends = Ends.DAILY_CYCLE
+    wear_priced: bool = False
+    peaks_partly_paid: bool = False
 
 
 @dataclass(frozen=True)
@@ -47,6 +51,7 @@ class Program:
     variable: np.ndarray  # [interval, control]
     first_pair: np.ndarray  # [interval]
     discharge: np.ndarray  # [interval, battery]: its variable
+    start: np.ndarray  # [battery]: the variable of its first stored energy; empty where the ends are given
     import_row: np.ndarray
     import_interval: np.ndarray
     patches: tuple[str, ...]  # the names of the per-problem numbers, in the order of `template.patch_place`
@@ -103,16 +108,25 @@ def program_for(shape: Shape) -> Program:
     active: list[list[int]] = []
     import_rows: list[tuple[int, int]] = []
 
-    def balance(now: int, before: int) -> None:
+    cycle = {Ends.DAILY_CYCLE: shape.steps_per_day, Ends.CYCLE: shape.intervals}.get(shape.ends)
+    start = [build.unknown() for _ in range(batteries)] if shape.ends is Ends.FREE else []
+    for energy in start:
+        build.row({energy: -1.0})
+        build.row({energy: 1.0}, "stored_energy")
+
+    def balance(now: int, before: list[int]) -> None:
         # With charge = discharge - p, the store gains η_ch · charge - discharge / η_dch.
         loss = 1 / shape.discharge_efficiency - shape.charge_efficiency
         for unit in range(batteries):
             flows = [(active[now][unit], step_h * shape.charge_efficiency), (discharge[now][unit], step_h * loss)]
-            build.equality([(stored[now][unit], 1), (stored[before][unit], -1), *flows])
+            levels = [(level[unit], sign) for level, sign in ((stored[now], 1), (before, -1)) if level]
+            build.equality([*levels, *flows], 0.0 if len(levels) == 2 else "given_energy")
 
     for interval in range(shape.intervals):
-        discharge.append([build.unknown() for _ in range(batteries)])
-        stored.append([build.unknown() for _ in range(batteries)])
+        discharge.append([build.unknown("wear" if shape.wear_priced else 0.0) for _ in range(batteries)])
+        # A given level is a constant. As a variable it would often be pinned to a bound, which stalls the solver.
+        given = shape.ends is Ends.GIVEN and interval == shape.intervals - 1
+        stored.append([] if given else [build.unknown() for _ in range(batteries)])
         controls.append(_add_devices(build, shape, discharge[-1], stored[-1]))
         active.append(controls[-1][len(controls[-1]) - batteries :])
         elastic.append(build.unknown(PENALTY))
@@ -124,10 +138,13 @@ def program_for(shape: Shape) -> Program:
             imported = build.unknown("import_premium")
             build.row({imported: -1.0})
             import_rows.append((interval, build.row(network | {imported: -1.0})))
-        if step := interval % shape.steps_per_day:
-            balance(interval, interval - 1)
-        if step == shape.steps_per_day - 1:
-            balance(interval - step, interval)
+        if interval % (cycle or shape.intervals):
+            balance(interval, stored[interval - 1])
+        elif not cycle:
+            balance(0, start)
+        if cycle and interval % cycle == cycle - 1:
+            balance(interval + 1 - cycle, stored[interval])
+        if (step := interval % shape.steps_per_day) == shape.steps_per_day - 1:
             for unit in range(batteries):
                 unused = build.unknown()
                 build.row({unused: -1.0})
@@ -135,10 +152,12 @@ def program_for(shape: Shape) -> Program:
                 build.equality([*drawn, (unused, 1)], "daily_energy")
     for intervals in shape.peaks:
         peak = build.unknown("peak_price")
-        build.row({peak: -1.0})
+        build.row({peak: -1.0}, "paid_peak" if shape.peaks_partly_paid else 0.0)
         import_rows += [(t, build.row({**dict.fromkeys(controls[t], 0.0), peak: -1.0})) for t in intervals]
     cliques = [build.clique([*variables, slack]) for variables, slack in zip(controls, elastic, strict=True)]
-    return _compile(build, shape, np.array(controls, dtype=int), cliques, elastic, discharge, sorted(import_rows))
+    start = stored[cycle - 1] if cycle else start
+    variables = np.array(controls, dtype=int)
+    return _compile(build, shape, variables, cliques, elastic, discharge, start, sorted(import_rows))
 
 
 def _add_devices(build: _Builder, shape: Shape, discharge: list[int], stored: list[int]) -> list[int]:
@@ -155,14 +174,15 @@ def _add_devices(build: _Builder, shape: Shape, discharge: list[int], stored: li
         build.row({share: -1.0})
         if device in reactive:
             build.circle(share, "available", "minus_available", reactive[device])
-    for (device, p), out, energy in zip(active.items(), discharge, stored, strict=True):
+    for battery, ((device, p), out) in enumerate(zip(active.items(), discharge, strict=True)):
         build.circle(p, 0.0, 1.0, reactive.get(device))
         build.row({out: -1.0})
         build.row({out: -1.0, p: 1.0})
         if shape.directed:
             build.row({out: "direction_discharge", p: "direction_net"}, "direction_constant")
-        build.row({energy: -1.0})
-        build.row({energy: 1.0}, "stored_energy")
+        if stored:
+            build.row({stored[battery]: -1.0})
+            build.row({stored[battery]: 1.0}, "stored_energy")
     return [*reactive.values(), *held, *curtailed.values(), *active.values()]
 
 
@@ -202,6 +222,7 @@ def _compile(
     cliques: list[int],
     elastic: list[int],
     discharge: list[list[int]],
+    start: list[int],
     import_rows: list[tuple[int, int]],
 ) -> Program:
     pattern, slot = _pattern(build)
@@ -245,6 +266,7 @@ def _compile(
         variable=controls.astype(np.uint32),
         first_pair=first_pair[cliques],
         discharge=np.array(discharge, dtype=int),
+        start=np.array(start, dtype=int),
         import_row=_indices(row for _, row in import_rows),
         import_interval=np.array([interval for interval, _ in import_rows], dtype=np.int64),
         patches=tuple(dict.fromkeys(name for name, _ in named)),

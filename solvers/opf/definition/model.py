@@ -12,7 +12,7 @@ import pyomo.environ as pyo
 from scipy.sparse import csr_array
 
 from networks.sections import LimitKind, Section
-from solvers.opf.problem.problems import Devices, Problems
+from solvers.opf.problem.problems import Devices, Ends, Problems
 
 
 def build_model(problems: Problems) -> pyo.ConcreteModel:
@@ -114,7 +114,7 @@ def add_network_limits(block: Any, section: Section, max_import_mw: float) -> No
 
 
 def add_storage(model: Any, problems: Problems) -> None:
-    """Cyclic stored energy within the usable capacity, of which at most one is drawn a day. All per MW of rating."""
+    """Stored energy within the usable capacity, of which at most one is drawn a day. All per MW of rating."""
     plan, devices = problems.scheduling, problems.devices
     assert plan is not None
     batteries, intervals = np.flatnonzero(devices.scheduled).tolist(), list(model.at)
@@ -124,16 +124,29 @@ def add_storage(model: Any, problems: Problems) -> None:
     model.discharge = pyo.Var(intervals, batteries, bounds=(0, None))
     model.stored_h = pyo.Var(intervals, batteries, bounds=(0, None))
     model.storage = pyo.ConstraintList()
+    if plan.ends in (Ends.GIVEN, Ends.FREE):
+        model.start_h = pyo.Var(batteries, bounds=(0, None))
     for unit in batteries:
         for day in (intervals[start : start + steps] for start in intervals[::steps]):
-            for before, t in zip(day[-1:] + day[:-1], day, strict=True):
+            for t in day:
                 charge, discharge = model.charge[t, unit], model.discharge[t, unit]
                 gain = plan.charge_efficiency * charge - discharge / plan.discharge_efficiency
                 model.storage.add(model.at[t].p[unit] == float(devices.rating_mva[unit]) * (discharge - charge))
-                model.storage.add(model.stored_h[t, unit] == model.stored_h[before, unit] + step_h * gain)
+                model.storage.add(model.stored_h[t, unit] == stored_before(model, problems, t, unit) + step_h * gain)
                 model.storage.add(charge + discharge <= 1)
             drawn_h = sum(model.discharge[t, unit] for t in day) * step_h / plan.discharge_efficiency
             model.storage.add(drawn_h <= model.usable_h[unit])
+
+
+def stored_before(model: Any, problems: Problems, t: int, unit: int) -> Any:
+    """The variable that holds a battery's stored energy at the start of interval t."""
+    plan = problems.scheduling
+    assert plan is not None
+    if plan.ends is Ends.DAILY_CYCLE and t % plan.steps_per_day == 0:
+        return model.stored_h[t + plan.steps_per_day - 1, unit]
+    if t > 0:
+        return model.stored_h[t - 1, unit]
+    return model.stored_h[len(model.at) - 1, unit] if plan.ends is Ends.CYCLE else model.start_h[unit]
 
 
 def add_objective(model: Any, problems: Problems) -> None:
@@ -156,4 +169,9 @@ def add_objective(model: Any, problems: Problems) -> None:
         cost += model.peak_price[peak] * model.peak_mw[peak]
         for t in np.flatnonzero(intervals).tolist():
             model.billing.add(model.peak_mw[peak] >= model.at[t].import_mw)
+    if problems.scheduling and problems.scheduling.wear_price is not None:
+        model.wear_price = pyo.Var(model.discharge.index_set())
+        for t, unit in model.discharge:
+            drawn_mw = float(problems.devices.rating_mva[unit]) / problems.scheduling.discharge_efficiency
+            cost += model.wear_price[t, unit] * drawn_mw * model.discharge[t, unit]
     model.cost = pyo.Objective(expr=cost)

@@ -7,9 +7,9 @@ import pyomo.environ as pyo
 
 from solvers.common.ipopt import IpoptSolver
 from solvers.common.status import Status
-from solvers.opf.definition.model import build_model
+from solvers.opf.definition.model import build_model, stored_before
 from solvers.opf.problem.limits import COLLAPSE, IMPORT_LIMIT, LIMIT_TOLERANCE
-from solvers.opf.problem.problems import Problems, Solution, reactive_room_mvar
+from solvers.opf.problem.problems import Ends, Problems, Solution, reactive_room_mvar
 
 # Tried in turn while Ipopt neither converges nor finds the problem infeasible.
 _ATTEMPTS: tuple[dict[str, Any], ...] = ({"max_iter": 150}, {"mu_strategy": "monotone", "max_iter": 1000})
@@ -85,12 +85,22 @@ def _load(model: Any, problems: Problems, index: int, allowed_excess: float | No
     if plan:
         for peak, variable in model.peak_price.items():
             variable.fix(float(plan.peak_price[index, peak] * unit) + tiny)
+            if plan.paid_peak_mw is not None:
+                model.peak_mw[peak].setlb(float(plan.paid_peak_mw[index, peak]))
         for battery, device in enumerate(model.usable_h):
             model.usable_h[device].fix(float(plan.usable_h[index, battery]))
             for t, direction in enumerate(plan.direction[index, :, battery]):
                 model.stored_h[t, device].setub(float(plan.usable_h[index, battery]))
                 model.charge[t, device].setub(0 if direction > 0 else None)
                 model.discharge[t, device].setub(0 if direction < 0 else None)
+                if plan.wear_price is not None:
+                    model.wear_price[t, device].fix(float(plan.wear_price[index, t, battery] * unit))
+            if plan.ends is Ends.FREE:
+                model.start_h[device].setub(float(plan.usable_h[index, battery]))
+            elif plan.ends is Ends.GIVEN:
+                assert plan.start_h is not None and plan.end_h is not None
+                model.start_h[device].fix(float(plan.start_h[index, battery]), skip_validation=True)
+                model.stored_h[len(price) - 1, device].fix(float(plan.end_h[index, battery]), skip_validation=True)
 
 
 def _start_from(model: Any, problems: Problems, index: int, start: Solution, solver: IpoptSolver) -> None:
@@ -130,6 +140,8 @@ def _read(model: Any, problems: Problems, index: int, solution: Solution) -> flo
             solution.overlap[index, t] = [
                 min(model.charge[t, u].value, model.discharge[t, u].value) for u in model.usable_h
             ]
+    if problems.scheduling:
+        solution.start_h[index] = [stored_before(model, problems, 0, unit).value for unit in model.usable_h]
     # The import comes last, where IMPORT_LIMIT points.
     limits = problems.section.limits
     excess = np.c_[limits.excess(limits.values(voltage)), solution.import_mw[index] - problems.max_import_mw]

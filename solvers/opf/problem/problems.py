@@ -1,6 +1,7 @@
 """What both engines take and give."""
 
 from dataclasses import dataclass, fields, replace
+from enum import Enum, auto
 from typing import Self
 
 import numpy as np
@@ -20,6 +21,15 @@ class Devices:
     scheduled: np.ndarray  # a battery whose active power the OPF sets
 
 
+class Ends(Enum):
+    """What holds for the stored energy at the ends of a problem. Only a daily cycle lets it jump at midnight."""
+
+    DAILY_CYCLE = auto()  # each day ends at the level at which it starts
+    CYCLE = auto()  # the problem ends at the level at which it starts
+    GIVEN = auto()  # it starts at `start_h` and ends at `end_h`
+    FREE = auto()  # it starts and ends at any level
+
+
 @dataclass(frozen=True)
 class Scheduling:
     """What couples the intervals of a problem. Powers are shares of a battery's rating."""
@@ -31,6 +41,17 @@ class Scheduling:
     direction: np.ndarray  # [problem, interval, battery]: 1 only discharge, -1 only charge, 0 either
     peak_price: np.ndarray  # [problem, peak]: per MW of the highest import among a peak's intervals
     peak_intervals: np.ndarray  # [peak, interval]: true or false
+    ends: Ends = Ends.DAILY_CYCLE
+    start_h: np.ndarray | None = None  # [problem, battery]: MWh stored per MW of rating, where the ends are given
+    end_h: np.ndarray | None = None
+    wear_price: np.ndarray | None = None  # [problem, interval, battery]: cost of drawing 1 MW from the store
+    paid_peak_mw: np.ndarray | None = None  # [problem, peak]: import up to this level costs no demand charge
+
+    def take(self, chosen: np.ndarray) -> Self:
+        """The scheduling of some of the problems."""
+        by_problem = ("usable_h", "direction", "peak_price", "start_h", "end_h", "wear_price", "paid_peak_mw")
+        given = [name for name in by_problem if getattr(self, name) is not None]
+        return replace(self, **{name: getattr(self, name)[chosen] for name in given})
 
 
 @dataclass(frozen=True)
@@ -56,12 +77,6 @@ class Problems:
 
     def take(self, chosen: np.ndarray) -> Self:
         """Some of the problems."""
-        scheduling = self.scheduling and replace(
-            self.scheduling,
-            usable_h=self.scheduling.usable_h[chosen],
-            direction=self.scheduling.direction[chosen],
-            peak_price=self.scheduling.peak_price[chosen],
-        )
         return replace(
             self,
             injection_mva=self.injection_mva[chosen],
@@ -69,7 +84,7 @@ class Problems:
             price=self.price[chosen],
             curtailment_price=self.curtailment_price[chosen],
             export_price=None if self.export_price is None else self.export_price[chosen],
-            scheduling=scheduling,
+            scheduling=self.scheduling and self.scheduling.take(chosen),
             period=0,
         )
 
@@ -79,9 +94,16 @@ class Problems:
         price = self.price if self.export_price is None else np.where(power > 0, self.price, self.export_price)
         curtailed = (self.p_mw - solution.p_mw) * self.devices.curtailable
         cost = (price * power).sum(axis=1) + (self.curtailment_price * curtailed).sum(axis=(1, 2))
-        if self.scheduling:
-            for price, intervals in zip(self.scheduling.peak_price.T, self.scheduling.peak_intervals, strict=True):
-                cost = cost + price * power[:, intervals].max(axis=1, initial=0)
+        if not (scheduling := self.scheduling):
+            return cost
+        for peak, intervals in enumerate(scheduling.peak_intervals):
+            paid_mw = 0.0 if scheduling.paid_peak_mw is None else scheduling.paid_peak_mw[:, peak, None]
+            cost = cost + scheduling.peak_price[:, peak] * (power[:, intervals] - paid_mw).max(axis=1, initial=0)
+        if scheduling.wear_price is not None:
+            batteries = self.devices.scheduled
+            overlap_mw = solution.overlap * self.devices.rating_mva[batteries]
+            drawn_mw = (np.maximum(solution.p_mw[..., batteries], 0) + overlap_mw) / scheduling.discharge_efficiency
+            cost = cost + (scheduling.wear_price * drawn_mw).sum(axis=(1, 2))
         return cost
 
 
@@ -99,6 +121,7 @@ class Solution:
     interval: np.ndarray  # [problem]: where
     excess: np.ndarray  # [problem]: by how much
     by_ipopt: np.ndarray  # [problem]
+    start_h: np.ndarray  # [problem, battery]: MWh stored per MW of rating when the first day starts
 
     @classmethod
     def blank(cls, problems: Problems) -> Self:
@@ -115,6 +138,7 @@ class Solution:
             interval=np.zeros(count, dtype=int),
             excess=np.zeros(count),
             by_ipopt=np.zeros(count, dtype=bool),
+            start_h=np.zeros((count, np.count_nonzero(problems.devices.scheduled))),
         )
 
     def put(self, chosen: np.ndarray, part: "Solution") -> None:

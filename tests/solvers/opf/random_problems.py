@@ -1,5 +1,6 @@
 """Seeded OPFs on radial and meshed feeders, from idle to far beyond their limits."""
 
+from dataclasses import replace
 from functools import cache
 
 import numpy as np
@@ -8,7 +9,7 @@ import pandapower.networks as pn
 from networks.convert import grid_from_pandapower
 from networks.sections import split
 from solvers.opf.problem.case import Case, Prices
-from solvers.opf.problem.problems import Devices
+from solvers.opf.problem.problems import Devices, Ends, Problems, Scheduling
 
 
 def _meshed_cigre():
@@ -86,3 +87,64 @@ def random_schedule(generator, case):
     """Any power in any interval, now and then exactly idle or at the rating."""
     shape = (len(case.load_factor), case.steps_per_day)
     return np.clip(generator.uniform(-1.1, 1.1, shape), -1, 1) * (generator.random(shape) < 0.8)
+
+
+def random_periods(name, generator, count, days, ends, steps=24, load=0.6, wider_pu=0.0, lowest_price=20.0):
+    """Problems of whole days with a daily rhythm, a solar plant, and one to three batteries that pay for wear.
+
+    Given ends are empty, full or in between.
+    """
+    section, load_mva, size_mw = feeder(name, wider_pu)
+    units, shape = generator.integers(1, 4), (count, days * steps)
+    hour = np.arange(days * steps) % steps * 24 / steps
+    evening = np.exp(-(((hour - 18) / 3) ** 2))
+    weather = np.repeat(generator.uniform(0.7, 1.1, (count, days)), steps, axis=1)
+    demand = load * weather * (0.5 + 0.5 * evening) * generator.uniform(0.95, 1.05, shape)
+    rating_mva = generator.uniform(0.2, 1, 1 + units) * size_mw
+    is_battery = np.arange(1 + units) > 0
+    p_mw = np.zeros((*shape, 1 + units))
+    p_mw[..., 0] = rating_mva[0] * np.maximum(np.cos((hour - 12) / 4), 0) * generator.uniform(0.3, 1, shape)
+    usable_h = generator.uniform(2, 4, (count, units))
+    start_h, end_h = usable_h * np.clip(generator.uniform(-1, 2, (2, count, units)), 0, 1)
+    return Problems(
+        section=section,
+        devices=Devices(
+            node=generator.choice(section.free_count, 1 + units, replace=False),
+            rating_mva=rating_mva,
+            reactive=np.ones(1 + units, dtype=bool),
+            curtailable=np.zeros(1 + units, dtype=bool),
+            scheduled=is_battery,
+        ),
+        injection_mva=load_mva * demand[..., None],
+        p_mw=p_mw,
+        price=generator.uniform(lowest_price, 90, shape) + 60 * evening,
+        curtailment_price=np.zeros(p_mw.shape),
+        scheduling=Scheduling(
+            steps_per_day=steps,
+            charge_efficiency=0.92,
+            discharge_efficiency=0.9,
+            usable_h=usable_h,
+            direction=np.zeros((*shape, units), dtype=int),
+            peak_price=np.zeros((count, 0)),
+            peak_intervals=np.zeros((0, days * steps), dtype=bool),
+            ends=ends,
+            start_h=start_h if ends is Ends.GIVEN else None,
+            end_h=end_h if ends is Ends.GIVEN else None,
+            wear_price=np.full((*shape, units), generator.choice([0.05, 20.0])),
+        ),
+    )
+
+
+def rescheduled(problems, **changes):
+    return replace(problems, scheduling=replace(problems.scheduling, **changes))
+
+
+def with_demand_charge(problems):
+    """One peak over all intervals, of which the problems have paid from nothing to more than they need."""
+    highest_mw = -problems.injection_mva.real.sum(axis=2).min(axis=1, keepdims=True)
+    return rescheduled(
+        problems,
+        peak_price=np.full((len(problems), 1), 4000.0),
+        peak_intervals=np.ones((1, problems.price.shape[1]), dtype=bool),
+        paid_peak_mw=highest_mw * np.linspace(0, 1.1, len(problems))[:, None],
+    )
