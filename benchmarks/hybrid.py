@@ -15,8 +15,8 @@ import planner
 from planner.common.progress import Progress
 from planner.kinds.hybrid.model import operate, prepare
 from planner.kinds.hybrid.study import HybridStudy
-from planner.kinds.one_site.job import Job, job_of
-from planner.kinds.one_site.outcome import cost_matrix
+from planner.kinds.one_site.cases import Cases, cases_of
+from planner.kinds.one_site.cash_flows import cost_matrix
 
 REPEATS = 5
 TARGET_SIZES = 10
@@ -38,16 +38,16 @@ def main() -> int:
     study = planner.example("hybrid").replace({"sweeps": [], "uncertainty.compare": []})
     assert isinstance(study, HybridStudy)
     microgrid = prepare(study)
-    job = microgrid.job()
-    sample, rate = job.samples[0], study.horizon.discount_rate
+    cases = microgrid.cases()
+    sample, rate = cases.samples[0], study.horizon.discount_rate
 
-    def mean_costs(sizes: Job) -> np.ndarray:
-        operated = operate(microgrid, sizes, sample, Progress()).operated(study, sizes)
+    def mean_costs(sizes: Cases) -> np.ndarray:
+        operated = operate(microgrid, sizes, sample, Progress()).cash_flows(study, sizes)
         return cost_matrix(sizes, operated, sample.design, rate, "").total_cost()
 
-    singles = [job_of(study, [size], None, job.samples) for size in job.energy_kwh[7::7]]
-    assert np.allclose([mean_costs(each)[0] for each in singles], mean_costs(job)[7::7], rtol=1e-12, atol=0)
-    together = cpu_seconds(lambda: mean_costs(job))
+    singles = [cases_of(study, [size], None, cases.samples) for size in cases.energy_kwh[7::7]]
+    assert np.allclose([mean_costs(each)[0] for each in singles], mean_costs(cases)[7::7], rtol=1e-12, atol=0)
+    together = cpu_seconds(lambda: mean_costs(cases))
     alone = cpu_seconds(lambda: [mean_costs(each) for each in singles]) / len(singles)
     whole_run = cpu_seconds(lambda: planner.run(study))
     print(f"one size alone: {alone:.3f} s")

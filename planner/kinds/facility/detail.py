@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 
 from planner.kinds.facility.model import FacilityInputs
-from planner.kinds.one_site.job import Job
-from planner.kinds.one_site.life import Life, audited_cells
+from planner.kinds.one_site.cases import Cases
+from planner.kinds.one_site.life import Life, audited_years
 from planner.results.audit import audit_record
 from planner.uncertainty.sample import Sample
 from solvers.storage.facility.one_cycle import Site, Tasks, solve_days
@@ -33,8 +33,10 @@ class _Year(NamedTuple):
     import_kw: np.ndarray
 
 
-def _year(inputs: FacilityInputs, site: Site, job: Job, sample: Sample, health: float, at: tuple[int, ...]) -> _Year:
-    years = inputs.years(job, sample, np.array([health]), tuple(np.array(at)[:, None]))
+def _year(
+    inputs: FacilityInputs, site: Site, cases: Cases, sample: Sample, health: float, at: tuple[int, ...]
+) -> _Year:
+    years = inputs.years(cases, sample, np.array([health]), tuple(np.array(at)[:, None]))
     period, day = (each.copy() for each in np.nonzero(inputs.billing.days))
     tasks = years.tasks(0 * day, day, solve_years(site, years, inputs.billing).cap_kw[0, period])
     solved = solve_days(site, tasks, with_schedules=True)
@@ -46,14 +48,14 @@ def _year(inputs: FacilityInputs, site: Site, job: Job, sample: Sample, health: 
     return _Year(tasks, period, count, solved.cost, solved.gap, load_kw, discharge_kw, stored_kwh, import_kw)
 
 
-def operation_table(inputs: FacilityInputs, job: Job, life: Life, years: list[int]) -> pd.DataFrame:
-    """Every interval of a job of one size and one point."""
-    sample, days, parts = job.samples[0], inputs.days, []
+def operation_table(inputs: FacilityInputs, cases: Cases, life: Life, years: list[int]) -> pd.DataFrame:
+    """Every interval for one size and one point."""
+    sample, days, parts = cases.samples[0], inputs.days, []
     site = inputs.site(sample)
-    for index, future in enumerate(job.futures):
+    for index, future in enumerate(cases.futures):
         price_factors = future.price_factors(inputs.study.horizon)
         for year in years:
-            found = _year(inputs, site, job, sample, life.wear.health[0, index, 0, year], (0, index, 0, year))
+            found = _year(inputs, site, cases, sample, life.wear.health[0, index, 0, year], (0, index, 0, year))
             day, export_price = found.tasks.day, site.export_price[0, found.tasks.day]
             spilled_kw = np.where(export_price > 0, 0.0, np.maximum(-found.import_kw, 0))
             columns = {
@@ -71,22 +73,22 @@ def operation_table(inputs: FacilityInputs, job: Job, life: Life, years: list[in
                 "spilled_kw": spilled_kw,
             }
             flat = {name: np.broadcast_to(values, spilled_kw.shape).ravel() for name, values in columns.items()}
-            parts.append(pd.DataFrame({"alternative": job.labels[0], "future": future.name, "year": year + 1} | flat))
+            parts.append(pd.DataFrame({"alternative": cases.labels[0], "future": future.name, "year": year + 1} | flat))
     return pd.concat(parts, ignore_index=True)
 
 
-def audit(inputs: FacilityInputs, job: Job, life: Life, shown: int) -> dict[str, Any]:
+def audit(inputs: FacilityInputs, cases: Cases, life: Life, shown: int) -> dict[str, Any]:
     """Bill a sample of years again from their power flows, and solve a day of each as a mixed-integer programme."""
-    sample, generator = job.samples[0], np.random.default_rng(inputs.study.seed)
-    site, growth = inputs.site(sample), inputs.price_growth(job, sample)
+    sample, generator = cases.samples[0], np.random.default_rng(inputs.study.seed)
+    site, growth = inputs.site(sample), inputs.price_growth(cases, sample)
     bill_errors, day_errors, breaches, unproven = [0.0], [], [0.0], 0
-    for at in audited_cells(inputs.study, job, life.cost.shape, shown, _AUDITED_YEARS):
-        found = _year(inputs, site, job, sample, life.wear.health[at], at)
+    for at in audited_years(inputs.study.seed, life.bill.shape, shown, _AUDITED_YEARS):
+        found = _year(inputs, site, cases, sample, life.wear.health[at], at)
         fails = not np.isfinite(found.cost).all()
         entry = int(found.cost.argmax() if fails else generator.integers(len(found.cost)))
         lower, upper = day_cost_bounds(site, found.tasks, entry)
-        if fails or np.isnan(life.cost[at]):
-            day_errors.append(0.0 if fails and np.isnan(life.cost[at]) and upper == np.inf else 1.0)
+        if fails or np.isnan(life.bill[at]):
+            day_errors.append(0.0 if fails and np.isnan(life.bill[at]) and upper == np.inf else 1.0)
             unproven += lower < upper == np.inf
             continue
         price, export_price = site.price[at[2], found.tasks.day], site.export_price[at[2], found.tasks.day]
@@ -98,9 +100,9 @@ def audit(inputs: FacilityInputs, job: Job, life: Life, shown: int) -> dict[str,
         unproven += upper - lower > _TOLERANCE * scale
         peaks = [max(found.import_kw[found.period == period].max(), 0) for period in np.unique(found.period)]
         demand = inputs.billing.per_kw_period * sum(peaks) + inputs.billing.per_kw_year * max(peaks)
-        price_scale = job.futures[at[1]].price_scale * sample.scalars["price_scale"][at[2]]
+        price_scale = cases.futures[at[1]].price_scale * sample.scalars["price_scale"][at[2]]
         bill = price_scale * found.occurs @ bills.sum(axis=1) + demand
-        bill_errors.append(abs(bill - life.cost[at] / growth[at[1:]]) / (scale * found.occurs.sum() + demand))
+        bill_errors.append(abs(bill - life.bill[at] / growth[at[1:]]) / (scale * found.occurs.sum() + demand))
         breaches.append(_largest_breach(site, found, inputs.billing.max_import_kw))
     errors = {"day_cost_relative": max(day_errors), "bill_relative": max(bill_errors), "limit_relative": max(breaches)}
     text = (

@@ -7,17 +7,11 @@ import numpy as np
 
 from planner.appraisal.economics import settle_wear
 from planner.kinds.facility.study import FacilityStudy
-from planner.kinds.one_site.job import Job
-from planner.kinds.one_site.life import Life, first_failures, life_shape, limit_reason
-from planner.kinds.one_site.site import (
-    SiteInputs,
-    export_notes,
-    full_cycles,
-    prices_per_kwh,
-    profile_kw,
-    profile_ratings,
-    site_days,
-)
+from planner.kinds.one_site.cases import Cases
+from planner.kinds.one_site.cash_flows import full_cycles
+from planner.kinds.one_site.inputs import SiteInputs, site_days
+from planner.kinds.one_site.life import Life, WorstInterval, first_failures, life_shape, limit_reason
+from planner.kinds.one_site.profiles import export_notes, prices_per_kwh, profile_kw, profile_ratings
 from planner.kinds.options import RunOptions
 from planner.study.base import study_error
 from planner.study.time import Tariff
@@ -45,23 +39,27 @@ class FacilityInputs(SiteInputs):
         storage, exports = self.study.storage, self.study.site.battery_exports
         return Site(load, pv, price, export_price, exports, storage.charge_efficiency, storage.discharge_efficiency)
 
-    def years(self, job: Job, sample: Sample, health: np.ndarray, cells: tuple[np.ndarray, ...]) -> Years:
+    def years(self, cases: Cases, sample: Sample, health: np.ndarray, cells: tuple[np.ndarray, ...]) -> Years:
         """The years at these indices into `[size, future, point, year]`, with a health for each."""
         size, future, point, year = cells
-        load = np.array([sample.load_factors(each, self.study.horizon) for each in job.futures])
-        scale = np.outer([each.price_scale for each in job.futures], sample.scalars["price_scale"])
-        usable_kwh = job.energy_kwh[size] * self.study.storage.depth_of_discharge * health
-        return Years(point.copy(), load[future, point, year], job.power_kw[size], usable_kwh, scale[future, point])
+        load = np.array([sample.load_factors(each, self.study.horizon) for each in cases.futures])
+        scale = np.outer([each.price_scale for each in cases.futures], sample.scalars["price_scale"])
+        usable_kwh = cases.energy_kwh[size] * self.study.storage.depth_of_discharge * health
+        return Years(point.copy(), load[future, point, year], cases.power_kw[size], usable_kwh, scale[future, point])
 
-    def price_growth(self, job: Job, sample: Sample) -> np.ndarray:
+    def price_growth(self, cases: Cases, sample: Sample) -> np.ndarray:
         """`[future, point, year]`."""
-        return np.array([sample.price_growth_factors(each, self.study.horizon) for each in job.futures])
+        return np.array([sample.price_growth_factors(each, self.study.horizon) for each in cases.futures])
 
 
 def prepare(study: FacilityStudy) -> FacilityInputs:
     """Read and check the inputs."""
     days = site_days(study)
-    ratings, tariff, notes = profile_ratings(study, days, _PROFILES), study.tariff or Tariff(), list(days.notes)
+    ratings, tariff, notes = (
+        profile_ratings(study, study.site, days, _PROFILES),
+        study.tariff or Tariff(),
+        list(days.notes),
+    )
     has_surplus = "pv" in ratings or bool(days.profiles["load"].min() < 0)
     if study.site.battery_exports and days.export_price is None:
         raise study_error(study, "site.battery_exports", "there is no export price. Add one, or remove this key.")
@@ -95,16 +93,16 @@ def prepare(study: FacilityStudy) -> FacilityInputs:
     return FacilityInputs(study, days, ratings, notes, warnings, billing, months)
 
 
-def operate(inputs: FacilityInputs, job: Job, sample: Sample, options: RunOptions) -> tuple[Life, float]:
+def operate(inputs: FacilityInputs, cases: Cases, sample: Sample, options: RunOptions) -> tuple[Life, float]:
     """Every year's least bill, and the largest share by which one of them may miss its optimum."""
     study, site = inputs.study, inputs.site(sample)
-    shape = life_shape(study, job, sample)
+    shape = life_shape(study, cases, sample)
     figures, solved_health = np.zeros((5, *shape)), np.full(shape, np.nan)
-    usable_kwh = job.energy_kwh[:, None, None, None] * study.storage.depth_of_discharge
+    usable_kwh = cases.energy_kwh[:, None, None, None] * study.storage.depth_of_discharge
 
     def cycles_at(health: np.ndarray) -> np.ndarray:
         cells = np.nonzero(health != solved_health)
-        years = inputs.years(job, sample, health[cells], cells)
+        years = inputs.years(cases, sample, health[cells], cells)
         figures[:, health != solved_health] = _bills(site, years, inputs.billing, options)
         solved_health[...] = health
         return full_cycles(figures[2], usable_kwh)
@@ -114,16 +112,22 @@ def operate(inputs: FacilityInputs, job: Job, sample: Sample, options: RunOption
     wear = settle_wear(study.storage, shape, cycles_at, inputs.days.count.sum())
     cycles = full_cycles(figures[2], usable_kwh)
     energy_cost, demand_cost, _, peak_kw, gap = np.where(np.isfinite(figures[0]), figures, np.nan)
-    growth = inputs.price_growth(job, sample)
+    growth = inputs.price_growth(cases, sample)
     cost = (energy_cost + demand_cost) * growth
     reasons = np.full(shape[:2], "", dtype=object)
     for at in first_failures(cost):
-        year = inputs.years(job, sample, wear.health[at], tuple(np.array(at)[:, None]))
+        year = inputs.years(cases, sample, wear.health[at], tuple(np.array(at)[:, None]))
         day = np.arange(len(inputs.days.names))
         lowest = lowest_caps(site, year.tasks(0 * day, day, np.inf))
         worst = int(lowest.argmax())
         net_kw = site.load_kw[at[2], worst] * year.load_factor[0] - site.pv_kw[at[2], worst]
-        reasons[at[:2]] = limit_reason(study, inputs.days, cost, at, worst, int(net_kw.argmax()), lowest[worst])
+        reasons[at[:2]] = limit_reason(
+            inputs.days,
+            inputs.billing.max_import_kw,
+            cost,
+            at,
+            WorstInterval(worst, int(net_kw.argmax()), lowest[worst]),
+        )
     life = Life(cost, cycles, wear, reasons, {"demand_charges": demand_cost * growth, "peak_import_kw": peak_kw})
     # Against the largest bill of any size, because one size's bill may happen to be near zero.
     largest = np.nan_to_num(np.abs(energy_cost) + demand_cost).max(axis=0)

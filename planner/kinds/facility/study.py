@@ -1,7 +1,6 @@
 """The study file of `kind = "facility"`."""
 
 from planner.kinds.one_site.study_sizes import SizingStudy
-from planner.study.common import Horizon
 from planner.study.table import NonNegative, Positive, Table
 
 
@@ -21,7 +20,5 @@ class FacilitySite(Table):
 class FacilityStudy(SizingStudy):
     """How large a battery lowers one facility's bill the most."""
 
-    horizon: Horizon
-    """The planning period."""
     site: FacilitySite = FacilitySite()
     """The facility."""

@@ -10,7 +10,7 @@ from planner.appraisal.streams import Ownership
 from planner.common.progress import Progress
 from planner.common.units import DAYS_A_YEAR
 from planner.kinds.firming.study import BatteryType, FirmingStudy
-from planner.kinds.one_site.site import profile_rating
+from planner.kinds.one_site.profiles import profile_rating
 from planner.series.days import Days
 from planner.series.resolve import resolve_year
 from planner.study.base import study_error
@@ -64,7 +64,7 @@ def prepare(study: FirmingStudy) -> Output:
         raise study_error(
             study, "series.generation.column", f"a firming study reads one column. Choose from: {columns}."
         )
-    rating_mw, curve = profile_rating(study, days, "generation", "MW"), days.profiles["generation"]
+    rating_mw, curve = profile_rating(study, study.site, days, "generation", "MW"), days.profiles["generation"]
     for is_wrong, problem in (
         (len(curve) < _FEWEST_DAYS, "covers one day, which has no spread. Give a year."),
         (curve.sum() < 0, "is negative. Give generation as positive values, or set scale = -1."),

@@ -13,9 +13,10 @@ from planner.kinds.commands import Commands
 from planner.kinds.firming import detail
 from planner.kinds.firming.model import Design, Output, best_design, cost_per_mwh_throughput, prepare
 from planner.kinds.firming.study import BatteryType, FirmingStudy
-from planner.kinds.one_site.job import Job
-from planner.kinds.one_site.outcome import Operated, cost_matrix, sizing_result
-from planner.kinds.one_site.site import days_sentence, option_notes
+from planner.kinds.one_site.cases import Cases
+from planner.kinds.one_site.cash_flows import CashFlows, cost_matrix
+from planner.kinds.one_site.profiles import days_sentence
+from planner.kinds.one_site.result import KindOutput, option_notes, sizing_result
 from planner.kinds.options import RunOptions
 from planner.results.check import Check
 from planner.results.record import Record
@@ -33,7 +34,7 @@ _SPLITS = {
 
 
 @dataclass(frozen=True)
-class _TypeJob(Job):
+class _TypeCases(Cases):
     """The alternatives are battery types. No battery firms nothing, so there is no baseline."""
 
     names: Sequence[str]
@@ -82,10 +83,10 @@ def _result(output: Output, types: Sequence[BatteryType], options: RunOptions, i
     energy_kwh, power_kw = (
         np.array([1000 * each.each(key).sum() for each in designs]) for key in ("energy_mwh", "power_mw")
     )
-    job = _TypeJob(energy_kwh, power_kw, study.futures, np.ones(1), samples, [each.name for each in types])
+    cases = _TypeCases(energy_kwh, power_kw, study.futures, np.ones(1), samples, [each.name for each in types])
     operated = [_operate(designs, sample, options) for sample in samples]
-    matrix = cost_matrix(job, operated[0], samples[0].design, 0.0, "")
-    shown = job.labels.index(matrix.decide(study.seed).best["expected_cost"] or "")
+    matrix = cost_matrix(cases, operated[0], samples[0].design, 0.0, "")
+    shown = cases.labels.index(matrix.decide(study.seed).best["expected_cost"] or "")
     design, costs = searches[shown]
     replays, discharge, violation = detail.replay_table(design, options.progress)
     tables = {
@@ -99,25 +100,27 @@ def _result(output: Output, types: Sequence[BatteryType], options: RunOptions, i
     own, quantile = (row for _, row in replays[replays["sigmas"] == study.firming.sigmas].iterrows())
     return sizing_result(
         study,
-        job,
+        cases,
         operated,
+        KindOutput(
+            audit=detail.audit(design, violation),
+            findings=[
+                *_ratings_sentences(design),
+                *_wear_sentences(design, designs),
+                *_replay_sentences(design, own, quantile),
+                *_choice_sentences(design, designs, costs),
+            ],
+            warnings=_warnings(design, designs),
+            notes=_notes(design, discharge, options),
+            details={"days": output.days.summary(), "telling_days": detail.telling_days(design, discharge)},
+            tables=tables,
+        ),
         discount_rate=study.horizon.discount_rate,
         cost_basis="cost a year",
-        audit=detail.audit(design, violation),
-        findings=[
-            *_ratings_sentences(design),
-            *_wear_sentences(design, designs),
-            *_replay_sentences(design, own, quantile),
-            *_choice_sentences(design, designs, costs),
-        ],
-        warnings=_warnings(design, designs),
-        notes=_notes(design, discharge, options),
-        details={"days": output.days.summary(), "telling_days": detail.telling_days(design, discharge)},
-        tables=tables,
     )
 
 
-def _operate(designs: list[Design], sample: Sample, options: RunOptions) -> Operated:
+def _operate(designs: list[Design], sample: Sample, options: RunOptions) -> CashFlows:
     """The ratings stay as bought. A point changes how fast the cells wear, and how often they fall short."""
     output, points = designs[0].output, len(sample.weights)
     shape = (len(designs), 1, points)
@@ -141,7 +144,7 @@ def _operate(designs: list[Design], sample: Sample, options: RunOptions) -> Oper
         "cost_with_interest": with_interest,
         "short_days_per_year": short_share * output.days.count.sum(),
     }
-    return Operated(np.zeros((*shape, 1)), Ownership(initial, streams), None, measures)
+    return CashFlows(np.zeros((*shape, 1)), Ownership(initial, streams), None, measures)
 
 
 def _cut_off_table(design: Design, costs: dict[int, float]) -> pd.DataFrame:

@@ -6,25 +6,25 @@ import numpy as np
 import pandas as pd
 
 from planner.kinds.hybrid.model import HybridInputs
-from planner.kinds.one_site.job import Job
-from planner.kinds.one_site.life import Life, audited_cells
+from planner.kinds.one_site.cases import Cases
+from planner.kinds.one_site.life import Life, audited_years
 from planner.results.audit import audit_record
 
 _AUDITED_YEARS = 8
 _TOLERANCE = 1e-9
 
 
-def operation_table(inputs: HybridInputs, job: Job, life: Life, years: list[int]) -> pd.DataFrame:
-    """Every interval of a job of one size and one point."""
-    sample, days, parts = job.samples[0], inputs.days, []
+def operation_table(inputs: HybridInputs, cases: Cases, life: Life, years: list[int]) -> pd.DataFrame:
+    """Every interval for one size and one point."""
+    sample, days, parts = cases.samples[0], inputs.days, []
     curves = inputs.curves(sample)
-    for index, future in enumerate(job.futures):
+    for index, future in enumerate(cases.futures):
         for year in years:
             at, last_day = (0, index, 0, year), None
-            for day, count, own, found in inputs.simulate_year(job, sample, curves, life.wear.health[at], at):
+            for day, count, own, found in inputs.simulate_year(cases, sample, curves, life.wear.health[at], at):
                 spilled_kw = np.where(own.export_price > 0, 0.0, np.maximum(-found.import_kw, 0))
                 columns = {
-                    "alternative": job.labels[0],
+                    "alternative": cases.labels[0],
                     "future": future.name,
                     "year": year + 1,
                     "day": days.names[day] + " (at rest)" * (day == last_day),
@@ -45,21 +45,21 @@ def operation_table(inputs: HybridInputs, job: Job, life: Life, years: list[int]
     return pd.concat(parts, ignore_index=True)
 
 
-def audit(inputs: HybridInputs, job: Job, life: Life, shown: int) -> dict[str, Any]:
+def audit(inputs: HybridInputs, cases: Cases, life: Life, shown: int) -> dict[str, Any]:
     """The closed form against the simulation, on a sample of years."""
-    sample, errors = job.samples[0], []
+    sample, errors = cases.samples[0], []
     curves = inputs.curves(sample)
-    for at in audited_cells(inputs.study, job, life.cost.shape, shown, _AUDITED_YEARS):
-        simulated = inputs.simulate_year(job, sample, curves, life.wear.health[at], at)
+    for at in audited_years(inputs.study.seed, life.bill.shape, shown, _AUDITED_YEARS):
+        simulated = inputs.simulate_year(cases, sample, curves, life.wear.health[at], at)
         bill = sum(count * found.cost for _, count, _, found in simulated)
-        if np.isnan(bill) or np.isnan(life.cost[at]):
-            errors.append(float(np.isnan(bill) != np.isnan(life.cost[at])))
+        if np.isnan(bill) or np.isnan(life.bill[at]):
+            errors.append(float(np.isnan(bill) != np.isnan(life.bill[at])))
             continue
         turnover = sum(
             count * 24 * np.abs(own.price).max() * (own.ac_load_kw + own.dc_load_kw + own.pv_kw).mean()
             for _, count, own, _ in simulated
         )
-        errors.append(abs(bill - life.cost[at]) / max(abs(bill), turnover, 1e-9))
+        errors.append(abs(bill - life.bill[at]) / max(abs(bill), turnover, 1e-9))
     text = (
         f"{len(errors)} years simulated interval by interval differ from the closed form by at most "
         f"{max(errors):.1e} (relative)."

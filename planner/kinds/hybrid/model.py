@@ -7,17 +7,11 @@ import numpy as np
 from planner.appraisal.economics import Wear, settle_wear
 from planner.common.progress import Progress
 from planner.kinds.hybrid.study import HybridStudy
-from planner.kinds.one_site.job import Job
-from planner.kinds.one_site.life import Life, first_failures, life_shape, limit_reason
-from planner.kinds.one_site.site import (
-    SiteInputs,
-    export_notes,
-    full_cycles,
-    prices_per_kwh,
-    profile_kw,
-    profile_ratings,
-    site_days,
-)
+from planner.kinds.one_site.cases import Cases
+from planner.kinds.one_site.cash_flows import full_cycles
+from planner.kinds.one_site.inputs import SiteInputs, site_days
+from planner.kinds.one_site.life import Life, WorstInterval, first_failures, life_shape, limit_reason
+from planner.kinds.one_site.profiles import export_notes, prices_per_kwh, profile_kw, profile_ratings
 from planner.study.base import study_error
 from planner.uncertainty.sample import Sample
 from solvers.storage.hybrid.closed_form import ON_PEAK, Curves, Plant, Strategy, tariff_levels
@@ -46,18 +40,18 @@ class HybridInputs(SiteInputs):
         return Curves(ac, dc, pv, *prices_per_kwh(sample), np.broadcast_to(tariff_levels(self.days.price), ac.shape))
 
     def simulate_year(
-        self, job: Job, sample: Sample, curves: Curves, health: float, at: tuple[int, ...]
+        self, cases: Cases, sample: Sample, curves: Curves, health: float, at: tuple[int, ...]
     ) -> list[tuple[int, float, Curves, Simulation]]:
         """The day, its count, its curves and its simulation, where the battery runs and again where it rests."""
         size, future, point, year = at
-        load = sample.load_factors(job.futures[future], self.study.horizon)[point, year]
-        price = sample.price_factors(job.futures[future], self.study.horizon)[point, year]
-        usable_kwh = job.energy_kwh[size] * self.study.storage.depth_of_discharge * health
+        load = sample.load_factors(cases.futures[future], self.study.horizon)[point, year]
+        price = sample.price_factors(cases.futures[future], self.study.horizon)[point, year]
+        usable_kwh = cases.energy_kwh[size] * self.study.storage.depth_of_discharge * health
         found = []
         for day in range(len(self.days.names)):
             factors = (load, load, 1, price, price, 1)
             own = Curves._make(curve[point, day] * factor for curve, factor in zip(curves, factors, strict=True))
-            for count, power_kw in ((self.running[day], job.power_kw[size]), (self.resting[day], 0.0)):
+            for count, power_kw in ((self.running[day], cases.power_kw[size]), (self.resting[day], 0.0)):
                 if count:
                     found.append((day, count, own, simulate_day(self.plant, own, power_kw, usable_kwh)))
         return found
@@ -66,7 +60,7 @@ class HybridInputs(SiteInputs):
 def prepare(study: HybridStudy) -> HybridInputs:
     """Read and check the inputs."""
     days, site, storage = site_days(study), study.site, study.storage
-    ratings, notes = profile_ratings(study, days, _PROFILES), list(days.notes)
+    ratings, notes = profile_ratings(study, study.site, days, _PROFILES), list(days.notes)
     assert days.price is not None
     for name, price in zip(days.names, days.price, strict=True):
         if (levels := len(np.unique(price))) > _MOST_LEVELS:
@@ -94,42 +88,46 @@ def prepare(study: HybridStudy) -> HybridInputs:
     return HybridInputs(study, days, ratings, notes, [], plant, running, resting)
 
 
-def operate(inputs: HybridInputs, job: Job, sample: Sample, progress: Progress) -> Life:
+def operate(inputs: HybridInputs, cases: Cases, sample: Sample, progress: Progress) -> Life:
     """Every year's bill by the closed form, a few points at a time."""
     study, curves = inputs.study, inputs.curves(sample)
-    sizes, _, points, years = shape = life_shape(study, job, sample)
+    sizes, _, points, years = shape = life_shape(study, cases, sample)
     cost, cycles, health, replacements = np.empty((4, *shape))
     life_left = np.empty(shape[:3])
     chunk = max(1, _VALUES_PER_CHUNK // (years * len(inputs.running) * (sizes + inputs.days.steps)))
-    with progress.task("Operating", points * len(job.futures)) as advance:
-        for index, future in enumerate(job.futures):
+    with progress.task("Operating", points * len(cases.futures)) as advance:
+        for index, future in enumerate(cases.futures):
             load, price = sample.load_factors(future, study.horizon), sample.price_factors(future, study.horizon)
             for first in range(0, points, chunk):
                 own = slice(first, first + chunk)
                 at = (slice(None), index, own)
-                bill, cycles[at], wear = _live(inputs, job, Curves._make(each[own] for each in curves), load[own])
+                bill, cycles[at], wear = _live(inputs, cases, Curves._make(each[own] for each in curves), load[own])
                 cost[at], health[at], replacements[at] = bill * price[own], wear.health, wear.replacements
                 life_left[at] = wear.life_left
                 advance(len(load[own]))
     reasons = np.full(shape[:2], "", dtype=object)
     for failure in first_failures(cost):
-        simulated = inputs.simulate_year(job, sample, curves, health[failure], failure)
+        simulated = inputs.simulate_year(cases, sample, curves, health[failure], failure)
         day, _, _, worst = max(simulated, key=lambda each: each[3].import_kw.max())
         step = int(worst.import_kw.argmax())
-        reasons[failure[:2]] = limit_reason(study, inputs.days, cost, failure, day, step, worst.import_kw[step])
+        reasons[failure[:2]] = limit_reason(
+            inputs.days, inputs.plant.max_import_kw, cost, failure, WorstInterval(day, step, worst.import_kw[step])
+        )
     return Life(cost, cycles, Wear(health, replacements, life_left), reasons, {})
 
 
-def _live(inputs: HybridInputs, job: Job, curves: Curves, load: np.ndarray) -> tuple[np.ndarray, np.ndarray, Wear]:
+def _live(inputs: HybridInputs, cases: Cases, curves: Curves, load: np.ndarray) -> tuple[np.ndarray, np.ndarray, Wear]:
     """The bill at the prices of year 1, the cycles and the wear, `[size, point, year]`. `load` is `[point, year]`."""
     running, resting, storage = inputs.running, inputs.resting, inputs.study.storage
     days, steps = curves.price.shape[1:]
-    shape = (len(job.energy_kwh), *load.shape)
+    shape = (len(cases.energy_kwh), *load.shape)
     grown = [each[:, None] * load[:, :, None, None] for each in curves[:2]]
     repeated = [np.repeat(each, load.shape[1], axis=0) for each in curves[2:]]
-    strategy = Strategy(inputs.plant, Curves._make(each.reshape(-1, steps) for each in grown + repeated), job.power_kw)
+    strategy = Strategy(
+        inputs.plant, Curves._make(each.reshape(-1, steps) for each in grown + repeated), cases.power_kw
+    )
     most_kwh = strategy.most_kwh.reshape(-1, *load.shape, days)
-    usable_kwh = job.energy_kwh[:, None, None] * storage.depth_of_discharge
+    usable_kwh = cases.energy_kwh[:, None, None] * storage.depth_of_discharge
 
     def cycles_at(health: np.ndarray) -> np.ndarray:
         return full_cycles(np.minimum(most_kwh, (usable_kwh * health)[..., None]) @ running, usable_kwh)

@@ -2,31 +2,34 @@
 
 from planner.kinds.hybrid.detail import audit, operation_table
 from planner.kinds.hybrid.model import HybridInputs, operate, prepare
-from planner.kinds.one_site.job import Job
+from planner.kinds.one_site.cases import Cases, nominal_cases
+from planner.kinds.one_site.cash_flows import shown_size
+from planner.kinds.one_site.inputs import commands_of_sizes
 from planner.kinds.one_site.life import shown_years
-from planner.kinds.one_site.outcome import sizing_result
-from planner.kinds.one_site.site import commands_of_sizes, nominal_job, option_notes, shown_size
+from planner.kinds.one_site.result import KindOutput, option_notes, sizing_result
 from planner.kinds.options import RunOptions
 from planner.results.record import Record
 
 
-def _result(inputs: HybridInputs, job: Job, options: RunOptions, in_full: bool) -> Record:
+def _result(inputs: HybridInputs, cases: Cases, options: RunOptions, in_full: bool) -> Record:
     study, days = inputs.study, inputs.days
-    lives = [operate(inputs, job, sample, options.progress) for sample in job.samples]
-    operated = [life.operated(study, job) for life in lives]
-    shown = shown_size(study, job, operated[0])
-    nominal = nominal_job(job, days, shown, in_full)
+    lives = [operate(inputs, cases, sample, options.progress) for sample in cases.samples]
+    operated = [life.cash_flows(study, cases) for life in lives]
+    shown = shown_size(study, cases, operated[0])
+    nominal = nominal_cases(cases, days, shown, in_full)
     years, notes = shown_years(study, len(days.names) * days.steps * len(nominal.futures), in_full)
     operation = operation_table(inputs, nominal, operate(inputs, nominal, nominal.samples[0], options.progress), years)
     return sizing_result(
         study,
-        job,
+        cases,
         operated,
+        KindOutput(
+            audit=audit(inputs, cases, lives[0], shown),
+            notes=inputs.notes + option_notes(study, options) + notes,
+            details={"days": days.summary()},
+            tables={"years": lives[0].years_table(study, cases, shown), "operation": operation},
+        ),
         discount_rate=study.horizon.discount_rate,
-        audit=audit(inputs, job, lives[0], shown),
-        notes=inputs.notes + option_notes(study, options) + notes,
-        details={"days": days.summary()},
-        tables={"years": lives[0].years_table(study, job, shown), "operation": operation},
     )
 
 

@@ -5,7 +5,7 @@ from typing import Self
 from pydantic import model_validator
 
 from planner.kinds.one_site.study_sizes import SizingStudy
-from planner.study.common import Horizon, Storage
+from planner.study.common import Storage
 from planner.study.table import NonNegative, Positive, PositiveShare, Share, Table, refuse, require_distinct
 from planner.study.time import DEMAND_CHARGES, Months
 
@@ -44,8 +44,6 @@ class HybridStorage(Storage):
 class HybridStudy(SizingStudy):
     """How large the battery on the DC bus of a hybrid AC/DC microgrid should be, under a time-of-use tariff."""
 
-    horizon: Horizon
-    """The planning period."""
     storage: HybridStorage
     """The battery."""
     site: HybridSite

@@ -8,7 +8,7 @@ import pandas as pd
 from planner.common.words import counted
 from planner.kinds.microgrid.inputs import MicrogridInputs
 from planner.kinds.microgrid.model import Scheduler, Tally
-from planner.kinds.one_site.job import Job
+from planner.kinds.one_site.cases import Cases
 from planner.results.audit import audit_record
 from solvers.storage.microgrid.day import TOLERANCE, stored_kwh
 from solvers.storage.microgrid.exact import GAP
@@ -28,21 +28,21 @@ def audit(tally: Tally) -> dict[str, Any] | None:
     return audit_record(text, largest, tolerances, rechecked=tally.schedules, branched=tally.branched)
 
 
-def operation_table(inputs: MicrogridInputs, job: Job) -> pd.DataFrame:
+def operation_table(inputs: MicrogridInputs, cases: Cases) -> pd.DataFrame:
     """Every interval of the days that can be served, for a job of one size and one point."""
-    study, sample, parts = inputs.study, job.samples[0], []
-    plant = inputs.plant(job.energy_kwh.item(), job.power_kw.item())
+    study, sample, parts = inputs.study, cases.samples[0], []
+    plant = inputs.plant(cases.energy_kwh.item(), cases.power_kw.item())
     names = {
         "generator_kw": [each.name for each in study.generators],
         "reduction_kw": [each.name for each in study.customers],
     }
-    for future in job.futures:
+    for future in cases.futures:
         days, powers = inputs.days_at(sample, future), inputs.powers_kw(sample, future)
         for day, (_, schedule) in enumerate(Scheduler(inputs, lambda _: None).schedule(plant, days)):
             if schedule is None:
                 continue
             columns = {
-                "alternative": job.labels[0],
+                "alternative": cases.labels[0],
                 "future": future.name,
                 "day": inputs.days.names[day],
                 "count": inputs.days.count[day],

@@ -8,8 +8,9 @@ import numpy as np
 from planner.common.text import suggest
 from planner.common.words import counted
 from planner.kinds.microgrid.study import MicrogridStudy
-from planner.kinds.one_site.job import Job
-from planner.kinds.one_site.site import SiteInputs, days_sentence, export_notes, profile_ratings
+from planner.kinds.one_site.cases import Cases
+from planner.kinds.one_site.inputs import SiteInputs
+from planner.kinds.one_site.profiles import days_sentence, export_notes, profile_ratings
 from planner.series.days import Days
 from planner.series.resolve import resolve_days
 from planner.study.base import study_error
@@ -32,25 +33,25 @@ class MicrogridInputs(SiteInputs):
     study: MicrogridStudy
     uncertain_scalars = SCALES
 
-    def too_large(self, job: Job) -> str | None:
+    def too_large(self, cases: Cases) -> str | None:
         """The problem and its cure, if the job would take days."""
-        if (solves := self.solves(job)) <= _MOST_SOLVES:
+        if (solves := self.solves(cases)) <= _MOST_SOLVES:
             return None
         return f"{solves:,} days to solve are more than {_MOST_SOLVES:,}. Take fewer sizes, points or days."
 
-    def solves(self, job: Job) -> int:
+    def solves(self, cases: Cases) -> int:
         """How many days the job schedules."""
-        points = sum(len(sample.weights) for sample in job.samples)
-        return len(job.energy_kwh) * len(job.futures) * points * len(self.days.names)
+        points = sum(len(sample.weights) for sample in cases.samples)
+        return len(cases.energy_kwh) * len(cases.futures) * points * len(self.days.names)
 
-    def lines(self, job: Job) -> list[str]:
+    def lines(self, cases: Cases) -> list[str]:
         """What `check` says beyond the sizes and points."""
         powers = self.powers_kw(certain_sample(self.days), Future(name="as written"))
-        seconds = self.solves(job) * self.days.steps * _SECONDS_A_SOLVE_AND_STEP
+        seconds = self.solves(cases) * self.days.steps * _SECONDS_A_SOLVE_AND_STEP
         return [
             days_sentence(self.days, {name: powers[name][0] for name in self.ratings}, "kW"),
             f"{counted(len(self.study.generators), 'generator')} and {counted(len(self.study.customers), 'customer')}.",
-            f"{self.solves(job):,} days to schedule, in roughly {seconds:,.0f} s with the exact solver.",
+            f"{self.solves(cases):,} days to schedule, in roughly {seconds:,.0f} s with the exact solver.",
         ]
 
     def plant(self, energy_kwh: float, power_kw: float) -> Plant:
@@ -125,7 +126,7 @@ def prepare(study: MicrogridStudy) -> MicrogridInputs:
         )
     _check_profiles(study, days)
     powers = {name: curve for name, curve in _with_weather(study, days.profiles).items() if name in _POWERS}
-    ratings = profile_ratings(study, replace(days, profiles=powers), _POWERS)
+    ratings = profile_ratings(study, study.site, replace(days, profiles=powers), _POWERS)
     for name, curve in powers.items():
         # A plant's meter shows its own small consumption at standstill.
         if curve.min() < (0 if name == "load" else -0.05 * curve.max()):

@@ -9,9 +9,8 @@ from planner.appraisal.economics import annual_ownership, annuity_factor, cell_l
 from planner.common.units import DAYS_A_YEAR
 from planner.common.words import clock
 from planner.kinds.microgrid.inputs import MicrogridInputs
-from planner.kinds.one_site.job import Job
-from planner.kinds.one_site.outcome import Operated
-from planner.kinds.one_site.site import at_point, full_cycles
+from planner.kinds.one_site.cases import Cases, at_point
+from planner.kinds.one_site.cash_flows import CashFlows, full_cycles
 from planner.uncertainty.sample import Sample
 from solvers.common.status import Status
 from solvers.storage.microgrid import day as microgrid
@@ -82,13 +81,13 @@ class Scheduler:
         if schedule is not exact.schedule:
             tally.search_gaps.append(float(microgrid.objective(plant, day, schedule) - least))
 
-    def operate(self, job: Job, sample: Sample) -> Operated:
+    def operate(self, cases: Cases, sample: Sample) -> CashFlows:
         """The cost of a mean day. The operator's benefit counts at its weight over that of the running cost."""
         inputs, count = self.inputs, self.inputs.days.count
-        shape = (len(job.energy_kwh), len(job.futures), len(sample.weights))
+        shape = (len(cases.energy_kwh), len(cases.futures), len(sample.weights))
         values, reasons = np.empty((len(_MEASURES), *shape)), np.full(shape[:2], "", dtype=object)
-        plants = [inputs.plant(*size) for size in zip(job.energy_kwh.tolist(), job.power_kw.tolist(), strict=True)]
-        for index, future in enumerate(job.futures):
+        plants = [inputs.plant(*size) for size in zip(cases.energy_kwh.tolist(), cases.power_kw.tolist(), strict=True)]
+        for index, future in enumerate(cases.futures):
             days = inputs.days_at(sample, future)
             for size, plant in enumerate(plants):
                 found = self.schedule(plant, days)
@@ -96,18 +95,18 @@ class Scheduler:
                 values[:, size, index] = daily.T.reshape(len(_MEASURES), -1, len(count)) @ (count / count.sum())
                 reasons[size, index] = _reason(inputs, [exact for exact, _ in found])
         measures = dict(zip(_MEASURES, values, strict=True))
-        study, weight, energy_kwh = inputs.study, plants[0].cost_weight, job.energy_kwh[:, None, None]
+        study, weight, energy_kwh = inputs.study, plants[0].cost_weight, cases.energy_kwh[:, None, None]
         cycles = DAYS_A_YEAR * full_cycles(measures.pop("drawn_kwh"), energy_kwh * study.storage.depth_of_discharge)
         life_years = np.minimum(cell_life_years(study.storage, np.nan_to_num(cycles)), study.horizon.years)
         cell_share = annuity_factor(study.horizon.discount_rate, life_years)
-        yearly = annual_ownership(study.storage, study.horizon, energy_kwh, job.power_kw[:, None, None], cell_share)
+        yearly = annual_ownership(study.storage, study.horizon, energy_kwh, cases.power_kw[:, None, None], cell_share)
         owned = yearly.mapped(yearly.initial, lambda amount: amount / DAYS_A_YEAR)
         cost = measures["objective"][..., None] / weight
         for name in ("objective", "exact_objective"):
             measures[name] = measures[name] + weight * (owned.priced + owned.fixed)[..., 0]
         if study.dispatch.solver == "exact":
             del measures["exact_objective"]
-        return Operated(cost, owned, reasons, measures | {"cycles_per_year": cycles})
+        return CashFlows(cost, owned, reasons, measures | {"cycles_per_year": cycles})
 
 
 def _measures(plant: Plant, day: Day, exact: Solution, schedule: Schedule | None) -> list[float]:

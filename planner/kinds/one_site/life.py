@@ -2,96 +2,120 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from planner.appraisal.economics import Wear, ownership_cost
 from planner.common.words import clock
-from planner.kinds.one_site.job import Job
-from planner.kinds.one_site.outcome import Operated
-from planner.kinds.one_site.site import AS_WRITTEN, SiteStudy, at_point
+from planner.kinds.one_site.cases import Cases, at_point
+from planner.kinds.one_site.cash_flows import CashFlows
+from planner.kinds.one_site.result import AS_WRITTEN
+from planner.kinds.one_site.study_sizes import SizingStudy
 from planner.series.days import Days
 from planner.uncertainty.sample import Sample
 
-_MAX_COMMANDS_ROWS = 300_000
+_MOST_OPERATION_ROWS = 300_000
+
+
+class YearIndex(NamedTuple):
+    """Where one year of operation lies in the arrays of a `Life`."""
+
+    size: int
+    future: int
+    point: int
+    year: int
 
 
 @dataclass(frozen=True)
 class Life:
     """Batteries run through the horizon. The arrays are `[size, future, point, year]`."""
 
-    cost: np.ndarray  # NaN where the import limit cannot be held
-    cycles: np.ndarray
+    bill: np.ndarray  # undiscounted; NaN where the import limit cannot be held
+    cycles: np.ndarray  # full cycles of the usable energy when new
     wear: Wear
-    reasons: np.ndarray  # [size, future]
+    reasons: np.ndarray  # [size, future]: why the size is infeasible, or empty
     yearly: Mapping[str, np.ndarray]  # further columns of the table `years`
 
-    def operated(self, study: SiteStudy, job: Job) -> Operated:
-        """With the cost of owning each battery as it was really used."""
-        energy_kwh, power_kw = job.energy_kwh[:, None, None], job.power_kw[:, None, None]
+    def cash_flows(self, study: SizingStudy, cases: Cases) -> CashFlows:
+        """The bills, and the cost of owning each battery as it was really used."""
+        energy_kwh = cases.energy_kwh[:, None, None]
+        power_kw = cases.power_kw[:, None, None]
         measures = {
             "cycles_per_year": self.cycles.mean(axis=-1),
-            "replacements": self.wear.replacements.sum(axis=-1) * (energy_kwh > 0),
+            "replacements": np.where(energy_kwh > 0, self.wear.replacements.sum(axis=-1), 0.0),
         }
-        return Operated(
-            self.cost, ownership_cost(study.storage, energy_kwh, power_kw, self.wear), self.reasons, measures
-        )
+        ownership = ownership_cost(study.storage, energy_kwh, power_kw, self.wear)
+        return CashFlows(self.bill, ownership, self.reasons, measures)
 
-    def years_table(self, study: SiteStudy, job: Job, size: int) -> pd.DataFrame:
-        """One size year by year, as the mean over the points."""
+    def years_table(self, study: SizingStudy, cases: Cases, size: int) -> pd.DataFrame:
+        """The table `years`: one size in each future and year, as the mean over the points."""
+        energy_kwh = cases.energy_kwh[size]
         columns = {
-            "usable_kwh": self.wear.health[size] * job.energy_kwh[size] * study.storage.depth_of_discharge,
+            "usable_kwh": self.wear.health[size] * energy_kwh * study.storage.depth_of_discharge,
             "cycles": self.cycles[size],
-            "replacements": self.wear.replacements[size] * (job.energy_kwh[size] > 0),
-            "operating_cost": self.cost[size],
-        } | {name: values[size] for name, values in self.yearly.items()}
-        index = [[job.labels[size]], [future.name for future in job.futures], range(1, study.horizon.years + 1)]
-        means = {name: (job.samples[0].weights @ values).ravel() for name, values in columns.items()}
-        return pd.DataFrame(
-            means, pd.MultiIndex.from_product(index, names=["alternative", "future", "year"])
-        ).reset_index()
+            "replacements": np.where(energy_kwh > 0, self.wear.replacements[size], 0.0),
+            "operating_cost": self.bill[size],
+        }
+        columns |= {name: values[size] for name, values in self.yearly.items()}
+        means = {name: (cases.samples[0].weights @ values).ravel() for name, values in columns.items()}
+        index = pd.MultiIndex.from_product(
+            [[cases.labels[size]], [future.name for future in cases.futures], range(1, study.horizon.years + 1)],
+            names=["alternative", "future", "year"],
+        )
+        return pd.DataFrame(means, index).reset_index()
 
 
-def life_shape(study: SiteStudy, job: Job, sample: Sample) -> tuple[int, int, int, int]:
-    """`[size, future, point, year]`."""
-    return len(job.energy_kwh), len(job.futures), len(sample.weights), study.horizon.years
+def life_shape(study: SizingStudy, cases: Cases, sample: Sample) -> tuple[int, int, int, int]:
+    """The numbers of sizes, futures, points and years."""
+    return len(cases.energy_kwh), len(cases.futures), len(sample.weights), study.horizon.years
 
 
-def shown_years(study: SiteStudy, rows_a_year: int, in_full: bool) -> tuple[list[int], list[str]]:
-    """The years of the table `operation`, counted from 0, and notes on it."""
-    years, notes = list(range(study.horizon.years if in_full else 1)), []
-    if len(years) > 2 and len(years) * rows_a_year > _MAX_COMMANDS_ROWS:
+def shown_years(study: SizingStudy, rows_a_year: int, in_full: bool) -> tuple[list[int], list[str]]:
+    """The years of the table `operation`, counted from 0, and notes on that table."""
+    if not in_full:
+        return [0], []
+    years = list(range(study.horizon.years))
+    notes = []
+    if len(years) > 2 and len(years) * rows_a_year > _MOST_OPERATION_ROWS:
         years = [0, years[-1]]
         notes.append("The table operation has the first and the last year only: all would be too many rows.")
-    if study.uncertainty and in_full:
+    if study.uncertainty:
         notes.append(AS_WRITTEN)
     return years, notes
 
 
-def first_failures(cost: np.ndarray) -> list[tuple[int, ...]]:
-    """For each size and future that fails: those two, and the point and year of its earliest failure."""
-    fails = np.isnan(cost)
-    return [
-        (size, future, *np.argwhere(fails[size, future].T)[0][::-1].tolist())
-        for size, future in np.argwhere(fails.any(axis=(2, 3))).tolist()
-    ]
+def first_failures(bill: np.ndarray) -> list[YearIndex]:
+    """For each size and future with a bill of NaN: the earliest such year, at the first point that fails then."""
+    fails = np.isnan(bill)
+    failures = []
+    for size, future in np.argwhere(fails.any(axis=(2, 3))).tolist():
+        year, point = np.argwhere(fails[size, future].T)[0].tolist()
+        failures.append(YearIndex(size, future, point, year))
+    return failures
 
 
-def limit_reason(
-    study: SiteStudy, days: Days, cost: np.ndarray, at: tuple[int, ...], day: int, step: int, import_kw: float
-) -> str:
-    """Why a pair is infeasible: the limit, the year, the day and the hour."""
-    size, future, point, year = at
-    where = at_point(point, np.isnan(cost[size, future]).any(axis=1))
+class WorstInterval(NamedTuple):
+    """Where a year lies furthest above the import limit."""
+
+    day: int
+    step: int
+    needed_kw: float  # the least limit that the battery could hold
+
+
+def limit_reason(days: Days, limit_kw: float, bill: np.ndarray, failure: YearIndex, worst: WorstInterval) -> str:
+    """Why a size is infeasible in a future: the limit, the year, the day and the hour."""
+    failing_points = np.isnan(bill[failure.size, failure.future]).any(axis=1)
     return (
-        f"import limit of {study.site.max_import_kw:,g} kW: {import_kw:,.1f} kW needed in year {year + 1}, "
-        f"day {days.names[day]}, hour {clock(step * days.step_h)}{where}"
+        f"import limit of {limit_kw:,g} kW: {worst.needed_kw:,.1f} kW needed in year {failure.year + 1}, "
+        f"day {days.names[worst.day]}, hour {clock(worst.step * days.step_h)}{at_point(failure.point, failing_points)}"
     )
 
 
-def audited_cells(study: SiteStudy, job: Job, shape: tuple[int, ...], shown: int, cells: int) -> list[tuple[int, ...]]:
-    """A seeded sample of `[size, future, point, year]`, led by the size that is shown."""
-    drawn = np.random.default_rng(study.seed).integers([len(job.energy_kwh) > 1, 0, 0, 0], shape, (cells, 4))
+def audited_years(seed: int, shape: tuple[int, ...], shown: int, count: int) -> list[YearIndex]:
+    """A seeded sample of the years of a `Life` of this shape. The first is of the size that the result shows."""
+    first_battery = 1 if shape[0] > 1 else 0  # there is little to audit in `none`
+    drawn = np.random.default_rng(seed).integers([first_battery, 0, 0, 0], shape, (count, len(shape)))
     drawn[0, 0] = shown
-    return [tuple(cell) for cell in drawn.tolist()]
+    return [YearIndex(*index) for index in drawn.tolist()]

@@ -6,9 +6,11 @@ from typing import Annotated, Self
 from pydantic import Field, model_validator
 
 from planner.study.base import Study
+from planner.study.common import Horizon
 from planner.study.table import KeyProblem, Table, require_distinct
 
 MAX_SIZES = 1000
+MIN_SIZE_KWH = 1e-3
 MAX_SIZE_KWH = 1e9
 Size = Annotated[float, Field(ge=0, le=MAX_SIZE_KWH)]
 
@@ -20,14 +22,15 @@ class SizeRange(Table):
     """The smallest size."""
     max: Size
     """The largest size."""
-    step: float = Field(ge=1e-3, le=MAX_SIZE_KWH)
+    step: float = Field(ge=MIN_SIZE_KWH, le=MAX_SIZE_KWH)
     """From one size to the next."""
 
     def values(self) -> list[float]:
-        """Both ends included."""
+        """The sizes in kWh, both ends included."""
         # In decimals, so that three steps of 0.1 are written 0.3.
         first, step = Decimal(repr(self.min)), Decimal(repr(self.step))
-        return [float(first + index * step) for index in range(round((self.max - self.min) / self.step) + 1)]
+        steps = round((self.max - self.min) / self.step)
+        return [float(first + index * step) for index in range(steps + 1)]
 
     @model_validator(mode="after")
     def _check_steps(self) -> Self:
@@ -49,14 +52,15 @@ class Sizes(Table):
 
     @property
     def energies_kwh(self) -> list[float]:
-        """Rising, from 0."""
-        return sorted({0.0, *(self.sizes_kwh if isinstance(self.sizes_kwh, list) else self.sizes_kwh.values())})
+        """The sizes in rising order, from 0."""
+        listed = self.sizes_kwh if isinstance(self.sizes_kwh, list) else self.sizes_kwh.values()
+        return sorted({0.0, *listed})
 
     @model_validator(mode="after")
     def _check_sizes(self) -> Self:
         if isinstance(self.sizes_kwh, list):
             require_distinct("sizes_kwh", self.sizes_kwh)
-        if any(0 < size < 1e-3 for size in self.energies_kwh):
+        if any(0 < size < MIN_SIZE_KWH for size in self.energies_kwh):
             raise KeyProblem("sizes_kwh", "holds a size below 0.001. Write sizes in kWh.")
         return self
 
@@ -66,3 +70,5 @@ class SizingStudy(Study):
 
     alternatives: Sizes
     """Which batteries may be built."""
+    horizon: Horizon
+    """The planning period."""

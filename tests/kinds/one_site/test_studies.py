@@ -5,7 +5,7 @@ import pytest
 import planner
 from planner.kinds.facility import model as facility_model
 from planner.kinds.hybrid import model as hybrid_model
-from planner.kinds.one_site.job import parse_size
+from planner.kinds.one_site.sizes import parse_size
 from solvers.storage.facility import peak
 from tests.kinds.one_site.studies import COMMON, LOAD, PRICE, bill_from, facility, hybrid
 
