@@ -1,15 +1,46 @@
-"""Reinforcing a pandapower network in place."""
+"""Reinforcing the lines and transformers of a pandapower network, in place."""
 
-from collections.abc import Sequence
+from collections import Counter, defaultdict
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
 from typing import Any
 
-from networks.errors import NetworkError
+import numpy as np
+import pandas as pd
 
-# Phase shift and tap position stay as they are, so that the new transformer fits the network around it.
-_FROM_STD_TYPE = {
-    "line": ("r_ohm_per_km", "x_ohm_per_km", "c_nf_per_km", "max_i_ka"),
+from networks.errors import NetworkError
+from networks.labels import labels, listed
+from networks.vetting import numbers
+
+Branch = tuple[str, int]  # a pandapower table, "line" or "trafo", and an index in it
+Parameters = dict[str, float]  # of one circuit, by pandapower column
+
+# What a new type replaces. Phase shift and tap position stay, so that a new transformer fits the network around it.
+_PARAMETERS = {
+    "line": ("max_i_ka", "r_ohm_per_km", "x_ohm_per_km", "c_nf_per_km"),
     "trafo": ("sn_mva", "vk_percent", "vkr_percent", "pfe_kw", "i0_percent"),
 }
+_RATING = {"line": "max_i_ka", "trafo": "sn_mva"}
+_SHORT_CIRCUIT_VOLTAGES = ["vk_percent", "vkr_percent"]
+_LARGEST_VOLTAGE_MISMATCH = 0.1  # between the rated voltages of a new type and of the transformer that it replaces
+_MOST_TYPES_LISTED = 60
+
+
+@dataclass(frozen=True)
+class _Replacement:
+    """The circuit that an upgrade puts in the place of a branch's own."""
+
+    parameters: Parameters
+    std_type: str | None
+
+
+@dataclass(frozen=True)
+class _Change:
+    """What one upgrade does to one branch."""
+
+    branch: Branch
+    replacement: _Replacement | None
+    added_circuits: int
 
 
 def reinforce(
@@ -22,28 +53,47 @@ def reinforce(
     sn_mva: float | None = None,
     max_i_ka: float | None = None,
 ) -> None:
-    """Give the named branches a new type or rating, then more circuits."""
-    for table, index in branches_of(net, lines, trafos):
-        if std_type:
-            _change_type(net, table, index, std_type)
-        if table == "trafo" and sn_mva:
-            net.trafo.loc[index, "pfe_kw"] *= sn_mva / net.trafo.loc[index, "sn_mva"]
-            net.trafo.loc[index, "sn_mva"] = sn_mva
-        if table == "line" and max_i_ka:
-            net.line.loc[index, "max_i_ka"] = max_i_ka
-        net[table].loc[index, "parallel"] += add_parallel
+    """Build one upgrade: give the named branches a new type or rating, and then more circuits.
+
+    A new `sn_mva` keeps the per-unit impedance and losses, and a new `max_i_ka` keeps the impedance. An upgrade that
+    changes neither an impedance nor a rating is a `NetworkError`. To build several, use `reinforce_all`.
+    """
+    upgrade = {"lines": lines, "trafos": trafos, "add_parallel": add_parallel}
+    reinforce_all(net, [upgrade | {"std_type": std_type, "sn_mva": sn_mva, "max_i_ka": max_i_ka}])
 
 
-def branches_of(net: Any, lines: Sequence[int | str], trafos: Sequence[int | str]) -> set[tuple[str, int]]:
+def reinforce_all(net: Any, upgrades: Sequence[Mapping[str, Any]]) -> None:
+    """Build several upgrades, each given by the keyword arguments of `reinforce`. Their order does not matter.
+
+    Where several rate the same branch anew, it gets the highest of their ratings, with the impedance that this one
+    upgrade would give it alone. Of equal ratings the lower impedance holds. Added circuits add up.
+    If an upgrade is refused, the network is left as it was.
+    """
+    changes = [change for upgrade in upgrades for change in _changes(net, **upgrade)]
+    replacements: dict[Branch, list[_Replacement]] = defaultdict(list)
+    added_circuits: Counter[Branch] = Counter()
+    for change in changes:
+        added_circuits[change.branch] += change.added_circuits
+        if change.replacement:
+            replacements[change.branch].append(change.replacement)
+
+    for branch in sorted(replacements):
+        _replace(net, branch, _strongest(branch, replacements[branch]))
+    for (table, index), count in added_circuits.items():
+        net[table].loc[index, "parallel"] += count
+
+
+def branches_of(net: Any, lines: Sequence[int | str], trafos: Sequence[int | str]) -> set[Branch]:
     """The table and index of each branch that is given by index or name."""
-    return {
-        (table, _index_of(net, table, each)) for table, named in (("line", lines), ("trafo", trafos)) for each in named
-    }
+    found_lines = {("line", _index_of(net, "line", line)) for line in lines}
+    found_trafos = {("trafo", _index_of(net, "trafo", trafo)) for trafo in trafos}
+    return found_lines | found_trafos
 
 
 def _index_of(net: Any, table: str, wanted: int | str) -> int:
     branches = net[table]
-    found = branches.index[branches["name"] == wanted if isinstance(wanted, str) else branches.index == wanted]
+    keys = branches["name"] if isinstance(wanted, str) else branches.index
+    found = branches.index[keys == wanted]
     if len(found) != 1:
         problem = f"{len(found)} {table}s are named" if len(found) else f"there is no {table}"
         raise NetworkError(f"{problem} {wanted!r}. Give an index of the network's {table} table.")
@@ -52,13 +102,124 @@ def _index_of(net: Any, table: str, wanted: int | str) -> int:
     return int(found[0])
 
 
-def _change_type(net: Any, table: str, index: int, std_type: str) -> None:
+def _changes(
+    net: Any,
+    *,
+    lines: Sequence[int | str] = (),
+    trafos: Sequence[int | str] = (),
+    add_parallel: int = 0,
+    std_type: str | None = None,
+    sn_mva: float | None = None,
+    max_i_ka: float | None = None,
+) -> list[_Change]:
+    """What one upgrade would do to the network on its own."""
+    new_rating = {"line": max_i_ka, "trafo": sn_mva}
+    changes = []
+    for branch in sorted(branches_of(net, lines, trafos)):
+        table, _ = branch
+        changes.append(_Change(branch, _replacement(net, branch, std_type, new_rating[table]), add_parallel))
+    if not any(_has_effect(net, change) for change in changes):
+        names = [labels(net, table, [index])[0] for table, index in (change.branch for change in changes)]
+        raise NetworkError(
+            f"it changes neither an impedance nor a rating of {listed(names) or 'any branch'}. "
+            "Give a type or rating that differs from the present one, or remove the upgrade."
+        )
+    return changes
+
+
+def _replacement(net: Any, branch: Branch, std_type: str | None, rating: float | None) -> _Replacement | None:
+    if not std_type and not rating:
+        return None
+    table, _ = branch
+    parameters = _type_parameters(net, branch, std_type) if std_type else _own_parameters(net, branch)
+    if rating:
+        if table == "trafo":
+            parameters["pfe_kw"] *= rating / parameters["sn_mva"]
+        parameters[_RATING[table]] = rating
+    return _Replacement(parameters, std_type)
+
+
+def _own_parameters(net: Any, branch: Branch) -> Parameters:
+    """A branch's parameters as the power flow takes them."""
+    table, index = branch
+    parameters = {column: float(numbers(net[table].loc[[index]], column)[0]) for column in _PARAMETERS[table]}
+    if _follows_tap_table(net, branch):
+        steps = _tap_table(net, index)
+        present_step = steps[steps["step"] == net.trafo.loc[index, "tap_pos"]]
+        if len(present_step):
+            parameters |= {column: float(present_step[column].iloc[-1]) for column in _SHORT_CIRCUIT_VOLTAGES}
+    return parameters
+
+
+def _type_parameters(net: Any, branch: Branch, std_type: str) -> Parameters:
+    table, index = branch
     types = net.std_types[table]
     if std_type not in types:
-        raise NetworkError(f"there is no {table} type {std_type!r}. Choose from: {', '.join(list(types)[:60])}.")
-    for side in ("vn_hv_kv", "vn_lv_kv") if table == "trafo" else ():
-        if abs(types[std_type][side] / net.trafo.loc[index, side] - 1) > 0.1:
-            raise NetworkError(f"type {std_type!r} is for other voltages than trafo {index}. Choose one that fits.")
-    for column in _FROM_STD_TYPE[table]:
-        net[table].loc[index, column] = float(types[std_type][column])
-    net[table].loc[index, "std_type"] = std_type
+        known = ", ".join(list(types)[:_MOST_TYPES_LISTED])
+        raise NetworkError(f"there is no {table} type {std_type!r}. Choose from: {known}.")
+    if table == "trafo":
+        for side in ("vn_hv_kv", "vn_lv_kv"):
+            mismatch = abs(types[std_type][side] / net.trafo.loc[index, side] - 1)
+            if mismatch > _LARGEST_VOLTAGE_MISMATCH:
+                problem = f"type {std_type!r} is for other voltages than trafo {index}. Choose one that fits."
+                raise NetworkError(problem)
+    return {column: float(types[std_type][column]) for column in _PARAMETERS[table]}
+
+
+def _has_effect(net: Any, change: _Change) -> bool:
+    if change.added_circuits:
+        return True
+    if change.replacement is None:
+        return False
+    own, new = _own_parameters(net, change.branch), change.replacement.parameters
+    # Files keep about ten digits, so a branch may differ that little from its own type.
+    return not all(np.isclose(new[column], own[column], rtol=1e-9, atol=0, equal_nan=True) for column in own)
+
+
+def _strongest(branch: Branch, replacements: list[_Replacement]) -> _Replacement:
+    """The one of highest rating, then of lowest impedance. The remaining keys only make the choice unique."""
+    table, _ = branch
+
+    def rank(replacement: _Replacement) -> tuple[Any, ...]:
+        values = replacement.parameters
+        impedance = (
+            np.hypot(values["r_ohm_per_km"], values["x_ohm_per_km"]) if table == "line" else values["vk_percent"]
+        )
+        return -values[_RATING[table]], impedance, list(values.values()), replacement.std_type or ""
+
+    return min(replacements, key=rank)
+
+
+def _replace(net: Any, branch: Branch, replacement: _Replacement) -> None:
+    table, index = branch
+    for column, value in replacement.parameters.items():
+        net[table].loc[index, column] = value
+    if replacement.std_type:
+        net[table].loc[index, "std_type"] = replacement.std_type
+        if _follows_tap_table(net, branch):
+            _give_own_tap_table(net, index, replacement.parameters)
+
+
+def _follows_tap_table(net: Any, branch: Branch) -> bool:
+    """Whether pandapower takes the branch's impedance from `trafo_characteristic_table`, and not from its own row."""
+    table, index = branch
+    return table == "trafo" and bool(numbers(net.trafo.loc[[index]], "tap_dependency_table")[0] > 0)
+
+
+def _tap_table(net: Any, trafo: int) -> pd.DataFrame:
+    """A transformer's rows of `trafo_characteristic_table`, one for each tap position."""
+    rows = net.trafo_characteristic_table
+    return rows[rows["id_characteristic"] == net.trafo.loc[trafo, "id_characteristic_table"]]
+
+
+def _give_own_tap_table(net: Any, trafo: int, parameters: Parameters) -> None:
+    """Keep the ratio and angle of each tap position, and give all of them the new impedance.
+
+    The rows are copied, because other transformers may share them.
+    """
+    rows = net.trafo_characteristic_table
+    new_id = int(rows["id_characteristic"].max()) + 1
+    impedance = {column: parameters[column] for column in _SHORT_CIRCUIT_VOLTAGES}
+    own_rows = _tap_table(net, trafo).assign(id_characteristic=new_id, **impedance)
+    net["trafo_characteristic_table"] = pd.concat([rows, own_rows], ignore_index=True)
+    net.trafo.loc[trafo, "id_characteristic_table"] = new_id
