@@ -6,7 +6,10 @@ from pydantic import Field, field_validator, model_validator
 
 from planner.study.table import KeyProblem, Name, NonNegative, Positive, Table, require_distinct
 
-Bus = int | str
+Bus = int | str  # an index or a name
+
+# A value up to this can only be per unit, and one above it only a percentage.
+_LARGEST_PER_UNIT = 2
 
 
 class Network(Table):
@@ -30,9 +33,9 @@ class Network(Table):
         if self.min_vm_pu and self.max_vm_pu and self.min_vm_pu >= self.max_vm_pu:
             raise KeyProblem("min_vm_pu", "is not below max_vm_pu. Swap or widen them.")
         for key in ("min_vm_pu", "max_vm_pu"):
-            if (getattr(self, key) or 0) > 2:
+            if (getattr(self, key) or 0) > _LARGEST_PER_UNIT:
                 raise KeyProblem(key, "is not in per unit. Write 1.05 for 105 % of the rated voltage.")
-        if self.max_loading_percent and self.max_loading_percent <= 2:
+        if self.max_loading_percent and self.max_loading_percent <= _LARGEST_PER_UNIT:
             raise KeyProblem("max_loading_percent", "is not in percent. Write 100 for the full rating.")
         return self
 
@@ -82,14 +85,19 @@ class GeneratorRule(Rule):
     curtailment_price: NonNegative | None = None
     """Paid per MWh that is curtailed. Left out, they are never curtailed."""
 
+    @property
+    def is_controlled(self) -> bool:
+        """Whether the OPF sets the power of its generators."""
+        return self.reactive_support or self.curtailment_price is not None
+
     @model_validator(mode="after")
     def _check_effect(self) -> Self:
-        is_controlled = self.reactive_support or self.curtailment_price is not None
-        if self.profile is None and (self.column_by or not (is_controlled or self.scaling is not None)):
+        has_other_effect = self.is_controlled or self.scaling is not None
+        if self.profile is None and (self.column_by or not has_other_effect):
             raise KeyProblem("profile", "this key is missing. Add it.")
         if self.sn_mva and not self.reactive_support:
             raise KeyProblem("sn_mva", "applies with reactive_support = true only. Set that, or remove this key.")
-        if self.table == "storage" and is_controlled:
+        if self.table == "storage" and self.is_controlled:
             raise KeyProblem(
                 "table", "existing storage only follows a profile. Remove reactive_support and curtailment_price."
             )

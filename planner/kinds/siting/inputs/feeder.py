@@ -1,44 +1,40 @@
 """A study's network with the power of every load and generator in every interval."""
 
 import copy
-from collections.abc import Mapping
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from networks.convert import LOAD_TABLES, grid_from_pandapower, held_outside_band
 from networks.errors import NetworkError
 from networks.grid import Grid
 from networks.io.sources import is_built_in, load_network
-from networks.labels import listed
 from planner.common.errors import InputError
-from planner.common.text import suggest
-from planner.kinds.siting.inputs.profiles import follow_own_profiles, power_remarks, series_notes
-from planner.kinds.siting.inputs.rules import Element, apply_rules, elements_of, find_bus
+from planner.kinds.siting.inputs.converters import (
+    Converter,
+    converters_on,
+    network_converters,
+    plant_converters,
+    without_held_voltages,
+)
+from planner.kinds.siting.inputs.elements import Element, elements_of, find_bus
+from planner.kinds.siting.inputs.profiles import follow_own_profiles
+from planner.kinds.siting.inputs.remarks import element_notes, power_remarks, series_notes
+from planner.kinds.siting.inputs.rules import apply_rules
 from planner.kinds.siting.inputs.stress import stress_of
 from planner.kinds.siting.study import SitingStudy
-from planner.kinds.siting.study_network import Bus, GeneratorRule
+from planner.kinds.siting.study_network import Bus
 from planner.series.days import Days
 from planner.series.resolve import resolve_days
 from planner.series.typical import Stress
 from planner.study.base import path_beside, study_error
 
 MAX_POWERS = 50_000_000  # intervals times loads and generators
-
-
-@dataclass(frozen=True)
-class Converter:
-    """A generator that the OPF controls: a plant of the study, or one of the network's."""
-
-    name: str  # unique; a plant's name, or such as "sgen 4"
-    bus: int
-    rating_mva: float
-    available_mw: np.ndarray  # [day, step]; never above the rating
-    element: tuple[str, int] | None  # its pandapower table and index; None for a plant of the study
-    reactive_support: bool = True  # if not, its reactive power is fixed, and stands in `Feeder.power_mva`
-    curtailment_price: float | None = None  # per MWh; None if it is never curtailed
 
 
 @dataclass(frozen=True)
@@ -51,179 +47,159 @@ class Feeder:
     power_mva: np.ndarray  # [day, step, injection]: complex, generation positive; without what the OPF sets
     is_load: np.ndarray  # [injection]: grows, and scales with a future's `load_scale`
     converters: tuple[Converter, ...]
+    elements: tuple[Element, ...]  # the injections that can follow a profile, each with its own
     notes: tuple[str, ...]  # what was inferred or is not modelled, the grid's and the days' notes included
     warnings: tuple[str, ...]  # likely slips in the inputs
 
 
 def resolve_feeder(study: SitingStudy) -> Feeder:
-    """The study's network on its typical days."""
-    source, notes = study.network.source, []
-    if isinstance(source, str | Path) and not (isinstance(source, str) and is_built_in(source)):
-        source = path_beside(study, source)
+    """Read the study's network and series, choose its typical days, and give each element its power on them."""
     try:
-        net = load_network(source)
-        sheets = net.pop("profiles", None) or {}
+        net = load_network(_source(study))
+        own_profiles = net.pop("profiles", None) or {}
         grid = _grid(study, net)
         elements = elements_of(net, grid)
-        if sheets and study.days:
-            notes.append("The network's own profiles are not used, because the study writes out its days.")
-        extra = follow_own_profiles(net, sheets, elements) if sheets and not study.days else {}
+        own_series, own_series_notes = _own_series(study, net, own_profiles, elements)
     except NetworkError as error:
         raise _network_error(study, error) from None
 
-    is_load = np.isin(np.array(grid.injections.table, dtype=str), LOAD_TABLES)
+    days = resolve_days(study, own_series, partial(_stress, study, net, grid, elements))
+    rule_notes = apply_rules(study, net, grid, elements, days)
+    power_mva = _powers(study, grid, elements, days)
+    power_notes, warnings = power_remarks(grid, elements, power_mva, days)
 
-    def stress(year: Days) -> Stress:
-        followers = [copy.copy(each) for each in elements]
-        apply_rules(study, net, grid, followers, year.profiles, year.units)
-        plants = [(each.bus, each.available_mw) for each in _plants(study, net, grid, year, [])]
-        return stress_of(study, grid, followers, is_load, plants, year)
+    plants, plant_notes = plant_converters(study, net, grid, days)
+    controlled, control_notes = network_converters(study, grid, elements, days)
+    converters = (*plants, *controlled)
+    _remove_controlled_power(power_mva, elements, converters)
+    grid = without_held_voltages(grid, converters)
+    _check_held_voltages(study, net, grid)
 
-    days = resolve_days(study, extra, stress)
-    notes += apply_rules(study, net, grid, elements, days.profiles, days.units)
-    power = _powers(study, grid, elements, days)
-    amounts, warnings = power_remarks(grid, elements, power, days)
-    notes += amounts
-    converters = _plants(study, net, grid, days, notes)
-    converters += _take_control(study, grid, elements, power, notes)
-    grid = _released(grid, converters)
-    if outside := held_outside_band(net, grid):
-        cure = "Widen the band, set own_limits = false, or give the generator reactive_support."
-        raise study_error(study, "network", f"{outside} {cure}")
-    notes += _element_notes(grid, elements) + series_notes(study, elements, days)
+    notes = (
+        *grid.notes,
+        *own_series_notes,
+        *rule_notes,
+        *power_notes,
+        *plant_notes,
+        *control_notes,
+        *element_notes(grid, elements),
+        *series_notes(study, elements, days),
+        *days.notes,
+    )
     return Feeder(
-        net, grid, days, power, is_load, tuple(converters), (*grid.notes, *notes, *days.notes), tuple(warnings)
+        net=net,
+        grid=grid,
+        days=days,
+        power_mva=power_mva,
+        is_load=_is_load(grid),
+        converters=converters,
+        elements=tuple(elements),
+        notes=notes,
+        warnings=tuple(warnings),
     )
 
 
-def resolve_bus(study: SitingStudy, feeder: Feeder, bus: Bus, place: str) -> int:
-    """The index of a supplied bus that is given by index or name."""
-    return find_bus(study, feeder.net, feeder.grid, bus, place)
+def feeder_on(feeder: Feeder, study: SitingStudy, days: Days) -> Feeder:
+    """The same feeder with its powers and available outputs on other days, such as `feeder.days.year`.
+
+    The network, the notes and the converters' names, order and ratings stay, and no file is read. `MAX_POWERS` bounds
+    each call, so a long calendar of a large network is taken in parts.
+    """
+    power_mva = _powers(study, feeder.grid, feeder.elements, days)
+    _remove_controlled_power(power_mva, feeder.elements, feeder.converters)
+    converters = converters_on(feeder.converters, study, feeder.elements, days)
+    return replace(feeder, days=days, power_mva=power_mva, converters=converters)
 
 
 def feeder_with_net(feeder: Feeder, study: SitingStudy, net: Any) -> Feeder:
     """The same feeder on a copy of its network whose branches have other ratings and impedances."""
     try:
-        return replace(feeder, net=net, grid=_released(_grid(study, net), list(feeder.converters)))
+        grid = _grid(study, net)
     except NetworkError as error:
         raise _network_error(study, error) from None
+    return replace(feeder, net=net, grid=without_held_voltages(grid, feeder.converters))
+
+
+def resolve_bus(study: SitingStudy, feeder: Feeder, bus: Bus, place: str) -> int:
+    """The index of a supplied bus that is given by index or name. `place` is the key that an error names."""
+    return find_bus(study, feeder.net, feeder.grid, bus, place)
+
+
+def _source(study: SitingStudy) -> Any:
+    """What `load_network` takes. A file is looked for beside the study."""
+    source = study.network.source
+    is_file = isinstance(source, Path) or (isinstance(source, str) and not is_built_in(source))
+    return path_beside(study, source) if is_file else source
 
 
 def _grid(study: SitingStudy, net: Any) -> Grid:
-    limits = {"min_vm_pu", "max_vm_pu", "max_loading_percent", "own_limits"}
-    return grid_from_pandapower(net, **study.network.model_dump(include=limits))
+    limits = study.network
+    return grid_from_pandapower(
+        net,
+        min_vm_pu=limits.min_vm_pu,
+        max_vm_pu=limits.max_vm_pu,
+        max_loading_percent=limits.max_loading_percent,
+        own_limits=limits.own_limits,
+    )
 
 
 def _network_error(study: SitingStudy, error: NetworkError) -> InputError:
     source = study.network.source
-    return study_error(study, "network.source", f"{source}: {error}" if isinstance(source, str | Path) else str(error))
+    problem = f"{source}: {error}" if isinstance(source, str | Path) else str(error)
+    return study_error(study, "network.source", problem)
 
 
-def _powers(study: SitingStudy, grid: Grid, elements: list[Element], days: Days) -> np.ndarray:
-    shape = (len(days.names), days.steps, len(grid.injections.node))
-    if np.prod(shape) > MAX_POWERS:
-        problem = f"{shape[0] * shape[1]:,} intervals of {shape[2]:,} loads and generators are over the limit of "
-        raise study_error(study, "typical_days", f"{problem}{MAX_POWERS:,} values. Use fewer days or a longer step.")
-    power = np.broadcast_to(grid.injections.power_mva, shape).copy()
-    for each in elements:
-        active, reactive = (days.profiles[name] if name else 1.0 for name in (each.p_profile, each.q_profile))
-        power[..., each.row] = each.power_mva.real * active + 1j * each.power_mva.imag * reactive
-    return power
+def _own_series(
+    study: SitingStudy, net: Any, own_profiles: dict[str, pd.DataFrame], elements: list[Element]
+) -> tuple[dict[str, pd.DataFrame], list[str]]:
+    """The series that the network brings along, and a note if the study cannot use them."""
+    if not own_profiles:
+        return {}, []
+    if study.days:
+        return {}, ["The network's own profiles are not used, because the study writes out its days."]
+    return follow_own_profiles(net, own_profiles, elements), []
 
 
-def _plant_profile(
-    study: SitingStudy, plant: str, name: str, profiles: Mapping[str, np.ndarray], units: Mapping[str, str]
-) -> np.ndarray:
-    if name not in profiles:
-        raise study_error(
-            study, f"generators[{plant}].profile", f"there is no profile '{name}'. {suggest(name, profiles)}"
-        )
-    if units.get(name) == "MW":
+def _stress(study: SitingStudy, net: Any, grid: Grid, elements: list[Element], year: Days) -> Stress:
+    """What the calendar asks of the network. The typical days are chosen by it."""
+    followers = [copy.copy(element) for element in elements]  # a rule can be applied to an element only once
+    apply_rules(study, net, grid, followers, year)
+    plants, _ = plant_converters(study, net, grid, year)
+    return stress_of(study, grid, followers, _is_load(grid), plants, year)
+
+
+def _is_load(grid: Grid) -> np.ndarray:
+    return np.isin(np.array(grid.injections.table, dtype=str), LOAD_TABLES)
+
+
+def _powers(study: SitingStudy, grid: Grid, elements: Sequence[Element], days: Days) -> np.ndarray:
+    """The complex power of every injection in MVA, `[day, step, injection]`. Wards keep the network's."""
+    intervals, injections = len(days.names) * days.steps, len(grid.injections.node)
+    if intervals * injections > MAX_POWERS:
         problem = (
-            f"'{name}' is in MW and cannot multiply p_mw. Set normalise = true in its series; p_mw is then the peak."
+            f"{intervals:,} intervals of {injections:,} loads and generators are over the limit of "
+            f"{MAX_POWERS:,} values. Use fewer days or a longer step."
         )
-        raise study_error(study, f"generators[{plant}].profile", problem)
-    return profiles[name]
+        raise study_error(study, "typical_days", problem)
+    power_mva = np.tile(grid.injections.power_mva, (len(days.names), days.steps, 1))
+    for element in elements:
+        power_mva[..., element.row] = element.power_on(days)
+    return power_mva
 
 
-def _plants(study: SitingStudy, net: Any, grid: Grid, days: Days, notes: list[str]) -> list[Converter]:
-    plants = []
-    for plant in study.generators:
-        bus = find_bus(study, net, grid, plant.bus, f"generators[{plant.name}].bus")
-        output_mw = plant.p_mw * _plant_profile(study, plant.name, plant.profile, days.profiles, days.units)
-        rating = plant.sn_mva or plant.p_mw
-        if not rating:
-            raise study_error(study, f"generators[{plant.name}].sn_mva", "a plant of 0 MW needs a rating. Give one.")
-        if output_mw.min() < 0 or output_mw.max() > rating * (1 + 1e-9):
-            span = f"{output_mw.min():.4g} to {output_mw.max():.4g} MW"
-            notes.append(
-                f"Plant {plant.name} would give {span}, and is kept between 0 and its rating of {rating:g} MVA."
-            )
-        plants.append(
-            Converter(plant.name, bus, rating, output_mw.clip(0, rating), None, True, plant.curtailment_price)
-        )
-    return plants
+def _remove_controlled_power(
+    power_mva: np.ndarray, elements: Sequence[Element], converters: Sequence[Converter]
+) -> None:
+    """Take out what the OPF sets: a converter's active power, and with reactive support its reactive power too."""
+    row_of = {(element.table, element.index): element.row for element in elements}
+    for converter in converters:
+        if converter.element is not None:
+            row = row_of[converter.element]
+            power_mva[..., row] = 0 if converter.reactive_support else 1j * power_mva[..., row].imag
 
 
-def _take_control(
-    study: SitingStudy, grid: Grid, elements: list[Element], power: np.ndarray, notes: list[str]
-) -> list[Converter]:
-    """The network's generators that the OPF controls. What it sets is taken out of `power`."""
-    converters, unrated, clipped = [], [], []
-    plant_names = {plant.name for plant in study.generators}
-    for each in elements:
-        rule, name = each.rule, f"{each.table} {each.index}"
-        if not isinstance(rule, GeneratorRule) or not (rule.reactive_support or rule.curtailment_price is not None):
-            continue
-        if name in plant_names:
-            raise study_error(study, f"generators[{name}].name", "a generator of the network has this name. Rename it.")
-        if each.table == "gen" and not rule.reactive_support:
-            problem = f"{each.label} cannot both hold its voltage and be curtailed. Set reactive_support = true."
-            raise study_error(study, f"{each.place}.curtailment_price", problem)
-        output_mw = power[..., each.row].real.copy()
-        rating = (rule.sn_mva or grid.injections.rating_mva[each.row]) if rule.reactive_support else np.nan
-        if np.isnan(rating):
-            rating = max(each.unscaled_mva.real, output_mw.max())
-            if rating <= 0:
-                problem = f"{each.label} has neither power nor a rating. Leave it out of the rule, or give sn_mva."
-                raise study_error(study, each.place, problem)
-            unrated += [each.label] if rule.reactive_support else []
-        if output_mw.min() < 0 or output_mw.max() > rating * (1 + 1e-9):
-            clipped.append(each.label)
-        power[..., each.row] = 0 if rule.reactive_support else 1j * power[..., each.row].imag
-        controls = (rule.reactive_support, rule.curtailment_price)
-        converters.append(
-            Converter(name, each.bus, float(rating), output_mw.clip(0, rating), (each.table, each.index), *controls)
-        )
-    if unrated:
-        notes.append(f"Without sn_mva, the converter is rated at the generator's active power: {listed(unrated)}.")
-    if clipped:
-        notes.append(f"Output is kept between 0 and the converter's rating: {listed(clipped)}.")
-    return converters
-
-
-def _released(grid: Grid, converters: list[Converter]) -> Grid:
-    controlled, injections = {each.element for each in converters}, grid.injections
-    is_released = [element in controlled for element in zip(injections.table, injections.index.tolist(), strict=True)]
-    return replace(
-        grid, injections=replace(injections, held_vm_pu=np.where(is_released, np.nan, injections.held_vm_pu))
-    )
-
-
-def _element_notes(grid: Grid, elements: list[Element]) -> list[str]:
-    constant = [each for each in elements if each.p_profile is None and each.power_mva]
-    groups = {
-        "Loads without a profile draw the same power in every hour": [
-            each for each in constant if each.table in LOAD_TABLES
-        ],
-        "Generators and storage without a profile keep the same power in every hour": [
-            each for each in constant if each.table not in LOAD_TABLES
-        ],
-        "No power, because `scaling` is 0 (a rule's `scaling` replaces it)": [
-            each for each in elements if each.unscaled_mva and not each.power_mva
-        ],
-        "Generators hold their voltage with unlimited reactive power, unless given reactive_support": [
-            each for each in elements if np.isfinite(grid.injections.held_vm_pu[each.row])
-        ],
-    }
-    return [f"{sentence}: {listed([each.label for each in group])}." for sentence, group in groups.items() if group]
+def _check_held_voltages(study: SitingStudy, net: Any, grid: Grid) -> None:
+    problem = held_outside_band(net, grid)
+    if problem:
+        cure = "Widen the band, set own_limits = false, or give the generator reactive_support."
+        raise study_error(study, "network", f"{problem} {cure}")

@@ -1,4 +1,4 @@
-"""Which profile each load and generator of a network follows."""
+"""The study's `[[loads]]` and `[[existing_generators]]`: which profile each element of the network follows."""
 
 import re
 from collections import defaultdict
@@ -8,192 +8,204 @@ from fnmatch import translate
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
-from networks.convert import GENERATOR_TABLES, LOAD_TABLES, unscaled_power_mva
+from networks.convert import GENERATOR_TABLES, LOAD_TABLES
 from networks.grid import Grid
-from networks.labels import labels, listed, texts
+from networks.labels import listed, texts
+from planner.common.errors import InputError
 from planner.common.text import suggest
+from planner.kinds.siting.inputs.elements import Element, find_bus
 from planner.kinds.siting.study import SitingStudy
-from planner.kinds.siting.study_network import Bus, GeneratorRule, LoadRule
+from planner.kinds.siting.study_network import GeneratorRule, LoadRule
+from planner.series.days import Days
 from planner.study.base import study_error
 
+Followers = dict[str | None, list[Element]]  # by the name of their profile; None where the rule names none
 
-@dataclass
-class Element:
-    """A load, generator or storage. Its active and reactive power are `power_mva` times their profiles."""
-
-    row: int  # in the grid's injections
-    table: str
-    index: int
-    bus: int
-    name: str
-    type: str
-    label: str
-    unscaled_mva: complex
-    power_mva: complex
-    p_profile: str | None = None
-    q_profile: str | None = None
-    rule: LoadRule | GeneratorRule | None = None
-    place: str = ""  # of its rule in the study
+_UNIT_AT_END = re.compile(r"\s*[(\[][kM]?Wh?[)\]]$")  # as in the heading "Bakery [kW]"
+_INDEX_HEADING = re.compile(r"[0-9]+(\s*[(\[].*)?")  # as "7" or "7 (kW)"
 
 
-def elements_of(net: Any, grid: Grid) -> list[Element]:
-    """The grid's injections that a rule can choose."""
-    found: list[Element] = []
-    tables = np.array(grid.injections.table, dtype=str)
-    for table in (*LOAD_TABLES, *GENERATOR_TABLES, "storage"):
-        rows = np.flatnonzero(tables == table)
-        frame = net[table].loc[grid.injections.index[rows]]
-        found += map(
-            Element,
-            rows.tolist(),
-            [table] * len(rows),
-            frame.index.tolist(),
-            frame["bus"].tolist(),
-            texts(frame, "name"),
-            texts(frame, "type"),
-            labels(net, table, frame.index),
-            unscaled_power_mva(frame, table).tolist(),
-            grid.injections.power_mva[rows].tolist(),
-        )
-    return found
+@dataclass(frozen=True)
+class _PlacedRule:
+    """A rule, and where it stands in its study."""
+
+    study: SitingStudy
+    rule: LoadRule | GeneratorRule
+    place: str  # such as "loads[2]"
+
+    @property
+    def tables(self) -> tuple[str, ...]:
+        """The pandapower tables that it chooses from."""
+        if self.rule.table:
+            return (self.rule.table,)
+        return LOAD_TABLES if isinstance(self.rule, LoadRule) else GENERATOR_TABLES
+
+    @property
+    def noun(self) -> str:
+        """What messages call its elements."""
+        return self.rule.table or ("load" if isinstance(self.rule, LoadRule) else "generator")
+
+    def error(self, problem: str, key: str | None = None) -> InputError:
+        return study_error(self.study, f"{self.place}.{key}" if key else self.place, problem)
 
 
-def find_bus(study: SitingStudy, net: Any, grid: Grid, bus: Bus, place: str) -> int:
-    """The index of a supplied bus that is given by index or name. Text is a name first, and else an index."""
-    if isinstance(bus, str):
-        names = pd.Series(texts(net.bus, "name"), index=net.bus.index, dtype=object)
-        found = names.index[(names == bus.strip()) & (names != "")].tolist()
-        if len(found) > 1:
-            problem = f"{len(found)} buses are named '{bus}': {listed([str(each) for each in found])}. Give an index."
-            raise study_error(study, place, problem)
-        if not found and not re.fullmatch("[0-9]{1,18}", bus.strip()):
-            raise study_error(study, place, f"no bus is named '{bus}'. {suggest(bus, filter(None, names))}")
-        bus = found[0] if found else int(bus)
-    if bus not in grid.node_of_bus:
-        if bus not in net.bus.index.tolist():
-            known = f"Its indices run from {net.bus.index.min()} to {net.bus.index.max()}; write a name in quotes."
-            raise study_error(study, place, f"the network has no bus {bus}. {known}")
-        problem = f"{labels(net, 'bus', [bus])[0]} is out of service or not supplied. Choose another bus."
-        raise study_error(study, place, problem)
-    return int(bus)
+def apply_rules(study: SitingStudy, net: Any, grid: Grid, elements: Sequence[Element], days: Days) -> list[str]:
+    """Give each element, in place, the first rule that matches it, and with that its profile and power.
 
-
-def apply_rules(
-    study: SitingStudy,
-    net: Any,
-    grid: Grid,
-    elements: list[Element],
-    profiles: Collection[str],
-    units: Mapping[str, str],
-) -> list[str]:
-    """Give each element its first matching rule, and with it its profile and power. Returns notes."""
-    notes: list[str] = []
-    rules: list[tuple[str, LoadRule | GeneratorRule]] = [
-        (f"{key}[{number}]", rule)
-        for key in ("loads", "existing_generators")
-        for number, rule in enumerate(getattr(study, key), start=1)
-    ]
-    for place, rule in rules:
-        chosen = _matches(study, net, grid, elements, rule, place)
-        if rule.column_by:
-            followers = _columns(study, net, chosen, rule, place, profiles, notes)
-        elif rule.profile is None or rule.profile in profiles:
-            followers = {rule.profile: chosen}
+    Only the names and units of the days' profiles matter. Returns notes on columns that no element follows.
+    """
+    notes = []
+    for placed in _placed_rules(study):
+        chosen = _chosen_by(placed, net, grid, elements)
+        if placed.rule.column_by:
+            followers, column_notes = _followers_by_column(placed, net, chosen, days.profiles)
+            notes += column_notes
         else:
-            is_table = any(name.startswith(f"{rule.profile}.") for name in profiles)
-            cure = (
-                "It has several columns: name one, or set column_by." if is_table else suggest(rule.profile, profiles)
-            )
-            raise study_error(study, f"{place}.profile", f"there is no profile '{rule.profile}'. {cure}")
+            _check_profile(placed, days.profiles)
+            followers = {placed.rule.profile: chosen}
         for profile, group in followers.items():
-            for each in group:
-                each.rule, each.place = rule, place
-                if rule.scaling is not None:
-                    each.power_mva = each.unscaled_mva * rule.scaling
-                if profile:
-                    each.p_profile = each.q_profile = profile
-    _share_powers(study, elements, units)
+            for element in group:
+                _follow(element, placed, profile)
+    _share_powers(study, elements, days.units)
     return notes
 
 
-def _matches(
-    study: SitingStudy, net: Any, grid: Grid, elements: list[Element], rule: LoadRule | GeneratorRule, place: str
-) -> list[Element]:
-    tables = (rule.table,) if rule.table else LOAD_TABLES if isinstance(rule, LoadRule) else GENERATOR_TABLES
-    chosen = [each for each in elements if each.table in tables]
-    kind = rule.table or ("load" if isinstance(rule, LoadRule) else "generator")
+def _placed_rules(study: SitingStudy) -> list[_PlacedRule]:
+    return [
+        _PlacedRule(study, rule, f"{key}[{number}]")
+        for key in ("loads", "existing_generators")
+        for number, rule in enumerate(getattr(study, key), start=1)
+    ]
+
+
+def _follow(element: Element, placed: _PlacedRule, profile: str | None) -> None:
+    element.rule = placed.rule
+    element.place = placed.place
+    if placed.rule.scaling is not None:
+        element.power_mva = element.unscaled_mva * placed.rule.scaling
+    if profile:
+        element.p_profile = element.q_profile = profile
+
+
+def _check_profile(placed: _PlacedRule, profiles: Collection[str]) -> None:
+    name = placed.rule.profile
+    if name is None or name in profiles:
+        return
+    has_columns = any(profile.startswith(f"{name}.") for profile in profiles)
+    cure = "It has several columns: name one, or set column_by." if has_columns else suggest(name, profiles)
+    raise placed.error(f"there is no profile '{name}'. {cure}", "profile")
+
+
+def _chosen_by(placed: _PlacedRule, net: Any, grid: Grid, elements: Sequence[Element]) -> list[Element]:
+    """The elements that meet all of a rule's conditions and have no rule yet. Choosing none is an error."""
+    rule = placed.rule
+    chosen = [element for element in elements if element.table in placed.tables]
     if not chosen:
-        raise study_error(study, place, f"the network has no {kind} that is in service and supplied. Remove this rule.")
-    for key, column, pattern in (("match", "name", rule.match), ("type", "type", rule.type)):
-        if pattern is not None:
-            values = dict.fromkeys(filter(None, (getattr(each, column) for each in chosen)))
-            fits = re.compile(translate(pattern.strip().replace("[", "[[]")), re.IGNORECASE).match
-            if not (chosen := [each for each in chosen if fits(getattr(each, column))]):
-                problem = f"no supplied {kind} has a {column} like '{pattern}'. {suggest(pattern, values)}"
-                raise study_error(study, f"{place}.{key}", problem)
-    buses = rule.bus and [find_bus(study, net, grid, bus, f"{place}.bus") for bus in rule.bus]
-    for key, wanted in (("bus", buses), ("index", rule.index)):
-        if wanted:
-            allowed = set(wanted)
-            chosen = [each for each in chosen if getattr(each, key) in allowed]
-            if absent := allowed - {getattr(each, key) for each in chosen}:
-                problem = f"no supplied {kind} that fits this rule has {key} {min(absent)}. Correct or remove it."
-                raise study_error(study, f"{place}.{key}", problem)
-    if (rule.index or rule.column_by == "index") and len(found := sorted({each.table for each in chosen})) > 1:
-        raise study_error(study, f"{place}.table", f"an index may mean a {' or a '.join(found)}. Give the table.")
-    if not (chosen := [each for each in chosen if each.rule is None]):
-        problem = f"an earlier rule takes every {kind} that this one matches. Move it up, merge the two, or remove it."
-        raise study_error(study, place, problem)
-    return chosen
+        raise placed.error(f"the network has no {placed.noun} that is in service and supplied. Remove this rule.")
+    if rule.match is not None:
+        chosen = _like(placed, chosen, key="match", column="name", pattern=rule.match)
+    if rule.type is not None:
+        chosen = _like(placed, chosen, key="type", column="type", pattern=rule.type)
+    if rule.bus:
+        buses = {find_bus(placed.study, net, grid, bus, f"{placed.place}.bus") for bus in rule.bus}
+        chosen = _among(placed, chosen, "bus", buses)
+    if rule.index:
+        chosen = _among(placed, chosen, "index", set(rule.index))
+
+    tables = sorted({element.table for element in chosen})
+    goes_by_index = rule.index or rule.column_by == "index"
+    if goes_by_index and len(tables) > 1:
+        raise placed.error(f"an index may mean a {' or a '.join(tables)}. Give the table.", "table")
+    untaken = [element for element in chosen if element.rule is None]
+    if not untaken:
+        cure = "Move it up, merge the two, or remove it."
+        raise placed.error(f"an earlier rule takes every {placed.noun} that this one matches. {cure}")
+    return untaken
 
 
-def _columns(
-    study: SitingStudy,
-    net: Any,
-    chosen: Sequence[Element],
-    rule: LoadRule | GeneratorRule,
-    place: str,
-    profiles: Collection[str],
-    notes: list[str],
-) -> dict[str | None, list[Element]]:
-    """The elements that follow each column of a table. Those without a column are left to later rules."""
-    prefix = f"{rule.profile}."
-    columns = {name.removeprefix(prefix): name for name in profiles if name.startswith(prefix)}
-    if not columns:
-        problem = f"'{rule.profile}' is not a series of several columns. Name one, or remove column_by."
-        raise study_error(study, f"{place}.profile", problem)
-    # A heading may end in its unit, as in "Bakery [kW]".
-    headings = {re.sub(r"\s*[(\[][kM]?Wh?[)\]]$", "", column): name for column, name in columns.items()} | columns
+def _like(placed: _PlacedRule, elements: list[Element], *, key: str, column: str, pattern: str) -> list[Element]:
+    """The elements whose name or type fits a pattern with `*` and `?`."""
+    with_plain_brackets = pattern.strip().replace("[", "[[]")
+    expression = re.compile(translate(with_plain_brackets), re.IGNORECASE)
+    fitting = [element for element in elements if expression.match(getattr(element, column))]
+    if not fitting:
+        known = dict.fromkeys(getattr(element, column) for element in elements if getattr(element, column))
+        problem = f"no supplied {placed.noun} has a {column} like '{pattern}'. {suggest(pattern, known)}"
+        raise placed.error(problem, key)
+    return fitting
+
+
+def _among(placed: _PlacedRule, elements: list[Element], key: str, wanted: set[int]) -> list[Element]:
+    """The elements whose bus or index is one of those wanted. Each that is wanted must occur."""
+    fitting = [element for element in elements if getattr(element, key) in wanted]
+    absent = wanted - {getattr(element, key) for element in fitting}
+    if absent:
+        problem = f"no supplied {placed.noun} that fits this rule has {key} {min(absent)}. Correct or remove it."
+        raise placed.error(problem, key)
+    return fitting
+
+
+def _followers_by_column(
+    placed: _PlacedRule, net: Any, elements: Sequence[Element], profiles: Collection[str]
+) -> tuple[Followers, list[str]]:
+    """The elements that follow each column of a series, and a note on the columns that none follows.
+
+    Elements without a column are left to later rules.
+    """
+    series, column_by = placed.rule.profile, str(placed.rule.column_by)
+    prefix = f"{series}."
+    profile_of_column = {name.removeprefix(prefix): name for name in profiles if name.startswith(prefix)}
+    if not profile_of_column:
+        raise placed.error(f"'{series}' is not a series of several columns. Name one, or remove column_by.", "profile")
+    without_units = {_UNIT_AT_END.sub("", column): name for column, name in profile_of_column.items()}
+    profile_of_heading = without_units | profile_of_column
+
+    headings_are_indices = all(_INDEX_HEADING.fullmatch(column) for column in profile_of_column)
+    by_bus_name = column_by == "bus" and not headings_are_indices
     bus_names = dict(zip(net.bus.index, texts(net.bus, "name"), strict=True))
-    by_bus_name = rule.column_by == "bus" and not all(re.fullmatch(r"[0-9]+(\s*[(\[].*)?", each) for each in columns)
-    followers: dict[str | None, list[Element]] = defaultdict(list)
-    for each in chosen:
-        heading = bus_names[each.bus] if by_bus_name else str(getattr(each, str(rule.column_by)))
-        if heading in headings:
-            followers[headings[heading]].append(each)
+    followers: Followers = defaultdict(list)
+    for element in elements:
+        heading = bus_names[element.bus] if by_bus_name else str(getattr(element, column_by))
+        if heading in profile_of_heading:
+            followers[profile_of_heading[heading]].append(element)
     if not followers:
-        problem = f"no column is headed by the {rule.column_by} of an element that the rule matches, such as "
-        raise study_error(study, f"{place}.column_by", f"{problem}{chosen[0].label}. Rename {listed(list(columns))}.")
-    if unused := [column for column, name in columns.items() if name not in followers]:
-        notes.append(f"{place}: these columns of '{rule.profile}' match none of its elements: {listed(unused)}.")
-    return followers
+        raise placed.error(
+            f"no column is headed by the {column_by} of an element that the rule matches, such as "
+            f"{elements[0].label}. Rename {listed(list(profile_of_column))}.",
+            "column_by",
+        )
+
+    unused = [column for column, name in profile_of_column.items() if name not in followers]
+    if not unused:
+        return followers, []
+    return followers, [f"{placed.place}: these columns of '{series}' match none of its elements: {listed(unused)}."]
 
 
-def _share_powers(study: SitingStudy, elements: list[Element], units: Mapping[str, str]) -> None:
-    """Share each profile in MW among a rule's elements in proportion to their power, so that MW never multiply MW."""
+def _share_powers(study: SitingStudy, elements: Sequence[Element], units: Mapping[str, str]) -> None:
+    """A profile in MW is the total of the elements that follow it under one rule, so MW never multiply MW."""
     groups = defaultdict(list)
-    for each in elements:
-        if each.rule and units.get(each.p_profile or "") == "MW":
-            groups[each.place, each.p_profile].append(each)
-    for (place, profile), group in groups.items():
-        if group[0].rule and group[0].rule.scaling is not None:
-            raise study_error(study, f"{place}.scaling", f"'{profile}' is in MW. Set the series' `scale` instead.")
-        nominal = np.array([each.power_mva for each in group])
-        if not nominal.real.any():
-            nominal = np.array([each.unscaled_mva for each in group])
-        weight = np.abs(nominal.real) if nominal.real.any() else np.ones(len(group))
-        q_per_p = np.divide(nominal.imag, nominal.real, out=np.zeros(len(group)), where=nominal.real != 0)
-        for each, share, ratio in zip(group, weight / weight.sum(), q_per_p, strict=True):
-            each.power_mva = share * complex(1, ratio) * (1 if each.table in GENERATOR_TABLES else -1)
+    for element in elements:
+        if element.rule and element.p_profile and units.get(element.p_profile) == "MW":
+            if element.rule.scaling is not None:
+                problem = f"'{element.p_profile}' is in MW. Set the series' `scale` instead."
+                raise study_error(study, f"{element.place}.scaling", problem)
+            groups[element.place, element.p_profile].append(element)
+    for group in groups.values():
+        _share_one_mw(group)
+
+
+def _share_one_mw(group: list[Element]) -> None:
+    """Set each element's `power_mva` to its share of 1 MW, at its own power factor.
+
+    The shares are in proportion to the active powers in the network. If those are all 0, the powers before `scaling`
+    count, and failing those the shares are equal.
+    """
+    own_mva = np.array([element.power_mva for element in group])
+    if not own_mva.real.any():
+        own_mva = np.array([element.unscaled_mva for element in group])
+    weight = np.abs(own_mva.real) if own_mva.real.any() else np.ones(len(group))
+    mvar_per_mw = np.divide(own_mva.imag, own_mva.real, out=np.zeros(len(group)), where=own_mva.real != 0)
+    for element, share, ratio in zip(group, weight / weight.sum(), mvar_per_mw, strict=True):
+        sign = 1 if element.table in GENERATOR_TABLES else -1
+        element.power_mva = share * complex(1, ratio) * sign

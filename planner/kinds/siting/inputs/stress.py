@@ -1,4 +1,9 @@
-"""The days of a year that strain a network most."""
+"""The days of a year that strain a network most, found with a linear power flow.
+
+Strain says how near a limit is: 1 is at the limit. See `networks.linear.peak_strain`.
+"""
+
+from collections.abc import Sequence
 
 import numpy as np
 from scipy.sparse import csr_array
@@ -6,74 +11,100 @@ from scipy.sparse import csr_array
 from networks.grid import Grid
 from networks.labels import listed
 from networks.linear import Impedance, peak_strain
-from planner.kinds.siting.inputs.rules import Element
+from planner.kinds.siting.inputs.converters import Converter
+from planner.kinds.siting.inputs.elements import Element
 from planner.kinds.siting.study import SitingStudy
 from planner.series.days import Days
 from planner.series.typical import Stress
 
 _MOST_LOCAL_DAYS = 6
 _NEAR_LIMIT = 0.7  # as a strain; it leaves room for the linear model's error and for a battery that charges
-_SHORTFALL_WORTH_A_DAY = 0.02
+_SHORTFALL_WORTH_A_DAY = 0.02  # by how much the kept days may miss a limit's highest strain
 
 
 def stress_of(
     study: SitingStudy,
     grid: Grid,
-    elements: list[Element],
+    elements: Sequence[Element],
     is_load: np.ndarray,
-    plants: list[tuple[int, np.ndarray]],
+    plants: Sequence[Converter],
     year: Days,
 ) -> Stress:
     """The net load, and the days on which single elements come nearer their limits than on its extreme days.
 
-    `plants` holds each added plant's bus and output. They count only at light load, since a future may lack them.
+    Each day is tried at the heaviest and at the lightest load of any future. The study's `plants` count only at light
+    load, since a future may lack them.
     """
-    names = list(year.profiles)
-    curves = np.array([*year.profiles.values(), np.ones((len(year.names), year.steps))])
-    loads, others = (_power_by_profile(grid, elements, chosen, names) for chosen in (is_load, ~is_load))
-    net_mw = -np.tensordot((loads + others).real.sum(axis=0), curves, 1)
-    with_plants_mw = net_mw - sum(output_mw for _, output_mw in plants)
-    net_mw.flat[with_plants_mw.argmin()] = with_plants_mw.min()
+    constant = np.ones((len(year.names), year.steps))
+    profiles = np.array([*year.profiles.values(), constant])  # [profile, day, step]
+    loads_mva = _power_by_profile(grid, elements, is_load, list(year.profiles))
+    others_mva = _power_by_profile(grid, elements, ~is_load, list(year.profiles))
 
-    factors = np.array([future.load_factors(study.horizon) for future in study.futures])
-    heavy, light, impedance = factors.max() * loads + others, factors.min() * loads + others, Impedance(grid)
+    net_load_mw = -np.tensordot((loads_mva + others_mva).real.sum(axis=0), profiles, 1)
+    with_plants_mw = net_load_mw - sum(plant.available_mw for plant in plants)
+    net_load_mw.flat[with_plants_mw.argmin()] = with_plants_mw.min()  # the peak is without plants, the trough with them
+
+    load_factors = np.array([future.load_factors(study.horizon) for future in study.futures])
+    heavy_mva = load_factors.max() * loads_mva + others_mva
+    light_mva = load_factors.min() * loads_mva + others_mva
+    impedance = Impedance(grid)
 
     def strain_on(day: int) -> np.ndarray:
-        fed_mva = light @ curves[:, day]
-        for bus, output_mw in plants:
-            fed_mva[grid.node_of_bus[bus]] += output_mw[day]
-        return peak_strain(grid, impedance, np.hstack([heavy @ curves[:, day], fed_mva]))
+        at_heavy_load_mva = heavy_mva @ profiles[:, day]  # [node, step]
+        at_light_load_mva = light_mva @ profiles[:, day]
+        for plant in plants:
+            at_light_load_mva[grid.node_of_bus[plant.bus]] += plant.available_mw[day]
+        return peak_strain(grid, impedance, np.hstack([at_heavy_load_mva, at_light_load_mva]))
 
     strain = np.array([strain_on(day) for day in range(len(year.names))], dtype=np.float32)
-    kept = [int(net_mw.max(axis=1).argmax()), int(net_mw.min(axis=1).argmin())]
-    return Stress(net_mw, *_local_days(grid, strain, kept))
+    extreme_days = [int(net_load_mw.max(axis=1).argmax()), int(net_load_mw.min(axis=1).argmin())]
+    local_days, notes = _local_days(grid, strain, extreme_days)
+    return Stress(net_load_mw, local_days, notes)
 
 
-def _power_by_profile(grid: Grid, elements: list[Element], chosen: np.ndarray, names: list[str]) -> csr_array:
-    """`[node, profile]` of the chosen injections. The last column is for those that follow no profile."""
+def _power_by_profile(grid: Grid, elements: Sequence[Element], is_chosen: np.ndarray, names: list[str]) -> csr_array:
+    """The complex MVA that the chosen injections feed in where a profile is 1, `[node, profile]`.
+
+    The last column is for those that follow no profile.
+    """
     column_of = {name: column for column, name in enumerate([*names, None])}
-    power, columns = grid.injections.power_mva.copy(), np.full((2, len(chosen)), len(names))
-    for each in elements:
-        power[each.row] = each.power_mva
-        columns[:, each.row] = column_of[each.p_profile], column_of[each.q_profile]
-    places = (np.tile(grid.injections.node, 2), columns.ravel())
-    power *= chosen
-    return csr_array((np.r_[power.real, 1j * power.imag], places), shape=(len(grid.node_label), len(column_of)))
+    power_mva = grid.injections.power_mva.copy()
+    p_column = np.full(len(power_mva), column_of[None])
+    q_column = p_column.copy()
+    for element in elements:
+        power_mva[element.row] = element.power_mva
+        p_column[element.row] = column_of[element.p_profile]
+        q_column[element.row] = column_of[element.q_profile]
+    power_mva *= is_chosen
+
+    values = np.concatenate([power_mva.real, 1j * power_mva.imag])
+    rows = np.tile(grid.injections.node, 2)
+    columns = np.concatenate([p_column, q_column])
+    return csr_array((values, (rows, columns)), shape=(len(grid.node_label), len(column_of)))
 
 
-def _local_days(grid: Grid, strain: np.ndarray, kept: list[int]) -> tuple[dict[int, str], list[str]]:
-    """Each further day with its reason, the most strained limit first, and a note on limits that still lack theirs."""
-    reasons = [
+def _local_days(grid: Grid, strain: np.ndarray, extreme_days: list[int]) -> tuple[dict[int, str], list[str]]:
+    """Add the worst day of each limit that the days so far miss, the most strained limit first.
+
+    `strain` is `[day, limit]`. Returns each added day with its reason, and a note on limits that are still missed.
+    """
+    reason_of_limit = [
         *(f"peak on {label}" for label in grid.ends.label),
-        *(f"{side} voltage at {label}" for side in ("lowest", "highest") for label in grid.node_label),
+        *(f"lowest voltage at {label}" for label in grid.node_label),
+        *(f"highest voltage at {label}" for label in grid.node_label),
     ]
     peak = strain.max(axis=0)
-    near = np.flatnonzero(peak > _NEAR_LIMIT)
-    near = near[np.argsort(-peak[near], kind="stable")]
-    days: dict[int, str] = {}
-    while len(missed := near[peak[near] - strain[[*kept, *days]][:, near].max(axis=0) > _SHORTFALL_WORTH_A_DAY]):
-        if len(days) == _MOST_LOCAL_DAYS:
-            lacking = listed(list(dict.fromkeys(reasons[limit] for limit in missed)))
-            return days, [f'The typical days miss the {lacking}. Confirm the winner with typical_days.method = "all".']
-        days[int(strain[:, missed[0]].argmax())] = reasons[missed[0]]
-    return days, []
+    near_limits = np.flatnonzero(peak > _NEAR_LIMIT)
+    near_limits = near_limits[np.argsort(-peak[near_limits], kind="stable")]
+    added: dict[int, str] = {}
+    while True:
+        peak_on_kept_days = strain[[*extreme_days, *added]][:, near_limits].max(axis=0)
+        missed = near_limits[peak[near_limits] - peak_on_kept_days > _SHORTFALL_WORTH_A_DAY]
+        if not len(missed):
+            return added, []
+        if len(added) == _MOST_LOCAL_DAYS:
+            lacking = listed(list(dict.fromkeys(reason_of_limit[limit] for limit in missed)))
+            note = f'The typical days miss the {lacking}. Confirm the winner with typical_days.method = "all".'
+            return added, [note]
+        worst_day = int(strain[:, missed[0]].argmax())
+        added[worst_day] = reason_of_limit[missed[0]]

@@ -7,7 +7,7 @@ import planner
 from planner.cli import scaffold
 from planner.common.errors import InputError
 from planner.examples import example_names
-from planner.kinds.siting.inputs.feeder import resolve_bus, resolve_feeder
+from planner.kinds.siting.inputs.feeder import feeder_on, resolve_bus, resolve_feeder
 from tests.validation.cases import load_case
 
 STUDY = load_case("generators").study()
@@ -84,6 +84,39 @@ def test_controlled_generators():
     np.testing.assert_allclose(power_of(feeder, "sgen", 0)[0], -0.1j * SHAPE)
     assert not power_of(feeder, "gen", 0).any()
     assert np.isnan(feeder.grid.injections.held_vm_pu).all()
+
+
+def test_a_feeder_on_its_calendar_is_that_of_a_study_of_all_days():
+    random = np.random.default_rng(0)
+    sun = pd.Series(random.uniform(0, 0.5, len(HOURS)), HOURS)
+    sun.iloc[200] = 1.5  # above the generator's power in the network, and on no typical day
+    load = pd.Series(0.8, HOURS)
+    load.iloc[[30, 60]] = 3, -2
+    keys = {
+        "loads": [{"profile": "load"}],
+        "existing_generators": [
+            {"table": "gen", "reactive_support": True},
+            {"table": "sgen", "profile": "sun", "curtailment_price": 7},
+        ],
+        "generators": [{"name": "pv", "bus": 2, "p_mw": 0.1, "profile": "sun"}],
+        "network.min_vm_pu": 0.5,
+        "network.max_vm_pu": 1.5,
+        "network.max_loading_percent": 1000,
+        "network.own_limits": False,
+    }
+    study = STUDY.replace({"days": [], "tariff": {"price": 50}, "series": {"sun": sun, "load": load}} | keys)
+    typical = resolve_feeder(study.replace({"typical_days": {"method": "seasons"}}))
+    expected = resolve_feeder(study.replace({"typical_days": {"method": "all"}}))
+    assert typical.days.profiles["sun"].max() < 1
+
+    calendar = feeder_on(typical, study, typical.days.year)
+    assert calendar.grid is typical.grid
+    np.testing.assert_array_equal(calendar.power_mva, expected.power_mva)
+    for ours, theirs in zip(calendar.converters, expected.converters, strict=True):
+        assert (ours.name, ours.rating_mva) == (theirs.name, theirs.rating_mva)
+        np.testing.assert_array_equal(ours.available_mw, theirs.available_mw)
+    np.testing.assert_allclose(calendar.converters[1].available_mw.ravel(), 1.2 * sun)
+    np.testing.assert_array_equal(feeder_on(calendar, study, typical.days).power_mva, typical.power_mva)
 
 
 def test_buses_by_name():

@@ -1,0 +1,167 @@
+"""The generators that the OPF controls: the study's own plants, and those of the network that a rule hands over."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from networks.grid import Grid
+from networks.labels import listed
+from planner.common.text import suggest
+from planner.kinds.siting.inputs.elements import Element, find_bus
+from planner.kinds.siting.study import SitingStudy
+from planner.kinds.siting.study_network import GeneratorRule, Plant
+from planner.series.days import Days
+from planner.study.base import study_error
+
+_ROUNDING = 1e-9  # relative; an output this little above the rating is not worth a note
+
+
+@dataclass(frozen=True)
+class Converter:
+    """A generator that the OPF controls: a plant of the study, or one of the network's."""
+
+    name: str  # unique; a plant's name, or such as "sgen 4"
+    bus: int
+    rating_mva: float
+    available_mw: np.ndarray  # [day, step]; never above the rating
+    element: tuple[str, int] | None  # its pandapower table and index; None for a plant of the study
+    reactive_support: bool = True  # if not, its reactive power is fixed, and stands in `Feeder.power_mva`
+    curtailment_price: float | None = None  # per MWh; None if it is never curtailed
+
+
+def plant_converters(study: SitingStudy, net: Any, grid: Grid, days: Days) -> tuple[list[Converter], list[str]]:
+    """The study's `[[generators]]` on these days, and a note on each whose output is cut to fit its rating."""
+    converters, notes = [], []
+    for plant in study.generators:
+        bus = find_bus(study, net, grid, plant.bus, f"generators[{plant.name}].bus")
+        output_mw = _plant_output_mw(study, plant, days)
+        rating_mva = plant.sn_mva or plant.p_mw
+        if not rating_mva:
+            raise study_error(study, f"generators[{plant.name}].sn_mva", "a plant of 0 MW needs a rating. Give one.")
+        calendar_mw = _plant_output_mw(study, plant, days.year or days)
+        if _leaves_range(calendar_mw, rating_mva):
+            notes.append(
+                f"Plant {plant.name} would give {calendar_mw.min():.4g} to {calendar_mw.max():.4g} MW, "
+                f"and is kept between 0 and its rating of {rating_mva:g} MVA."
+            )
+        converter = Converter(
+            name=plant.name,
+            bus=bus,
+            rating_mva=rating_mva,
+            available_mw=output_mw.clip(0, rating_mva),
+            element=None,
+            curtailment_price=plant.curtailment_price,
+        )
+        converters.append(converter)
+    return converters, notes
+
+
+def network_converters(
+    study: SitingStudy, grid: Grid, elements: Sequence[Element], days: Days
+) -> tuple[list[Converter], list[str]]:
+    """The network's generators that a rule gives reactive support or a curtailment price, and notes on their ratings.
+
+    One without a rating is rated at its power in the network, or at its largest output if that is higher. The largest
+    output is that of the whole calendar, so that the rating does not depend on which days are typical.
+    """
+    converters, unrated, clipped = [], [], []
+    for element in elements:
+        rule = element.rule
+        if not isinstance(rule, GeneratorRule) or not rule.is_controlled:
+            continue
+        _check_controllable(study, element, rule)
+        calendar_mw = element.power_on(days.year or days).real
+        rating_mva = _given_rating_mva(grid, element, rule)
+        if rating_mva is None:
+            rating_mva = _inferred_rating_mva(study, element, calendar_mw)
+            if rule.reactive_support:
+                unrated.append(element.label)
+        if _leaves_range(calendar_mw, rating_mva):
+            clipped.append(element.label)
+        converter = Converter(
+            name=_name_of(element),
+            bus=element.bus,
+            rating_mva=rating_mva,
+            available_mw=element.power_on(days).real.clip(0, rating_mva),
+            element=(element.table, element.index),
+            reactive_support=rule.reactive_support,
+            curtailment_price=rule.curtailment_price,
+        )
+        converters.append(converter)
+
+    notes = []
+    if unrated:
+        notes.append(f"Without sn_mva, the converter is rated at the generator's active power: {listed(unrated)}.")
+    if clipped:
+        notes.append(f"Output is kept between 0 and the converter's rating: {listed(clipped)}.")
+    return converters, notes
+
+
+def converters_on(
+    converters: Sequence[Converter], study: SitingStudy, elements: Sequence[Element], days: Days
+) -> tuple[Converter, ...]:
+    """The same converters, with the output that is available on other days."""
+    plant_named = {plant.name: plant for plant in study.generators}
+    element_at = {(element.table, element.index): element for element in elements}
+    moved = []
+    for converter in converters:
+        if converter.element is None:
+            output_mw = _plant_output_mw(study, plant_named[converter.name], days)
+        else:
+            output_mw = element_at[converter.element].power_on(days).real
+        moved.append(replace(converter, available_mw=output_mw.clip(0, converter.rating_mva)))
+    return tuple(moved)
+
+
+def without_held_voltages(grid: Grid, converters: Sequence[Converter]) -> Grid:
+    """The grid in which no converter holds a voltage, since the OPF sets its reactive power."""
+    controlled = {converter.element for converter in converters}
+    injections = grid.injections
+    is_converter = [key in controlled for key in zip(injections.table, injections.index.tolist(), strict=True)]
+    held_vm_pu = np.where(is_converter, np.nan, injections.held_vm_pu)
+    return replace(grid, injections=replace(injections, held_vm_pu=held_vm_pu))
+
+
+def _plant_output_mw(study: SitingStudy, plant: Plant, days: Days) -> np.ndarray:
+    place, name = f"generators[{plant.name}].profile", plant.profile
+    if name not in days.profiles:
+        raise study_error(study, place, f"there is no profile '{name}'. {suggest(name, days.profiles)}")
+    if days.units.get(name) == "MW":
+        cure = "Set normalise = true in its series; p_mw is then the peak."
+        raise study_error(study, place, f"'{name}' is in MW and cannot multiply p_mw. {cure}")
+    return plant.p_mw * days.profiles[name]
+
+
+def _name_of(element: Element) -> str:
+    return f"{element.table} {element.index}"
+
+
+def _check_controllable(study: SitingStudy, element: Element, rule: GeneratorRule) -> None:
+    name = _name_of(element)
+    if any(plant.name == name for plant in study.generators):
+        raise study_error(study, f"generators[{name}].name", "a generator of the network has this name. Rename it.")
+    if element.table == "gen" and not rule.reactive_support:
+        problem = f"{element.label} cannot both hold its voltage and be curtailed. Set reactive_support = true."
+        raise study_error(study, f"{element.place}.curtailment_price", problem)
+
+
+def _given_rating_mva(grid: Grid, element: Element, rule: GeneratorRule) -> float | None:
+    """The rule's rating or the network's. Neither limits a generator whose reactive power stays fixed."""
+    if not rule.reactive_support:
+        return None
+    rating_mva = rule.sn_mva or grid.injections.rating_mva[element.row]
+    return None if np.isnan(rating_mva) else float(rating_mva)
+
+
+def _inferred_rating_mva(study: SitingStudy, element: Element, output_mw: np.ndarray) -> float:
+    rating_mva = float(max(element.unscaled_mva.real, output_mw.max()))
+    if rating_mva <= 0:
+        problem = f"{element.label} has neither power nor a rating. Leave it out of the rule, or give sn_mva."
+        raise study_error(study, element.place, problem)
+    return rating_mva
+
+
+def _leaves_range(output_mw: np.ndarray, rating_mva: float) -> bool:
+    return bool(output_mw.min() < 0 or output_mw.max() > rating_mva * (1 + _ROUNDING))
