@@ -18,14 +18,20 @@ import numpy as np
 
 import planner
 from benchmarks.peers import CasadiOpf
+from planner.common.progress import Progress
 from planner.examples import example_path
 from planner.kinds.options import RunOptions
-from planner.kinds.siting.operation.job import Job, prepare
+from planner.kinds.siting.inputs.resolved import resolve_inputs
+from planner.kinds.siting.operation.conditions import OperatingModel
+from planner.kinds.siting.operation.ledger import Ledger
 from planner.kinds.siting.operation.pool import open_pool
-from planner.kinds.siting.operation.work import Operator
+from planner.kinds.siting.operation.warm_up import warm_up
 from planner.kinds.siting.plans.alternatives import Alternative
-from planner.kinds.siting.plans.costs import Solver
+from planner.kinds.siting.plans.costs import Pricer
 from planner.kinds.siting.plans.scope import scope_of
+from planner.kinds.siting.plans.section_plans import SectionPlanner, parts_of
+from planner.study.battery import battery_of
+from solvers.opf.network_aware import NetworkAware
 from solvers.opf.price_driven import PriceDriven
 
 
@@ -50,25 +56,33 @@ def _run(study: Path, cache: str | None = None) -> tuple[float, float, dict]:
     return seconds, gb, summary
 
 
+def _model(study: planner.Study) -> OperatingModel:
+    model = OperatingModel(resolve_inputs(study), "batch")
+    warm_up(model, Progress())
+    return model
+
+
 def _casadi_seconds(example: str) -> float:
     """One OPF, or one day, of the whole Cigré network with three batteries and both plants."""
-    job = Job(planner.example(example).replace({"network.max_import_mw": 1000}), "batch")  # keeps it in one piece
-    placement = job.choices(Alternative(((1, 2.5), (7, 0.5), (14, 2.5))))[0].placement
-    dispatcher = Operator(job.scenes[0][job.future_names.index("F6")]).dispatcher(())
-    if isinstance(dispatcher, PriceDriven):
+    model = _model(planner.example(example).replace({"network.max_import_mw": 1000}))  # keeps it in one piece
+    placement = parts_of(Alternative(((1, 2.5), (7, 0.5), (14, 2.5))), model.inputs.network)[0].placement
+    conditions = model.conditions[0][model.inputs.future_names.index("F6")]
+    if conditions.schedule is not None:
+        dispatcher = PriceDriven(conditions.today, conditions.schedule, "batch")
         problems = dispatcher.problems(placement, np.arange(240) % 20, np.arange(240) // 5)
     else:
-        problems = dispatcher.problems(placement, np.ones((3, 20)), np.arange(20), np.tile([0, 24], 10))
+        by_day = NetworkAware(conditions.today, battery_of(conditions.storage), "batch")
+        problems = by_day.problems(placement, np.ones((3, 20)), np.arange(20), np.tile([0, 24], 10))
     return CasadiOpf(problems).solve(len(problems))[1]
 
 
-def _matrix_seconds(job: Job, workers: int) -> float:
-    alternatives, started = list(scope_of(job).space), time.perf_counter()
+def _price_all(model: OperatingModel, workers: int) -> tuple[Pricer, float]:
+    """The pricer that has made the cost matrix, and the seconds that this took."""
+    alternatives, started = list(scope_of(model).space), time.perf_counter()
     with open_pool(RunOptions(workers=workers)) as pool:
-        solver = Solver(job, pool, None)
-        solver.solve(solver.missing(alternatives))
-        solver.costs(alternatives)
-    return time.perf_counter() - started
+        pricer = Pricer(SectionPlanner(model, Ledger(pool)))
+        pricer.costs(alternatives, "")
+    return pricer, time.perf_counter() - started
 
 
 def _hashing_seconds(workers: int) -> float:
@@ -79,8 +93,8 @@ def _hashing_seconds(workers: int) -> float:
     return time.perf_counter() - started
 
 
-def _scaling(name: str, job: Job) -> float:
-    rounds = [[(_matrix_seconds(job, workers), _hashing_seconds(workers)) for workers in (1, 2)] for _ in range(21)]
+def _scaling(name: str, model: OperatingModel) -> float:
+    rounds = [[(_price_all(model, workers)[1], _hashing_seconds(workers)) for workers in (1, 2)] for _ in range(21)]
     seconds, control = np.moveaxis(rounds, 2, 0)
     (one, two), (low, gain, high) = np.median(seconds, axis=0), np.percentile(np.divide(*seconds.T), [25, 50, 75])
     print(f"{name} cost matrix: {one:.2f} s on one core, {two:.2f} s on two")
@@ -98,20 +112,14 @@ def cigre() -> None:
         first, (seconds, gb, _) = _run(example_path("cigre"), cache)[0], _run(example_path("cigre"), cache)
     print(f"cigre command: {seconds:.1f} s, {seconds / solve:,.0f} solves (target 10,000), {gb:.2f} GB (target 2)")
     print(f"its first run adds {first - seconds:.0f} s (target 60)")
-    job = prepare(planner.example("cigre"), RunOptions())
-    print(f"that matrix takes as long as {_scaling('cigre', job) / solve:,.0f} solves (target 2,000)")
-    alternatives = list(scope_of(job).space)
-    with open_pool(RunOptions()) as pool:
-        missing = Solver(job, pool, None).missing(alternatives)
-    slots = {
-        scene: PriceDriven(scene.cases[()], scene.schedule, "batch").interval_of_slot
-        for scene in missing
-        if scene.schedule is not None
-    }
-    distinct, whole = (
-        sum(20 * len(slots[scene]) * len(choices) for scene, choices in missing.items()),
-        len(alternatives) * 9 * 20 * 48,
-    )
+    model = _model(planner.example("cigre"))
+    print(f"that matrix takes as long as {_scaling('cigre', model) / solve:,.0f} solves (target 2,000)")
+    pricer = _price_all(model, 2)[0]
+    distinct = 0
+    for conditions in {pricer.planner.ledger.shared(each) for by_future in model.conditions for each in by_future}:
+        intervals = PriceDriven(conditions.today, conditions.schedule, "batch").interval_of_slot
+        distinct += 20 * len(intervals) * len(pricer.planner.ledger.known(conditions))
+    whole = scope_of(model).count * 9 * 20 * 48
     print(f"of its {whole:,} OPFs, {distinct:,} are distinct problems of a section: {whole / distinct:.1f} times fewer")
     with tempfile.TemporaryDirectory() as folder:
         text = example_path("cigre").read_text(encoding="utf-8")
@@ -136,7 +144,7 @@ def growth() -> None:
 
 def oberrhein() -> None:
     """A real feeder with 30 candidates, four sizes and up to three units, in nine futures."""
-    _scaling("oberrhein example", prepare(planner.example("oberrhein"), RunOptions()))
+    _scaling("oberrhein example", _model(planner.example("oberrhein")))
     text = example_path("oberrhein").read_text(encoding="utf-8")
     futures = [
         f'{{ name = "F{load}/{price}", load_scale = {load}, price_scale = {price} }}'

@@ -10,6 +10,8 @@ import pytest
 import planner
 from planner.examples import example_names, example_path
 from planner.kinds.siting.plans.alternatives import Alternative, parse_label
+from planner.kinds.siting.plans.scope import scope_of
+from tests.kinds.siting.studies import model_of
 
 VALUES = [
     "-1",
@@ -85,10 +87,7 @@ def prepared(study):
     """Everything that a run reads, short of solving."""
     if study.kind != "siting":
         return planner.check(study)
-    from planner.kinds.siting.operation.job import Job
-    from planner.kinds.siting.plans.scope import scope_of
-
-    return scope_of(Job(study, "batch"))
+    return scope_of(model_of(study))
 
 
 @pytest.mark.slow

@@ -1,4 +1,4 @@
-"""`planner check` for a siting study: the network without storage, the candidates, and the size of the job."""
+"""`planner check` for a siting study: the network without storage, the candidates, and the size of the run."""
 
 import time
 
@@ -6,66 +6,93 @@ import numpy as np
 import pandas as pd
 
 from planner.kinds.options import RunOptions
-from planner.kinds.siting.operation.job import Job, prepare
+from planner.kinds.siting.inputs.resolved import resolve_inputs
+from planner.kinds.siting.operation.conditions import Conditions, OperatingModel
 from planner.kinds.siting.operation.reasons import Reasons
-from planner.kinds.siting.operation.work import Assets, Operator, operate_choices
-from planner.kinds.siting.plans.alternatives import Alternative
-from planner.kinds.siting.plans.costs import nominal_seconds
+from planner.kinds.siting.operation.warm_up import warm_up
+from planner.kinds.siting.operation.years import Assets, Operator, operate
+from planner.kinds.siting.plans.alternatives import Alternative, Space
 from planner.kinds.siting.plans.scope import Scope, scope_of
+from planner.kinds.siting.plans.section_plans import parts_of
 from planner.kinds.siting.study import SitingStudy
 from planner.results.check import Check
 from solvers.opf.problem.case import Until
 
-_TIMED_ALTERNATIVES = 24
+_TIMED_PLACEMENTS = 24
+_SIZINGS_TIMED_TOGETHER = 16  # under analytic dispatch, where placements on the same buses share work
 _SECONDS_OF_TIMING = 2.0
+_SLOWEST_USUAL_PACE = 100  # times the nominal one; beyond it, a rare call of Ipopt was timed
 _SECONDS_AROUND_THE_SOLVE = 8  # loading, the audit and the report
 
 
 def check(study: SitingStudy, options: RunOptions) -> Check:
     """Validate everything that a run would read, and describe the run."""
-    job = prepare(study, options)
-    scope, days = scope_of(job), job.days
-    without_storage = pd.DataFrame(
-        {"future": job.future_names, "first_breach": [_first_breach(job, each) for each in range(len(job.futures))]}
-    )
-    opfs = scope.count * len(job.futures) * study.horizon.years * len(days.names) * days.steps
-    # Inputs that are far off leave many problems to Ipopt, and timing those would keep the warning waiting.
-    pace = 1.0 if job.warnings else _seconds_per_nominal_second(job, scope)
-    seconds = pace * scope.nominal_seconds / options.workers + _SECONDS_AROUND_THE_SOLVE
-    duration = f"{seconds:.0f} seconds" if seconds < 120 else f"{seconds / 60:,.0f} minutes"
+    inputs = resolve_inputs(study)
+    model = OperatingModel(inputs, options.engine)
+    warm_up(model, options.progress)
+    scope, days, futures = scope_of(model), inputs.days, len(inputs.futures)
+    first_violations = [_first_violation(model, future) for future in range(futures)]
+    without_storage = pd.DataFrame({"future": inputs.future_names, "first_breach": first_violations})
+    opfs = scope.count * futures * inputs.years * len(days.names) * days.steps
     way = "a search, whose answer is the best found" if scope.searches else "enumeration, whose answer is proven"
     lines = [
-        f"{study.name}: valid, with {len(job.grid.node_of_bus):,} buses and {study.storage.dispatch} dispatch.",
-        f"{scope.count:,} alternatives x {len(job.futures)} futures x {study.horizon.years} years "
+        f"{study.name}: valid, with {len(inputs.grid.node_of_bus):,} buses and {study.storage.dispatch} dispatch.",
+        f"{scope.count:,} alternatives x {futures} futures x {inputs.years} years "
         f"x {len(days.names)} days x {days.steps} intervals = {opfs:,} OPFs.",
-        f"It will be solved by {way}, in roughly {duration} on {options.workers} cores.",
+        f"It will be solved by {way}, in roughly {_duration(model, scope, options.workers)} "
+        f"on {options.workers} cores.",
     ]
-    return Check(lines, {"candidates": scope.candidates, "without_storage": without_storage}, job.notes, job.warnings)
+    tables = {"candidates": scope.candidates, "without_storage": without_storage}
+    return Check(lines, tables, inputs.notes, inputs.warnings)
 
 
-def _first_breach(job: Job, future: int) -> str:
-    outcomes = [Operator(scenes[future]).outcome(Assets((), ()), Until.FIRST_VIOLATION) for scenes in job.scenes]
-    violations = [(section, each.violation) for section, each in enumerate(outcomes) if each.violation]
-    return Reasons(job).text(*min(violations, key=lambda pair: pair[1].year)) if violations else "no limit breaks"
+def _first_violation(model: OperatingModel, future: int) -> str:
+    """In the first year in which the network as it is breaks a limit."""
+    found = []
+    for by_future in model.conditions:
+        conditions = by_future[future]
+        if violation := Operator(conditions).outcome(Assets((), ()), Until.FIRST_VIOLATION).violation:
+            found.append((conditions, violation))
+    if not found:
+        return "no limit breaks"
+    return Reasons(model.inputs).text(*min(found, key=lambda pair: pair[1].year))
 
 
-def _seconds_per_nominal_second(job: Job, scope: Scope) -> float:
-    """Times a few random alternatives."""
-    space, generator = scope.space, np.random.default_rng(job.study.seed)
-    spent, nominal, deadline = 0.0, 0.0, time.perf_counter() + _SECONDS_OF_TIMING
-    for _ in range(_TIMED_ALTERNATIVES):
-        buses = np.sort(generator.choice(space.buses, min(space.max_units, len(space.buses)), replace=False)).tolist()
-        sizings = generator.choice(list(space.prices), (1 if job.schedule is None else 16, len(buses))).tolist()
-        alternatives = [
-            Alternative(tuple(zip(buses, sizes, strict=True)), tuple(range(space.upgrades))) for sizes in sizings
-        ]
-        section = job.section_of(buses[0])
-        scene = job.scenes[section][generator.integers(len(job.futures))]
+def _duration(model: OperatingModel, scope: Scope, workers: int) -> str:
+    # Inputs that are far off leave many problems to Ipopt, and timing those would keep the warning waiting.
+    pace = 1.0 if model.inputs.warnings else _seconds_per_nominal_second(model, scope.space)
+    seconds = pace * scope.nominal_seconds / workers + _SECONDS_AROUND_THE_SOLVE
+    return f"{seconds:.0f} seconds" if seconds < 120 else f"{seconds / 60:,.0f} minutes"
+
+
+def _seconds_per_nominal_second(model: OperatingModel, space: Space) -> float:
+    """Times a few random placements."""
+    generator = np.random.default_rng(model.inputs.study.seed)
+    deadline = time.perf_counter() + _SECONDS_OF_TIMING
+    spent_seconds = nominal_seconds = 0.0
+    for _ in range(_TIMED_PLACEMENTS):
+        conditions, assets = _random_task(model, space, generator)
         started = time.perf_counter()
-        operate_choices(scene, [job.choices(each)[section] for each in alternatives])
+        operate(conditions, assets)
         elapsed = time.perf_counter() - started
-        if elapsed < 100 * nominal_seconds(scene) * len(alternatives):  # else it was a rare call of Ipopt
-            spent, nominal = spent + elapsed, nominal + nominal_seconds(scene) * len(alternatives)
+        nominal = conditions.nominal_seconds * len(assets)
+        if elapsed < _SLOWEST_USUAL_PACE * nominal:
+            spent_seconds += elapsed
+            nominal_seconds += nominal
         if time.perf_counter() > deadline:
             break
-    return spent / nominal if nominal else 1.0
+    return spent_seconds / nominal_seconds if nominal_seconds else 1.0
+
+
+def _random_task(
+    model: OperatingModel, space: Space, generator: np.random.Generator
+) -> tuple[Conditions, list[Assets]]:
+    network = model.inputs.network
+    buses = sorted(generator.choice(space.buses, min(space.max_units, len(space.buses)), replace=False).tolist())
+    count = 1 if model.schedule is None else _SIZINGS_TIMED_TOGETHER
+    sizings = generator.choice(space.sizes_mw, (count, len(buses))).tolist()
+    upgrades = tuple(range(space.upgrades))
+    alternatives = [Alternative(tuple(zip(buses, sizes, strict=True)), upgrades) for sizes in sizings]
+    section = network.section_of(buses[0])
+    conditions = model.conditions[section][generator.integers(len(model.inputs.futures))]
+    return conditions, [parts_of(each, network)[section] for each in alternatives]

@@ -5,6 +5,15 @@ from pathlib import Path
 
 import planner
 from planner.examples import example_path
+from planner.kinds.options import RunOptions
+from planner.kinds.siting.inputs.resolved import resolve_inputs
+from planner.kinds.siting.operation.conditions import OperatingModel
+from planner.kinds.siting.operation.ledger import Ledger
+from planner.kinds.siting.operation.pool import open_pool
+from planner.kinds.siting.operation.store import open_store
+from planner.kinds.siting.plans.costs import Pricer
+from planner.kinds.siting.plans.scope import scope_of
+from planner.kinds.siting.plans.section_plans import SectionPlanner
 
 REFERENCE = Path(__file__).parents[2] / "reference"
 STUDY_FILES = {
@@ -55,3 +64,14 @@ def run_pandapower(net):
 
     pandapower.runpp(net, numba=False, trafo_loading="power")
     return net
+
+
+def model_of(study, engine="batch"):
+    return OperatingModel(resolve_inputs(study), engine)
+
+
+def costs_table(model, alternatives=None, futures=None, work_folder=None, workers=1):
+    """By the path of a whole run, without its tables and its audit."""
+    with open_store(work_folder) as store, open_pool(RunOptions(workers=workers)) as pool:
+        pricer = Pricer(SectionPlanner(model, Ledger(pool, store)), futures)
+        return pricer.costs(alternatives or list(scope_of(model).space), "").matrix.costs_table()

@@ -7,26 +7,17 @@ import pandas as pd
 import pytest
 
 import planner
-from tests.kinds.siting.studies import REFERENCE, STUDY_FILES
+from planner.kinds.siting.plans.alternatives import Alternative, parse_label
+from tests.kinds.siting.studies import REFERENCE, STUDY_FILES, costs_table, model_of
 
 ROWS = pd.read_csv(REFERENCE / "operating_costs.csv")
 
 
 def operating_costs(study, rows, engine):
-    """By the path of a whole run: no audit, and a stop at the first violation."""
-    from planner.kinds.options import RunOptions
-    from planner.kinds.siting.operation.job import Job
-    from planner.kinds.siting.operation.pool import open_pool
-    from planner.kinds.siting.plans.alternatives import Alternative, parse_label
-    from planner.kinds.siting.plans.costs import Solver
-
-    job, found = Job(study, engine), []
-    with open_pool(RunOptions()) as pool:
-        for row in rows.itertuples():
-            alternatives = [Alternative(tuple(parse_label(row.alternative)[0]))]
-            solver = Solver(job, pool, None, [job.future_names.index(row.future)])
-            solver.solve(solver.missing(alternatives))
-            found.append(solver.costs(alternatives).matrix.costs_table())
+    model, found = model_of(study, engine), []
+    for row in rows.itertuples():
+        alternative = Alternative(tuple(parse_label(row.alternative)[0]))
+        found.append(costs_table(model, [alternative], [model.inputs.future_names.index(row.future)]))
     return pd.concat(found)
 
 

@@ -10,18 +10,17 @@ from contextlib import closing
 import pytest
 
 import planner
-from planner.kinds.siting.operation import pool
-from planner.kinds.siting.plans import costs
-from tests.kinds.siting.studies import small
+from planner.kinds.siting.operation import ledger, pool
+from tests.kinds.siting.studies import costs_table, model_of, small
 
 
 @pytest.fixture
 def operated(monkeypatch):
-    """Counts the choices that are really operated, in tasks of one."""
-    counts, honest = [], pool.operate_choices
-    monkeypatch.setattr(costs, "_SECONDS_PER_TASK", 0)
+    """Counts the assets that are really operated, in tasks of one."""
+    counts, honest = [], pool.operate
+    monkeypatch.setattr(ledger, "_SECONDS_PER_TASK", 0)
     monkeypatch.setattr(
-        pool, "operate_choices", lambda scene, choices: counts.append(len(choices)) or honest(scene, choices)
+        pool, "operate", lambda conditions, assets: counts.append(len(assets)) or honest(conditions, assets)
     )
     return counts
 
@@ -35,16 +34,16 @@ def test_workers_and_an_interruption_change_nothing(tmp_path, monkeypatch):
     planner.run(small(), out=tmp_path / "two", workers=2)
     assert costs_csv(tmp_path / "one") == costs_csv(tmp_path / "two")
 
-    calls, honest = [], pool.operate_choices
+    calls, honest = [], pool.operate
 
-    def interrupted(scene, choices):
-        calls.append(len(choices))
+    def interrupted(conditions, assets):
+        calls.append(len(assets))
         if len(calls) == 15:
             raise KeyboardInterrupt
-        return honest(scene, choices)
+        return honest(conditions, assets)
 
-    monkeypatch.setattr(costs, "_SECONDS_PER_TASK", 0)
-    monkeypatch.setattr(pool, "operate_choices", interrupted)
+    monkeypatch.setattr(ledger, "_SECONDS_PER_TASK", 0)
+    monkeypatch.setattr(pool, "operate", interrupted)
     with pytest.raises(KeyboardInterrupt):
         planner.run(small(), out=tmp_path / "cut", workers=1)
     assert not (tmp_path / "cut" / "costs.csv").exists()
@@ -91,16 +90,7 @@ def test_a_changed_input_never_reuses_stale_work(tmp_path, change):
 
 
 def solved_costs(study, work_folder):
-    from planner.kinds.options import RunOptions
-    from planner.kinds.siting.operation.job import Job
-    from planner.kinds.siting.operation.store import open_store
-    from planner.kinds.siting.plans.scope import scope_of
-
-    job = Job(study, "batch")
-    with open_store(work_folder) as store, pool.open_pool(RunOptions()) as runner:
-        solver, alternatives = costs.Solver(job, runner, store), list(scope_of(job).space)
-        solver.solve(solver.missing(alternatives))
-    return solver.costs(alternatives).matrix.costs_table()
+    return costs_table(model_of(study), work_folder=work_folder)
 
 
 def test_damaged_work_is_named(tmp_path):
@@ -113,7 +103,7 @@ def test_damaged_work_is_named(tmp_path):
 def saved_tasks(folder):
     try:
         with closing(sqlite3.connect(f"file:{folder / '.planner' / 'work.sqlite'}?mode=ro", uri=True)) as database:
-            return database.execute("SELECT count(*) FROM work").fetchone()[0]
+            return database.execute("SELECT count(*) FROM operated").fetchone()[0]
     except sqlite3.OperationalError:
         return 0
 
@@ -156,14 +146,14 @@ def test_dask_with_a_worker_killed_midway(tmp_path, monkeypatch):
     planner.run(study, out=tmp_path / "local")
     options = {"n_workers": 2, "threads_per_worker": 1, "host": "127.0.0.1", "dashboard_address": None}
     with distributed.LocalCluster(**options) as cluster, distributed.Client(cluster, set_as_default=False) as client:
-        victim, saves, honest = next(iter(client.run(os.getpid).values())), [], costs.Store.save
+        victim, saves, honest = next(iter(client.run(os.getpid).values())), [], ledger.Store.save
 
         def save_and_kill(*arguments):
             saves.append(honest(*arguments))
             if len(saves) == 5:
                 os.kill(victim, signal.SIGKILL)
 
-        monkeypatch.setattr(costs.Store, "save", save_and_kill)
+        monkeypatch.setattr(ledger.Store, "save", save_and_kill)
         planner.run(study, out=tmp_path / "address", scheduler=cluster.scheduler_address)
         assert len(saves) > 10
         assert victim not in client.run(os.getpid).values()
@@ -182,7 +172,7 @@ def test_a_cluster_that_fails_is_explained(tmp_path, monkeypatch):
             planner.run(small(), scheduler=cluster.scheduler_address)
         with pytest.raises(planner.InputError, match="Give a Dask client"):
             planner.run(small(), scheduler=cluster)
-        monkeypatch.setattr(costs, "_SECONDS_PER_TASK", 0)
-        monkeypatch.setattr(costs.Store, "save", lambda *_: cluster.close())
+        monkeypatch.setattr(ledger, "_SECONDS_PER_TASK", 0)
+        monkeypatch.setattr(ledger.Store, "save", lambda *_: cluster.close())
         with pytest.raises(planner.InputError, match=r"Dask cluster failed.*resumes"):
             planner.run(small(), out=tmp_path, scheduler=cluster.scheduler_address)

@@ -8,14 +8,19 @@ from planner.study.base import study_error
 from planner.study.common import Future
 from solvers.opf.problem.case import Prices
 
+_MONTHS = 12
+_KW_PER_MW = 1000
+_STEP_TOLERANCE = 1e-3  # of an interval, within which an hour counts as its start
+
 
 def price_notes(study: SitingStudy, days: Days) -> list[str]:
     """What is assumed about the prices; an error if there are none."""
     if days.price is None:
         problem = "there is no price. Give each day a `price`, or add [series.price] or [tariff]."
         raise study_error(study, "days", problem)
-    notes, months = [], _months(days).any(axis=0).sum()
-    if study.tariff and study.tariff.demand_charge_per_kw_month and months < 12:
+    notes = []
+    months = _days_in_month(days).any(axis=1).sum()
+    if study.tariff and study.tariff.demand_charge_per_kw_month and months < _MONTHS:
         notes.append(f"The days cover {months} of 12 months; their peaks stand for all in the monthly demand charge.")
     if study.storage.dispatch == "network" and days.export_price is not None:
         hours = (days.export_price > days.price).sum(axis=1) @ days.count * days.step_h
@@ -27,40 +32,70 @@ def price_notes(study: SitingStudy, days: Days) -> list[str]:
     return notes
 
 
-def _months(days: Days) -> np.ndarray:
-    return np.ones((len(days.names), 12)) if days.month_share is None else days.month_share
+def depends_on_total_import(study: SitingStudy, days: Days) -> bool:
+    """Whether a limit or a price applies to the sum of all imports, which ties the network's sections together."""
+    has_import_limit = study.network.max_import_mw is not None
+    return has_import_limit or _export_price(days) is not None or bool(_demand_charges(study, days))
 
 
 def prices_in(study: SitingStudy, days: Days, future: Future) -> Prices:
-    """Energy prices and demand charges in one future. Months that hold the same days share one peak."""
+    """Energy prices and demand charges in one future."""
     assert days.price is not None
-    per_mw: dict[tuple[bool, ...], float] = {}
-    if tariff := study.tariff:
-        months = _months(days)
-        monthly = tariff.demand_charge_per_kw_month * 12 / months.any(axis=0).sum()
-        charges = [(np.ones(len(days.names)), tariff.demand_charge_per_kw_year)]
-        for shares, per_kw in charges + [(month, monthly) for month in months.T]:
-            if per_kw and shares.any():
-                per_mw[tuple(shares > 0)] = per_mw.get(tuple(shares > 0), 0) + 1000 * per_kw
-    export = days.price if days.export_price is None else days.export_price
+    charges = _demand_charges(study, days)
+    peak_days = np.array(list(charges), dtype=bool).reshape(-1, len(days.names))
     return Prices(
         hours=np.repeat(days.count * days.step_h, days.steps).astype(float),
         energy=days.price.ravel(),
-        export=None if (export == days.price).all() else export.ravel(),
+        export=_export_price(days),
         energy_factor=future.price_factors(study.horizon),
-        peak=np.outer(future.price_growth_factors(study.horizon), list(per_mw.values())),
-        peak_intervals=np.array(list(per_mw), dtype=bool).reshape(-1, len(days.names)).repeat(days.steps, axis=1),
+        peak=np.outer(future.price_growth_factors(study.horizon), list(charges.values())),
+        peak_intervals=peak_days.repeat(days.steps, axis=1),
     )
 
 
 def discharge_window(study: SitingStudy, days: Days) -> np.ndarray | None:
-    """The steps of a day that lie in `discharge_hours`."""
+    """Whether each step of a day lies in `discharge_hours`, which may wrap past midnight."""
     if study.storage.discharge_hours is None:
         return None
-    first, end = (hour / days.step_h for hour in study.storage.discharge_hours)
-    if max(abs(first - round(first)), abs(end - round(end))) > 1e-3:
+    exact_steps = np.array(study.storage.discharge_hours) / days.step_h
+    first, end = np.round(exact_steps).astype(int)
+    if np.abs(exact_steps - (first, end)).max() > _STEP_TOLERANCE:
         problem = (
             f"they fall inside an interval of {60 * days.step_h:g} minutes. Give hours at which an interval starts."
         )
         raise study_error(study, "storage.discharge_hours", problem)
-    return (np.arange(days.steps) - round(first)) % days.steps < (round(end) - round(first)) % days.steps
+    steps_since_first = (np.arange(days.steps) - first) % days.steps
+    return steps_since_first < (end - first) % days.steps
+
+
+def _export_price(days: Days) -> np.ndarray | None:
+    """Per MWh, `[interval]`; None where export earns the import price."""
+    if days.export_price is None or (days.export_price == days.price).all():
+        return None
+    return days.export_price.ravel()
+
+
+def _days_in_month(days: Days) -> np.ndarray:
+    """`[month, day]`: whether the day stands for any of that month."""
+    if days.month_share is None:
+        return np.ones((_MONTHS, len(days.names)), dtype=bool)
+    return days.month_share.T > 0
+
+
+def _demand_charges(study: SitingStudy, days: Days) -> dict[tuple[bool, ...], float]:
+    """The yearly price per MW of each peak, by the days among which it is measured.
+
+    Months that hold the same days share one peak. Where the days miss some months, the others pay for all twelve.
+    """
+    if not study.tariff:
+        return {}
+    months = [month for month in _days_in_month(days) if month.any()]
+    monthly_per_kw = study.tariff.demand_charge_per_kw_month * _MONTHS / len(months)
+    whole_year = np.ones(len(days.names), dtype=bool)
+    charges = [(whole_year, study.tariff.demand_charge_per_kw_year), *((month, monthly_per_kw) for month in months)]
+    per_mw: dict[tuple[bool, ...], float] = {}
+    for billed_days, per_kw in charges:
+        if per_kw:
+            key = tuple(billed_days.tolist())
+            per_mw[key] = per_mw.get(key, 0) + _KW_PER_MW * per_kw
+    return per_mw

@@ -11,13 +11,14 @@ from typing import Any
 
 from planner.common.errors import InputError
 from planner.kinds.options import RunOptions
+from planner.kinds.siting.operation.conditions import Conditions
 from planner.kinds.siting.operation.store import code_digest
-from planner.kinds.siting.operation.work import Assets, Conditions, Outcome, operate_choices
+from planner.kinds.siting.operation.years import Assets, OperatedYears, operate
 
 _OBJECTS_BETWEEN_COLLECTIONS = 200_000
 
 Task = tuple[Conditions, Sequence[Assets]]
-Runner = Callable[[Iterable[Task]], Iterator[tuple[Task, list[Outcome]]]]
+Runner = Callable[[Iterable[Task]], Iterator[tuple[Task, list[OperatedYears]]]]
 
 
 @contextmanager
@@ -31,7 +32,7 @@ def open_pool(options: RunOptions) -> Iterator[Runner]:
         # The kernels release the interpreter lock, so threads use all cores with nothing to start or copy.
         threads = ThreadPoolExecutor(options.workers)
         stack.callback(threads.shutdown, cancel_futures=True)
-        yield _runner(lambda task: threads.submit(operate_choices, *task), lambda: 3 * options.workers)
+        yield _runner(lambda task: threads.submit(operate, *task), lambda: 3 * options.workers)
 
 
 def _collect_garbage_seldom(stack: ExitStack) -> None:
@@ -47,7 +48,7 @@ def _collect_garbage_seldom(stack: ExitStack) -> None:
 def _runner(submit: Callable[[Task], Any], depth: Callable[[], int]) -> Runner:
     """Keeps only a few tasks under way, so that memory does not grow with the job."""
 
-    def run(tasks: Iterable[Task]) -> Iterator[tuple[Task, list[Outcome]]]:
+    def run(tasks: Iterable[Task]) -> Iterator[tuple[Task, list[OperatedYears]]]:
         waiting = iter(tasks)
         running: dict[Any, Task] = {}
         finished: SimpleQueue[Any] = SimpleQueue()
@@ -81,13 +82,13 @@ def _dask_runner(options: RunOptions, stack: ExitStack) -> Runner:
     remote: dict[Conditions, Any] = {}
 
     def submit(task: Task) -> Any:
-        scene, choices = task
-        if scene not in remote:
+        conditions, all_assets = task
+        if conditions not in remote:
             # A task, unlike scattered data, can be run again when its worker is lost.
-            remote[scene] = client.submit(_unpickled, pickle.dumps(scene), code_digest(), pure=False)
-        return client.submit(_operate_remotely, remote[scene], pickle.dumps(choices), code_digest(), pure=False)
+            remote[conditions] = client.submit(_unpickled, pickle.dumps(conditions), code_digest(), pure=False)
+        return client.submit(_operate_remotely, remote[conditions], pickle.dumps(all_assets), code_digest(), pure=False)
 
-    def run(tasks: Iterable[Task]) -> Iterator[tuple[Task, list[Outcome]]]:
+    def run(tasks: Iterable[Task]) -> Iterator[tuple[Task, list[OperatedYears]]]:
         try:
             yield from _runner(submit, lambda: 4 * max(sum(client.nthreads().values()), 1))(tasks)
         except (CancelledError, distributed.CancelledError, distributed.KilledWorker, OSError, ImportError) as error:
@@ -105,5 +106,5 @@ def _unpickled(content: bytes, digest: str) -> Any:
     return pickle.loads(content)
 
 
-def _operate_remotely(scene: Conditions, choices: bytes, digest: str) -> list[Outcome]:
-    return operate_choices(scene, _unpickled(choices, digest))
+def _operate_remotely(conditions: Conditions, all_assets: bytes, digest: str) -> list[OperatedYears]:
+    return operate(conditions, _unpickled(all_assets, digest))

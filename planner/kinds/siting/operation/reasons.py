@@ -4,13 +4,13 @@ from functools import cache
 from typing import NamedTuple
 
 from networks.sections import LimitKind
-from planner.common.words import clock
-from planner.kinds.siting.operation.job import Job
+from planner.kinds.siting.inputs.resolved import SitingInputs
+from planner.kinds.siting.operation.conditions import Conditions
 from solvers.opf.problem.case import Violation
 from solvers.opf.problem.limits import COLLAPSE, IMPORT_LIMIT
 
 # Each kind's name, what its excess is multiplied by, and how that is written.
-_KINDS = {
+_WORDING = {
     LimitKind.MIN_VOLTAGE: ("lower voltage limit", 1, "outside by {:.2g} pu"),
     LimitKind.MAX_VOLTAGE: ("upper voltage limit", 1, "outside by {:.2g} pu"),
     LimitKind.CURRENT: ("ampacity limit", 100, "over by {:.3g} % of the rating"),
@@ -18,47 +18,48 @@ _KINDS = {
 }
 
 
-class Limit(NamedTuple):
+class NamedLimit(NamedTuple):
     """A limit and its element."""
 
     name: str
     element: str
     table: str = ""  # in pandapower
     row: int = -1
-    scale: float = 1
-    amount: str = "over by {:.3g} MW"
+    excess_scale: float = 1
+    excess_format: str = "over by {:.3g} MW"
 
 
 class Reasons:
-    """Words a job's violations. A study has thousands, at few limits and moments, so those parts are remembered."""
+    """Words a study's violations. It has thousands, at few limits and moments, so those parts are remembered."""
 
-    def __init__(self, job: Job) -> None:
-        self._job, self.limit, self._when = job, cache(self._find_limit), cache(self._word_moment)
+    def __init__(self, inputs: SitingInputs) -> None:
+        self._inputs = inputs
+        self.limit = cache(self._find_limit)
+        self._moment = cache(Conditions.moment)
 
-    def text(self, section: int, violation: Violation) -> str:
+    def text(self, conditions: Conditions, violation: Violation) -> str:
         """Names the limit, element, year, day and hour."""
-        when = self._when(violation.year, violation.interval)
+        when = self._moment(conditions, violation.year, violation.interval)
         if not violation.proven:
             return f"unconverged: neither solver settled {when}"
-        limit = self.limit(section, violation.limit)
+        limit = self.limit(conditions.section, violation.limit)
         if violation.limit == COLLAPSE:
             return f"{limit.name}: {limit.element} has no power flow in {when}"
-        return f"{limit.name} of {limit.element}: {limit.amount.format(limit.scale * violation.excess)} in {when}"
+        amount = limit.excess_format.format(limit.excess_scale * violation.excess)
+        return f"{limit.name} of {limit.element}: {amount} in {when}"
 
-    def _word_moment(self, year: int, interval: int) -> str:
-        day, hour = self._job.moment(interval)
-        return f"year {year + 1}, day {day}, hour {clock(hour)}"
-
-    def _find_limit(self, section: int, limit: int) -> Limit:
+    def _find_limit(self, section: int, limit: int) -> NamedLimit:
         if limit == IMPORT_LIMIT:
-            return Limit("import limit", "the external grid")
+            return NamedLimit("import limit", "the external grid")
         if limit == COLLAPSE:
-            return Limit("voltage collapse", "the feeder")
-        limits, grid = self._job.sections[section].limits, self._job.grid
-        (name, scale, amount), source = _KINDS[LimitKind(limits.kind[limit])], int(limits.source[limit])
+            return NamedLimit("voltage collapse", "the feeder")
+        grid = self._inputs.grid
+        limits = self._inputs.network.sections[section].limits
+        name, excess_scale, excess_format = _WORDING[LimitKind(limits.kind[limit])]
+        source = int(limits.source[limit])
         if limits.kind[limit] >= LimitKind.CURRENT:
             element = grid.ends.label[source], grid.ends.table[source], int(grid.ends.index[source])
         else:
             bus = next((bus for bus, node in grid.node_of_bus.items() if node == source), -1)
             element = grid.node_label[source], "bus", bus
-        return Limit(name, *element, scale, amount)
+        return NamedLimit(name, *element, excess_scale, excess_format)

@@ -17,26 +17,27 @@ from scipy.sparse import issparse
 from networks import sections
 from planner.appraisal import economics
 from planner.common.errors import InputError
-from planner.kinds.siting.operation import work
-from planner.kinds.siting.operation.work import Assets, Conditions, Outcome
+from planner.kinds.siting.operation import years
+from planner.kinds.siting.operation.conditions import Conditions
+from planner.kinds.siting.operation.years import Assets, OperatedYears
 from solvers.opf.problem.case import Violation
 from solvers.simd.jit import source_digest
 
 _SECONDS_BETWEEN_COMMITS = 1.0
 
 
-def digest_of(scene: Conditions) -> str:
+def digest_of(conditions: Conditions) -> str:
     """The same for scenes that are equal and operated by the same code."""
     digest = hashlib.sha256(code_digest().encode())
-    for part in _parts(scene):
+    for part in _parts(conditions):
         digest.update(part)
     return digest.hexdigest()
 
 
 @cache
 def code_digest() -> str:
-    """Changes with any code that operates a scene."""
-    files = (__file__, work.__file__, economics.__file__, sections.__file__)
+    """Changes with any code that operates a conditions."""
+    files = (__file__, years.__file__, economics.__file__, sections.__file__)
     text = source_digest() + "".join(Path(file).read_text(encoding="utf-8") for file in files)
     return hashlib.sha256(text.encode()).hexdigest()
 
@@ -60,32 +61,34 @@ def _parts(value: Any) -> Iterator[bytes]:
 
 
 class Store:
-    """Outcomes by scene and choice, in an SQLite database."""
+    """Outcomes by conditions and assets, in an SQLite database."""
 
     def __init__(self, database: sqlite3.Connection) -> None:
         self._database, self._committed = database, time.monotonic()
 
-    def load(self, digest: str) -> dict[Assets, Outcome]:
-        """All that is known of a scene."""
+    def load(self, digest: str) -> dict[Assets, OperatedYears]:
+        """All that is known of a conditions."""
         known = {}
-        for text, blob in self._database.execute("SELECT outcomes, costs FROM work WHERE scene = ?", (digest,)):
+        for text, blob in self._database.execute(
+            "SELECT outcomes, costs FROM operated WHERE conditions = ?", (digest,)
+        ):
             rows = json.loads(text)
             for row, cost in zip(rows, np.frombuffer(blob).reshape(len(rows), -1), strict=True):
                 placement, upgrades, violation, built_year, cycles, by_ipopt = row
-                choice = Assets(tuple((node, mw) for node, mw in placement), tuple(upgrades))
-                known[choice] = Outcome(
+                assets = Assets(tuple((node, mw) for node, mw in placement), tuple(upgrades))
+                known[assets] = OperatedYears(
                     cost, violation and Violation(*violation), tuple(built_year), cycles and np.array(cycles), by_ipopt
                 )
         return known
 
-    def save(self, digest: str, choices: Sequence[Assets], outcomes: Sequence[Outcome]) -> None:
+    def save(self, digest: str, all_assets: Sequence[Assets], outcomes: Sequence[OperatedYears]) -> None:
         """Add the outcomes of one task."""
         rows = [
-            (*choice, violation, built_year, None if cycles is None else cycles.tolist(), by_ipopt)
-            for choice, (_, violation, built_year, cycles, by_ipopt) in zip(choices, outcomes, strict=True)
+            (*assets, violation, built_year, None if cycles is None else cycles.tolist(), by_ipopt)
+            for assets, (_, violation, built_year, cycles, by_ipopt) in zip(all_assets, outcomes, strict=True)
         ]
         costs = np.array([outcome.cost for outcome in outcomes]).tobytes()
-        self._database.execute("INSERT INTO work VALUES (?, ?, ?)", (digest, json.dumps(rows), costs))
+        self._database.execute("INSERT INTO operated VALUES (?, ?, ?)", (digest, json.dumps(rows), costs))
         if time.monotonic() - self._committed > _SECONDS_BETWEEN_COMMITS:
             self._database.commit()
             self._committed = time.monotonic()
@@ -100,8 +103,8 @@ def open_store(folder: Path | None) -> Iterator[Store | None]:
     path = folder / "work.sqlite"
     try:
         with closing(sqlite3.connect(path, timeout=30)) as database:
-            database.execute("CREATE TABLE IF NOT EXISTS work (scene TEXT, outcomes TEXT, costs BLOB)")
-            database.execute("CREATE INDEX IF NOT EXISTS by_scene ON work (scene)")
+            database.execute("CREATE TABLE IF NOT EXISTS operated (conditions TEXT, outcomes TEXT, costs BLOB)")
+            database.execute("CREATE INDEX IF NOT EXISTS by_conditions ON operated (conditions)")
             try:
                 yield Store(database)
             finally:

@@ -8,10 +8,10 @@ import numpy as np
 import pandas as pd
 
 from planner.common.words import clock
-from planner.kinds.siting.operation.job import Job
-from planner.kinds.siting.operation.work import Assets, Operator, Outcome, standing
+from planner.kinds.siting.inputs.resolved import SitingInputs
+from planner.kinds.siting.operation.years import Assets, OperatedYears, Operator, standing
 from planner.kinds.siting.output.detail import Detail, Details, SectionDetail
-from planner.kinds.siting.output.tables import state_table
+from planner.kinds.siting.output.interval_tables import state_table
 from planner.kinds.siting.plans.costs import Costs
 from planner.kinds.siting.verify.replay import replay_differences
 from planner.results.audit import audit_record, disagreement
@@ -62,19 +62,23 @@ def audit(
     network_at: Callable[[Detail, int, int], Any],
 ) -> dict[str, Any]:
     """The summary's `audit`. `network_at` gives the pandapower network of a winner's year and interval."""
-    job, futures = details.solver.job, details.solver.futures
-    found, generator = _Findings("ipopt" if engine == "batch" else "batch"), np.random.default_rng(job.study.seed)
-    tight, random, infeasible = _SAMPLE[job.study.storage.dispatch]
-    if job.schedule is None and job.days.steps * max(len(each.nodes) for each in job.sections) > _LARGE_DAY:
+    pricer = details.pricer
+    inputs, futures = pricer.inputs, pricer.futures
+    found, generator = _Findings("ipopt" if engine == "batch" else "batch"), np.random.default_rng(inputs.study.seed)
+    tight, random, infeasible = _SAMPLE[inputs.study.storage.dispatch]
+    if (
+        pricer.model.schedule is None
+        and inputs.days.steps * max(len(each.nodes) for each in inputs.network.sections) > _LARGE_DAY
+    ):
         random = infeasible = 1
 
     for alternative in dict.fromkeys(each.alternative for each in winners):
         own = [each for each in winners if each.alternative == alternative]
         for detail in sorted(own, key=lambda each: each.margin.min())[:tight]:
             year, interval = detail.tightest
-            place = _place(job, alternative.label(job.upgrade_names), detail.future, year, interval)
+            place = _place(inputs, alternative.label(inputs.upgrade_names), detail.future, year, interval)
             if np.isfinite(detail.margin[year, interval]):
-                _replay(found, job, detail, year, interval, network_at(detail, year, interval), place)
+                _replay(found, inputs, detail, year, interval, network_at(detail, year, interval), place)
             tightest = min(detail.sections, key=lambda each: each.extremes.margin[year, interval])
             _solve_again(found, tightest, year, interval, place)
     # Tracing a whole horizon with Ipopt would take as long as the run, so its sample is drawn from the winners.
@@ -82,43 +86,56 @@ def audit(
     rows = [costs.alternatives.index(each) for each in set(pool)] if engine != "batch" else range(len(pool))
     feasible = np.argwhere(np.isfinite(costs.matrix.operating[sorted(rows)]).all(axis=2))
     for position, column in feasible[generator.integers(len(feasible), size=random)] if len(feasible) else []:
-        row, future, section = sorted(rows)[position], futures[column], int(generator.integers(len(job.sections)))
-        part = details.section(section, future, job.choices(costs.alternatives[row])[section])
-        year, interval = map(int, generator.integers(part.trace.feasible.shape))
-        _solve_again(found, part, year, interval, _place(job, costs.matrix.alternatives[row], future, year, interval))
+        row, future, section = (
+            sorted(rows)[position],
+            futures[column],
+            int(generator.integers(len(inputs.network.sections))),
+        )
+        part = details.section(
+            pricer.conditions(section, future), pricer.plans(costs.alternatives[row], future)[section]
+        )
+        year, interval = map(int, generator.integers(part.set_points.feasible.shape))
+        _solve_again(
+            found, part, year, interval, _place(inputs, costs.matrix.alternatives[row], future, year, interval)
+        )
 
-    verdicts = sorted(pair for pair, (_, violation) in costs.violations.items() if violation.proven)
+    verdicts = sorted(pair for pair, failure in costs.failures.items() if failure.violation.proven)
     for row, column in (verdicts[each] for each in generator.permutation(len(verdicts))[:infeasible]):
-        (section, violation), future = costs.violations[row, column], futures[column]
-        choice, operator = job.choices(costs.alternatives[row])[section], details.operator(section, future)
+        (conditions, assets, violation), future = costs.failures[row, column], futures[column]
+        operator = details.operator(conditions)
         problems = _problem(
-            operator, choice, details.solver.outcome(section, future, choice), violation.year, violation.interval
+            operator, assets, pricer.planner.ledger.known(conditions)[assets], violation.year, violation.interval
         )
         status = _solve(problems, found.other_engine)[0].status[0]
         found.infeasible += 1
         found.unsettled += status == Status.UNCONVERGED
         if status == Status.OPTIMAL and not 0 < violation.excess <= VERDICT_MARGIN:
-            place = _place(job, costs.matrix.alternatives[row], future, violation.year, violation.interval)
+            place = _place(inputs, costs.matrix.alternatives[row], future, violation.year, violation.interval)
             found.disagreements.append(f"the {found.other_engine} engine can operate {place}, which was discarded")
     return _summary(found)
 
 
-def _place(job: Job, label: str, future: int, year: int, interval: int) -> str:
-    day, hour = job.moment(interval)
-    return f"{label} in future {job.future_names[future]}, year {year + 1}, day {day}, hour {clock(hour)}"
+def _place(inputs: SitingInputs, label: str, future: int, year: int, interval: int) -> str:
+    day, hour = inputs.days.names[interval // inputs.days.steps], interval % inputs.days.steps * inputs.days.step_h
+    return f"{label} in future {inputs.future_names[future]}, year {year + 1}, day {day}, hour {clock(hour)}"
 
 
 def _problem(
-    operator: Operator, choice: Assets, outcome: Outcome, year: int, interval: int, import_mw: np.ndarray | None = None
+    operator: Operator,
+    assets: Assets,
+    outcome: OperatedYears,
+    year: int,
+    interval: int,
+    import_mw: np.ndarray | None = None,
 ) -> Problems:
     """The problem of one interval, or of the day that holds it.
 
     A demand charge ties a year into a problem too large for Ipopt. Its optimum is also each day's optimum below the
     peaks that it reached with `import_mw`, so the day is solved under that cap.
     """
-    dispatcher = operator.dispatcher(standing(choice, outcome, year))
+    dispatcher = operator.dispatcher(standing(assets, outcome, year))
     if isinstance(dispatcher, PriceDriven):
-        return dispatcher.problems(choice.placement, np.array([year]), np.array([interval]))
+        return dispatcher.problems(assets.placement, np.array([year]), np.array([interval]))
     case, prices = dispatcher.case, dispatcher.case.prices
     cap_mw = case.max_import_mw
     if import_mw is not None:
@@ -127,7 +144,7 @@ def _problem(
     untied = replace(prices, peak=prices.peak[:, :0], peak_intervals=prices.peak_intervals[:0])
     by_day = NetworkAware(replace(case, prices=untied, max_import_mw=cap_mw), dispatcher.battery, dispatcher.engine)
     start = np.array([interval - interval % case.steps_per_day])
-    return by_day.problems(choice.placement, operator.health(choice, outcome), np.array([year]), start)
+    return by_day.problems(assets.placement, operator.health(assets, outcome), np.array([year]), start)
 
 
 def _solve(problems: Problems, engine: str) -> tuple[Solution, Problems]:
@@ -135,18 +152,18 @@ def _solve(problems: Problems, engine: str) -> tuple[Solution, Problems]:
 
 
 def _solve_again(found: _Findings, part: SectionDetail, year: int, interval: int, place: str) -> None:
-    if np.isfinite(part.outcome.cost).all():
+    if np.isfinite(part.operated.cost).all():
         prices = part.case(year).prices
-        turnover = np.abs(part.trace.import_mw * prices.energy).dot(prices.hours) @ prices.energy_factor
-        difference = np.abs(part.cost - part.outcome.cost).sum()
+        turnover = np.abs(part.set_points.import_mw * prices.energy).dot(prices.hours) @ prices.energy_factor
+        difference = np.abs(part.cost - part.operated.cost).sum()
         found.compare("reported_cost_relative", difference / max(turnover, np.abs(part.cost).sum(), 1e-9), place)
     is_tied = isinstance(part.operator.dispatcher(()), NetworkAware) and part.case(year).prices.peak.size
-    if is_tied and not part.trace.feasible[year].all():
+    if is_tied and not part.set_points.feasible[year].all():
         return  # the verdict is the whole year's; its failing day is audited among the discards
-    problems = _problem(part.operator, part.choice, part.outcome, year, interval, part.trace.import_mw[year])
+    problems = _problem(part.operator, part.assets, part.operated, year, interval, part.set_points.import_mw[year])
     span = problems.price.shape[1]
     at = (None, year, slice(interval - interval % span, interval - interval % span + span))
-    trace, (other, fixed) = part.trace, _solve(problems, found.other_engine)
+    trace, (other, fixed) = part.set_points, _solve(problems, found.other_engine)
     ours = replace(other, import_mw=trace.import_mw[at], p_mw=trace.p_mw[at], q_mvar=trace.q_mvar[at])
     found.solved += 1
     if other.status[0] == Status.UNCONVERGED:
@@ -166,10 +183,12 @@ def _solve_again(found: _Findings, part: SectionDetail, year: int, interval: int
         found.compare(name, difference, place)
 
 
-def _replay(found: _Findings, job: Job, detail: Detail, year: int, interval: int, net: Any, place: str) -> None:
-    state: pd.DataFrame = state_table(job, detail, year, np.array([interval]))
-    import_mw = sum(each.trace.import_mw[year, interval] for each in detail.sections)
-    feasible = all(each.trace.feasible[year, interval] for each in detail.sections)
+def _replay(
+    found: _Findings, inputs: SitingInputs, detail: Detail, year: int, interval: int, net: Any, place: str
+) -> None:
+    state: pd.DataFrame = state_table(detail, year, np.array([interval]))
+    import_mw = sum(each.set_points.import_mw[year, interval] for each in detail.sections)
+    feasible = all(each.set_points.feasible[year, interval] for each in detail.sections)
     found.replayed += 1
     for name, difference in replay_differences(net, state, import_mw).items():
         if feasible or name != "replay_excess":

@@ -7,16 +7,19 @@ from typing import NamedTuple
 import numpy as np
 
 from networks.sections import LimitKind
-from planner.kinds.siting.operation.work import Assets, Conditions, Operator, Outcome, standing
+from planner.kinds.siting.inputs.resolved import SitingInputs
+from planner.kinds.siting.operation.conditions import Conditions
+from planner.kinds.siting.operation.years import Assets, OperatedYears, Operator, standing
 from planner.kinds.siting.plans.alternatives import Alternative
-from planner.kinds.siting.plans.costs import Solver
+from planner.kinds.siting.plans.costs import Pricer
+from planner.kinds.siting.plans.section_plans import SectionPlan
 from solvers.opf.batch.flow import power_flow
-from solvers.opf.problem.case import Case, SetPoints
+from solvers.opf.problem.case import Case, Prices, SetPoints
 from solvers.opf.problem.problems import with_set_points
 
 
 class Extremes(NamedTuple):
-    """Each is `[year, interval]`."""
+    """The extremes over a section's limits. Each is `[year, interval]`."""
 
     min_vm_pu: np.ndarray
     max_vm_pu: np.ndarray
@@ -27,50 +30,73 @@ class Extremes(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class SectionDetail:
-    """A choice's operation in full."""
+    """A section's plan, operated with every interval kept."""
 
     operator: Operator
-    choice: Assets
-    outcome: Outcome
-    trace: SetPoints
-    cost: np.ndarray  # [year], from the trace
+    assets: Assets
+    operated: OperatedYears  # as it was priced
+    set_points: SetPoints
+    cost: np.ndarray  # [year], from the set-points
 
     def case(self, year: int) -> Case:
         """The section as it stands in a year."""
-        return self.operator.scene.cases[standing(self.choice, self.outcome, year)]
+        return self.operator.conditions.cases[standing(self.assets, self.operated, year)]
 
     def voltage_pu(self, year: int, intervals: np.ndarray) -> np.ndarray:
-        """`[interval, node]` at the set-points."""
-        case, trace, at = self.case(year), self.trace, (year, intervals)
-        fixed = case.injection_mva(np.array(year), intervals)
-        nodes = case.devices(self.choice.placement, scheduled=False).node
-        fed = with_set_points(fixed, case.section, nodes, trace.p_mw[at] + 1j * trace.q_mvar[at], trace.held_q_mvar[at])
-        return power_flow(case.section, fed)
+        """The power flow at the set-points, `[interval, node]`."""
+        case, set_points = self.case(year), self.set_points
+        device_nodes = case.devices(self.assets.placement, scheduled=False).node
+        device_mva = set_points.p_mw[year, intervals] + 1j * set_points.q_mvar[year, intervals]
+        fixed_mva = case.injection_mva(np.array(year), intervals)
+        held_q_mvar = set_points.held_q_mvar[year, intervals]
+        return power_flow(case.section, with_set_points(fixed_mva, case.section, device_nodes, device_mva, held_q_mvar))
 
     @cached_property
     def extremes(self) -> Extremes:
-        """Over the section's limits."""
-        years, intervals = self.trace.import_mw.shape
+        """How near each interval comes to the limits."""
+        years, intervals = self.set_points.import_mw.shape
         found = Extremes(*np.empty((len(Extremes._fields), years, intervals)))
         for year in range(years):
             limits = self.case(year).section.limits
             values = limits.values(self.voltage_pu(year, np.arange(intervals)))
-            flows = limits.kind >= LimitKind.CURRENT
-            found.min_vm_pu[year] = values[:, ~flows].min(axis=1, initial=np.inf)
-            found.max_vm_pu[year] = values[:, ~flows].max(axis=1, initial=0)
-            found.max_loading[year] = values[:, flows].max(axis=1, initial=0)
-            found.excess[year] = limits.excess(values).max(axis=1, initial=-np.inf)
-            found.margin[year] = (-limits.excess(values) / limits.span).min(axis=1, initial=np.inf)
+            excess = limits.excess(values)
+            is_flow = limits.kind >= LimitKind.CURRENT
+            found.min_vm_pu[year] = values[:, ~is_flow].min(axis=1, initial=np.inf)
+            found.max_vm_pu[year] = values[:, ~is_flow].max(axis=1, initial=0)
+            found.max_loading[year] = values[:, is_flow].max(axis=1, initial=0)
+            found.excess[year] = excess.max(axis=1, initial=-np.inf)
+            found.margin[year] = (-excess / limits.span).min(axis=1, initial=np.inf)
         return found
 
 
 @dataclass(frozen=True, eq=False)
 class Detail:
-    """An alternative's operation in one future."""
+    """An alternative's operation in one future, on the days of `inputs`."""
 
+    inputs: SitingInputs
     alternative: Alternative
     future: int
     sections: list[SectionDetail]
+
+    @property
+    def label(self) -> str:
+        """The alternative's label."""
+        return self.alternative.label(self.inputs.upgrade_names)
+
+    @property
+    def future_name(self) -> str:
+        """The future's name."""
+        return self.inputs.futures[self.future].name
+
+    @property
+    def prices(self) -> Prices:
+        """The future's prices, which all sections share."""
+        return self.sections[0].operator.conditions.today.prices
+
+    @property
+    def import_mw(self) -> np.ndarray:
+        """Of the whole network, `[year, interval]`."""
+        return np.sum([each.set_points.import_mw for each in self.sections], axis=0)
 
     @cached_property
     def margin(self) -> np.ndarray:
@@ -84,32 +110,36 @@ class Detail:
         year, interval = np.unravel_index(self.margin.argmin(), self.margin.shape)
         return int(year), int(interval)
 
+    def day_around(self, interval: int) -> np.ndarray:
+        """The intervals of the day that holds this one."""
+        steps = self.inputs.days.steps
+        return interval - interval % steps + np.arange(steps)
+
 
 class Details:
-    """Operates solved alternatives again, keeping every interval. Equal parts are operated once."""
+    """Operates priced alternatives again, keeping every interval. Equal parts are operated once."""
 
-    def __init__(self, solver: Solver, operators: dict[Conditions, Operator] | None = None) -> None:
-        self.solver, self._operators = solver, {} if operators is None else operators
+    def __init__(self, pricer: Pricer, operators: dict[Conditions, Operator] | None = None) -> None:
+        self.pricer = pricer
+        self._operators = {} if operators is None else operators
         self._known: dict[tuple[Conditions, Assets], SectionDetail] = {}
 
-    def operator(self, section: int, future: int) -> Operator:
-        """The operator of a section in a future."""
-        scene = self.solver.scene(section, future)
-        if scene not in self._operators:
-            self._operators[scene] = Operator(scene)
-        return self._operators[scene]
+    def operator(self, conditions: Conditions) -> Operator:
+        """What operates a section under these conditions."""
+        if conditions not in self._operators:
+            self._operators[conditions] = Operator(conditions)
+        return self._operators[conditions]
 
-    def section(self, section: int, future: int, choice: Assets) -> SectionDetail:
-        """One choice in full."""
-        operator = self.operator(section, future)
-        if (operator.scene, choice) not in self._known:
-            outcome = self.solver.outcome(section, future, choice)
-            self._known[operator.scene, choice] = SectionDetail(
-                operator, choice, outcome, *operator.trace(choice, outcome)
-            )
-        return self._known[operator.scene, choice]
+    def section(self, conditions: Conditions, plan: SectionPlan) -> SectionDetail:
+        """One section's plan in full."""
+        if (conditions, plan.assets) not in self._known:
+            operator = self.operator(conditions)
+            set_points, cost = operator.trace(plan.assets, plan.operated)
+            self._known[conditions, plan.assets] = SectionDetail(operator, plan.assets, plan.operated, set_points, cost)
+        return self._known[conditions, plan.assets]
 
     def of(self, alternative: Alternative, future: int) -> Detail:
         """One alternative in full."""
-        choices = self.solver.job.choices(alternative)
-        return Detail(alternative, future, [self.section(number, future, each) for number, each in enumerate(choices)])
+        plans = enumerate(self.pricer.plans(alternative, future))
+        sections = [self.section(self.pricer.conditions(section, future), plan) for section, plan in plans]
+        return Detail(self.pricer.inputs, alternative, future, sections)

@@ -4,8 +4,8 @@ from collections.abc import Mapping
 
 import pandas as pd
 
-from planner.common.words import number
-from planner.kinds.siting.operation.job import Job
+from planner.common.words import counted, number
+from planner.kinds.siting.inputs.resolved import SitingInputs
 from planner.kinds.siting.plans.alternatives import Alternative, Space
 from planner.kinds.siting.plans.costs import Costs
 from planner.kinds.siting.plans.scope import Scope
@@ -13,22 +13,22 @@ from planner.kinds.siting.plans.scope import Scope
 _LIMITS_NAMED = 3
 
 
-def discard_findings(job: Job, costs: Costs, discards: pd.DataFrame) -> list[str]:
+def discard_findings(inputs: SitingInputs, costs: Costs, discards: pd.DataFrame) -> list[str]:
     """Which limits discarded the most, and what may save those alternatives."""
     if discards.empty:
         return []
     most = [f"{row.limit} of {row.element} ({row.alternatives:,})" for row in discards.head(_LIMITS_NAMED).itertuples()]
-    lines = [
+    sentence = (
         f"{discards['alternatives'].sum():,} of {len(costs.alternatives):,} alternatives break a limit in some "
         f"future and are discarded, most by: {'; '.join(most)}."
-    ]
-    return lines + dispatch_hint(job)
+    )
+    return [sentence, *dispatch_hint(inputs)]
 
 
-def scope_findings(job: Job, scope: Scope, solved: int, ranked: int, has_winner: bool) -> list[str]:
+def scope_findings(inputs: SitingInputs, scope: Scope, solved: int, ranked: int, has_winner: bool) -> list[str]:
     """How much of the question was searched."""
     tried = len(scope.space.buses)
-    buses = f"{tried} candidate bus{'es' * (tried != 1)}"
+    buses = "1 candidate bus" if tried == 1 else f"{tried} candidate buses"
     if solved == scope.count:
         text = f"All {scope.count:,} alternatives on {buses} were solved"
         text += ", so the answer is proven among them." if has_winner else "."
@@ -36,23 +36,25 @@ def scope_findings(job: Job, scope: Scope, solved: int, ranked: int, has_winner:
         text = f"The best found, not proven: a search solved {solved:,} of {scope.count:,} alternatives on {buses}."
     if ranked < solved:
         text += f" Left out, for an upgrade that is never built: {solved - ranked:,}."
-    places = len(set(job.grid.node_of_bus.values()) - set(job.grid.slack_nodes.tolist()))
-    if job.study.alternatives.buses == "auto" and tried < places:
+    places = len(set(inputs.grid.node_of_bus.values()) - set(inputs.grid.slack_nodes.tolist()))
+    if inputs.study.alternatives.buses == "auto" and tried < places:
         text += f' The filter kept these of {places:,} buses, and can miss the best: buses = "all" tries them all.'
     return [text]
 
 
 def edge_findings(space: Space, winner: Alternative) -> list[str]:
     """Says so if a larger size than the study lists might be better still."""
-    if max(space.prices) not in [mw for _, mw in winner.units]:
+    largest_mw = max(space.sizes_mw)
+    if largest_mw not in [mw for _, mw in winner.units]:
         return []
-    return [f"The winner has the largest size tried, {max(space.prices):g} MW, so a larger one may be better still."]
+    return [f"The winner has the largest size tried, {largest_mw:g} MW, so a larger one may be better still."]
 
 
-def curtailment_findings(job: Job, years: pd.DataFrame) -> list[str]:
+def curtailment_findings(inputs: SitingInputs, years: pd.DataFrame) -> list[str]:
     """What the first alternative of the table `years` leaves curtailed, where plants may be."""
     own = years[years["alternative"] == years["alternative"].iloc[0]]
-    if all(each.curtailment_price is None for each in job.feeder.converters) or own["operating_cost"].isna().any():
+    may_curtail = any(each.curtailment_price is not None for each in inputs.feeder.converters)
+    if not may_curtail or own["operating_cost"].isna().any():
         return []
     worst = own.loc[own["curtailed_mwh"].idxmax()]
     if not worst["curtailed_mwh"]:
@@ -63,9 +65,9 @@ def curtailment_findings(job: Job, years: pd.DataFrame) -> list[str]:
     ]
 
 
-def dispatch_hint(job: Job) -> list[str]:
+def dispatch_hint(inputs: SitingInputs) -> list[str]:
     """Points from price-driven schedules to network-aware ones."""
-    if job.schedule is None:
+    if inputs.study.storage.dispatch == "network":
         return []
     return [
         'These batteries follow the price alone. With dispatch = "network" under [storage] they are run within '
@@ -73,38 +75,59 @@ def dispatch_hint(job: Job) -> list[str]:
     ]
 
 
-def plan_findings(job: Job, ranking: pd.DataFrame, plans: Mapping[str, str], upgrades: pd.DataFrame) -> list[str]:
-    """Wires against storage. `plans` has the best alternative of each kind of plan."""
-    cost, currency = ranking.set_index("alternative")["expected_cost"], job.study.currency
-    lines = []
-    for plan in ("wires", "storage", "storage and wires"):
-        if plan in plans:
-            gap = cost[plans[plan]] - cost.min()
-            verdict = f"{gap:,.0f} {currency} dearer than the best plan" if gap else "the best plan"
-            lines.append(f"{plan.capitalize()}{'' if ' and ' in plan else ' alone'}: {plans[plan]} is {verdict}.")
-        elif plan != "storage and wires" and "nothing" not in plans:
-            lines.append(f"{plan.capitalize()} alone cannot keep the limits in every future.")
-    chance = dict(zip(job.future_names, job.probabilities, strict=True))
+def wires_findings(
+    inputs: SitingInputs, ranking: pd.DataFrame, best_of_sort: Mapping[str, str], upgrades: pd.DataFrame
+) -> list[str]:
+    """Wires against storage. `best_of_sort` has the best alternative of each sort of plan."""
+    currency = inputs.study.currency
+    lines = _sorts_compared(ranking, best_of_sort, currency)
     best = upgrades[upgrades["alternative"] == ranking["alternative"].iloc[0]]
     for name, rows in best.groupby("upgrade", sort=False):
-        needed = rows[rows["baseline_year"].notna()]
-        if (built := rows["year"].dropna()).size:
-            years = f"year {built.min():.0f}" + (f" to {built.max():.0f}" if built.max() > built.min() else "")
-            lines.append(f"The best plan builds '{name}' in {len(built)} of {len(rows)} futures, in {years}.")
-        if needed["deferral_years"].any():
-            low, high = needed["deferral_years"].min(), needed["deferral_years"].max()
-            span = f"{low:.0f}" + (f" to {high:.0f}" if high > low else "")
-            beyond = " (to the end of the horizon where it is not built)" if needed["year"].isna().any() else ""
-            lines.append(f"Against wires alone, it defers '{name}' by {span} year{'s' * (span != '1')}{beyond}.")
-    if value := best["deferral_value"].fillna(0) @ best["future"].map(chance):
+        lines += _timing_of(str(name), rows)
+    probability = dict(zip(inputs.future_names, inputs.probabilities, strict=True))
+    if value := best["deferral_value"].fillna(0) @ best["future"].map(probability):
         lines.append(f"It spends an expected {abs(value):,.0f} {currency} {'less' if value > 0 else 'more'} on wires.")
     return lines
 
 
+def _sorts_compared(ranking: pd.DataFrame, best_of_sort: Mapping[str, str], currency: str) -> list[str]:
+    cost = ranking.set_index("alternative")["expected_cost"]
+    titles = {"wires": "Wires alone", "storage": "Storage alone", "storage and wires": "Storage and wires"}
+    lines = []
+    for sort, title in titles.items():
+        if sort in best_of_sort:
+            gap = cost[best_of_sort[sort]] - cost.min()
+            verdict = f"{gap:,.0f} {currency} dearer than the best plan" if gap else "the best plan"
+            lines.append(f"{title}: {best_of_sort[sort]} is {verdict}.")
+        elif sort != "storage and wires" and "nothing" not in best_of_sort:
+            lines.append(f"{title} cannot keep the limits in every future.")
+    return lines
+
+
+def _timing_of(name: str, rows: pd.DataFrame) -> list[str]:
+    """When the best plan builds one upgrade. `rows` has one row of the table `upgrades` for each future."""
+    lines = []
+    built = rows["year"].dropna()
+    if built.size:
+        lines.append(f"The best plan builds '{name}' in {len(built)} of {len(rows)} futures, in year {_span(built)}.")
+    in_baseline = rows[rows["baseline_year"].notna()]
+    if in_baseline["deferral_years"].any():
+        span = _span(in_baseline["deferral_years"])
+        years = counted(1, "year") if span == "1" else f"{span} years"
+        beyond = " (to the end of the horizon where it is not built)" if in_baseline["year"].isna().any() else ""
+        lines.append(f"Against wires alone, it defers '{name}' by {years}{beyond}.")
+    return lines
+
+
+def _span(years: pd.Series) -> str:
+    low, high = years.min(), years.max()
+    return f"{low:.0f} to {high:.0f}" if high > low else f"{low:.0f}"
+
+
 def unconverged_warnings(costs: Costs) -> list[str]:
     """An alternative that no solver could settle is discarded without proof."""
-    proven = {row for (row, _), (_, violation) in costs.violations.items() if violation.proven}
-    doubtful = sorted({row for row, _ in costs.violations} - proven)
+    proven = {row for (row, _), failure in costs.failures.items() if failure.violation.proven}
+    doubtful = sorted({row for row, _ in costs.failures} - proven)
     if not doubtful:
         return []
     return [

@@ -8,103 +8,132 @@ from functools import cache
 from itertools import combinations, product
 from typing import NamedTuple
 
-import numpy as np
-
 from planner.common.errors import InputError
 from planner.common.text import suggest
+from planner.kinds.siting.inputs.investments import UPGRADE_PREFIX, BatteryUnit, Upgrades
+from planner.kinds.siting.inputs.network_states import subsets
 
-Units = tuple[tuple[int, float], ...]  # the bus and the rated MW of each battery, by rising bus
+# The bus and the rated MW of each `BatteryUnit`, by rising bus. Plain tuples, since a study makes millions.
+Units = tuple[tuple[int, float], ...]
 
-_UNIT = re.compile(r"([0-9]+\.?[0-9]*|\.[0-9]+)\s*(MW|kW)\s*@\s*(.+)", re.IGNORECASE)
-_UPGRADE = "upgrade:"
-_MOST_MW = 1e4
+_UNIT_LABEL = re.compile(r"(?P<size>[0-9]+\.?[0-9]*|\.[0-9]+)\s*(?P<unit>MW|kW)\s*@\s*(?P<bus>.+)", re.IGNORECASE)
+_BUS_INDEX = re.compile("[0-9]{1,18}")
+_LEAST_MW, _MOST_MW = 1e-6, 1e4
+_MOST_SIZINGS_COUNTED = 100_000
+_BUDGET_TOLERANCE = 1e-12  # relative
+
+
+class Alternative(NamedTuple):
+    """The investments among which a planner chooses: batteries to build now, and upgrades that a future may build."""
+
+    units: Units = ()
+    upgrades: Upgrades = ()
+
+    @property
+    def sort_of_plan(self) -> str:
+        """The value of the ranking's column `plan`."""
+        if self.units:
+            return "storage and wires" if self.upgrades else "storage"
+        return "wires" if self.upgrades else "nothing"
+
+    def label(self, upgrade_names: Sequence[str] = ()) -> str:
+        """Such as `2.5MW@1+0.5MW@7+upgrade:T1`, or `none`."""
+        parts = list(map(_unit_label, self.units))
+        for upgrade in self.upgrades:
+            parts.append(UPGRADE_PREFIX + upgrade_names[upgrade])
+        return "+".join(parts) or "none"
 
 
 @cache
 def _unit_label(unit: tuple[int, float]) -> str:
-    return f"{np.format_float_positional(unit[1], trim='-')}MW@{unit[0]}"
+    return BatteryUnit(*unit).label
 
 
-class Alternative(NamedTuple):
-    """Batteries to build now, and upgrades to build when needed."""
-
-    units: Units = ()
-    upgrades: tuple[int, ...] = ()  # rising positions in the study's list
-
-    @property
-    def plan(self) -> str:
-        """What kind of plan it is."""
-        return " and ".join(["storage"] * bool(self.units) + ["wires"] * bool(self.upgrades)) or "nothing"
-
-    def label(self, upgrade_names: Sequence[str] = ()) -> str:
-        """Such as `2.5MW@1+0.5MW@7+upgrade:T1`, or `none`."""
-        upgrades = [_UPGRADE + upgrade_names[each] for each in self.upgrades] if self.upgrades else ()
-        return "+".join([*map(_unit_label, self.units), *upgrades]) or "none"
-
-
-def parse_label(label: str, upgrade_names: Sequence[str] = ()) -> tuple[list[tuple[int | str, float]], tuple[int, ...]]:
-    """The units, each bus by index or name, and the upgrades that a label lists."""
-    units: list[tuple[int | str, float]] = []
+def parse_label(label: str, upgrade_names: Sequence[str] = ()) -> tuple[list[tuple[int | str, float]], Upgrades]:
+    """The units that a label lists, each as its bus (an index or a name) and its MW, and the upgrades."""
+    if label.strip().lower() == "none":
+        return [], ()
+    units = []
     upgrades = set()
-    for part in [] if label.strip().lower() == "none" else map(str.strip, label.split("+")):
-        if part.startswith(_UPGRADE):
-            if (name := part.removeprefix(_UPGRADE).strip()) not in upgrade_names:
-                raise InputError(f"Alternative '{label}': there is no upgrade '{name}'. {suggest(name, upgrade_names)}")
-            upgrades.add(upgrade_names.index(name))
-        elif unit := _UNIT.fullmatch(part):
-            mw = float(unit[1]) / (1000 if unit[2].lower() == "kw" else 1)
-            if not 1e-6 <= mw <= _MOST_MW:
-                raise InputError(
-                    f"Alternative '{label}': a unit of {mw:g} MW. Give a size from 1 W to {_MOST_MW:g} MW."
-                )
-            units.append((int(unit[3]) if re.fullmatch("[0-9]{1,18}", unit[3]) else unit[3], mw))
+    for part in map(str.strip, label.split("+")):
+        if part.startswith(UPGRADE_PREFIX):
+            upgrades.add(_parse_upgrade(label, part, upgrade_names))
         else:
-            raise InputError(f"Alternative '{label}': cannot read '{part}'. Write it like 2.5MW@1+0.5MW@7, or none.")
+            units.append(_parse_unit(label, part))
     return units, tuple(sorted(upgrades))
 
 
-def subsets(items: Sequence[int]) -> list[tuple[int, ...]]:
-    """All subsets, the smaller first."""
-    return [subset for size in range(len(items) + 1) for subset in combinations(items, size)]
+def _parse_upgrade(label: str, part: str, upgrade_names: Sequence[str]) -> int:
+    name = part.removeprefix(UPGRADE_PREFIX).strip()
+    if name not in upgrade_names:
+        raise InputError(f"Alternative '{label}': there is no upgrade '{name}'. {suggest(name, upgrade_names)}")
+    return upgrade_names.index(name)
+
+
+def _parse_unit(label: str, part: str) -> tuple[int | str, float]:
+    found = _UNIT_LABEL.fullmatch(part)
+    if not found:
+        raise InputError(f"Alternative '{label}': cannot read '{part}'. Write it like 2.5MW@1+0.5MW@7, or none.")
+    power_mw = float(found["size"])
+    if found["unit"].lower() == "kw":
+        power_mw /= 1000
+    if not _LEAST_MW <= power_mw <= _MOST_MW:
+        raise InputError(f"Alternative '{label}': a unit of {power_mw:g} MW. Give a size from 1 W to {_MOST_MW:g} MW.")
+    bus = found["bus"]
+    return int(bus) if _BUS_INDEX.fullmatch(bus) else bus, power_mw
 
 
 @dataclass(frozen=True)
 class Space:
-    """At most `max_units` batteries, one a bus, within the budget; each choice with every set of upgrades."""
+    """At most `max_units` batteries, one a bus, within the budget; each placement with every set of upgrades."""
 
     buses: tuple[int, ...]  # rising
-    prices: dict[float, float]  # the initial investment in a unit of each size, by rising size
+    unit_prices: dict[float, float]  # the initial investment in a unit, by rising MW
     max_units: int
     budget: float
-    upgrades: int
+    upgrades: int  # how many the study lists
+
+    @property
+    def sizes_mw(self) -> list[float]:
+        """The powers that a unit may have, rising."""
+        return list(self.unit_prices)
 
     def allows(self, units: Units) -> bool:
         """Whether these batteries may be built together."""
-        return len({bus for bus, _ in units}) == len(units) <= self.max_units and self._affords([mw for _, mw in units])
-
-    def _affords(self, sizes: Sequence[float]) -> bool:
-        return sum(self.prices[mw] for mw in sizes) <= self.budget * (1 + 1e-12)
+        is_one_a_bus = len({bus for bus, _ in units}) == len(units)
+        return is_one_a_bus and len(units) <= self.max_units and self._affords([mw for _, mw in units])
 
     def count(self, buses: int | None = None, upgrades: int | None = None) -> int:
-        """How many alternatives there are, or would be with fewer buses and upgrades; an upper bound if very many."""
-        buses, upgrades = len(self.buses) if buses is None else buses, self.upgrades if upgrades is None else upgrades
-        total = 0
+        """How many alternatives there are, or would be with fewer buses and upgrades.
+
+        Where there are too many ways to size the units, the budget is left out, so that this is an upper bound.
+        """
+        buses = len(self.buses) if buses is None else buses
+        upgrades = self.upgrades if upgrades is None else upgrades
+        placements = 0
         for units in range(min(self.max_units, buses) + 1):
-            sizings = len(self.prices) ** units
-            if math.isfinite(self.budget) and sizings <= 1e5:
-                sizings = sum(map(self._affords, product(self.prices, repeat=units)))
-            total += math.comb(buses, units) * sizings
-        return total * 2**upgrades
+            sizings = len(self.sizes_mw) ** units
+            if math.isfinite(self.budget) and sizings <= _MOST_SIZINGS_COUNTED:
+                sizings = len(self._sizings(units))
+            placements += math.comb(buses, units) * sizings
+        return placements * 2**upgrades
 
     def __iter__(self) -> Iterator[Alternative]:
         upgrade_sets = subsets(range(self.upgrades))
         for units in range(min(self.max_units, len(self.buses)) + 1):
-            sizings = list(filter(self._affords, product(self.prices, repeat=units)))
-            for buses, sizes, upgrades in product(combinations(self.buses, units), sizings, upgrade_sets):
+            for buses, sizes, upgrades in product(combinations(self.buses, units), self._sizings(units), upgrade_sets):
                 yield Alternative(tuple(zip(buses, sizes, strict=True)), upgrades)
+
+    def _sizings(self, units: int) -> list[tuple[float, ...]]:
+        return list(filter(self._affords, product(self.sizes_mw, repeat=units)))
+
+    def _affords(self, sizes_mw: Sequence[float]) -> bool:
+        return sum(self.unit_prices[mw] for mw in sizes_mw) <= self.budget * (1 + _BUDGET_TOLERANCE)
 
 
 def listing_order(alternative: Alternative) -> tuple[object, ...]:
     """Sorts alternatives as a `Space` lists them."""
     units, upgrades = alternative
-    return len(units), [bus for bus, _ in units], [mw for _, mw in units], len(upgrades), upgrades
+    buses = [bus for bus, _ in units]
+    sizes_mw = [mw for _, mw in units]
+    return len(units), buses, sizes_mw, len(upgrades), upgrades

@@ -5,58 +5,77 @@ import pandas as pd
 
 from networks.candidates import candidate_buses
 from planner.kinds.siting.inputs.feeder import resolve_bus
-from planner.kinds.siting.operation.job import Job
+from planner.kinds.siting.inputs.resolved import SitingInputs
+from planner.kinds.siting.operation.conditions import OperatingModel
 from planner.study.base import study_error
 from solvers.opf.batch.flow import power_flow
 from solvers.opf.engine import solve_intervals
 from solvers.opf.price_driven import PriceDriven
+from solvers.opf.problem.case import Case
 from solvers.opf.problem.problems import with_set_points
 
 
-def candidate_table(job: Job) -> pd.DataFrame:
+def candidate_table(model: OperatingModel) -> pd.DataFrame:
     """`bus`, `element` and `reason`, by rising bus."""
-    study, wanted, grid = job.study, job.study.alternatives, job.grid
-    barred = {resolve_bus(study, job.feeder, bus, "alternatives.barred_buses") for bus in wanted.barred_buses}
+    inputs = model.inputs
+    study, wanted, grid = inputs.study, inputs.study.alternatives, inputs.grid
+    barred = {resolve_bus(study, inputs.feeder, bus, "alternatives.barred_buses") for bus in wanted.barred_buses}
     if "filter" in wanted.model_fields_set and wanted.buses != "auto":
         raise study_error(study, "alternatives.filter", 'it applies to buses = "auto" only. Set that, or remove it.')
     if wanted.buses == "auto":
-        reasons = _filtered(job, barred)
+        reasons = _filtered_buses(model, barred)
     elif wanted.buses == "all":
-        # Coupled buses are one node, so the first of them stands for all.
-        allowed = sorted(set(grid.node_of_bus) - barred, reverse=True)
-        first_buses = {grid.node_of_bus[bus]: bus for bus in allowed}
-        reasons = {bus: "all buses are tried" for node, bus in first_buses.items() if node not in grid.slack_nodes}
+        reasons = _all_buses(inputs, barred)
     else:
-        listed = [resolve_bus(study, job.feeder, bus, "alternatives.buses") for bus in wanted.buses]
-        if repeated := [bus for bus in listed if listed.count(bus) > 1]:
-            raise study_error(study, "alternatives.buses", f"bus {repeated[0]} is given twice. Remove one.")
-        reasons = {bus: "listed in the study" for bus in listed if bus not in barred}
+        reasons = _listed_buses(inputs, barred)
     if not reasons:
         raise study_error(study, "alternatives.buses", "no candidate bus is left. List some, or bar fewer.")
     rows = [(bus, grid.node_label[grid.node_of_bus[bus]], reasons[bus]) for bus in sorted(reasons)]
     return pd.DataFrame(rows, columns=["bus", "element", "reason"])
 
 
-def _filtered(job: Job, barred: set[int]) -> dict[int, str]:
-    thresholds = job.study.alternatives.filter.model_dump()
-    kept = candidate_buses(job.grid, _critical_voltages(job), barred=barred, **thresholds)
+def _all_buses(inputs: SitingInputs, barred: set[int]) -> dict[int, str]:
+    """Coupled buses are one node, so the first of them stands for all."""
+    grid = inputs.grid
+    first_bus: dict[int, int] = {}
+    for bus in sorted(set(grid.node_of_bus) - barred):
+        first_bus.setdefault(grid.node_of_bus[bus], bus)
+    return {bus: "all buses are tried" for node, bus in first_bus.items() if node not in grid.slack_nodes}
+
+
+def _listed_buses(inputs: SitingInputs, barred: set[int]) -> dict[int, str]:
+    study = inputs.study
+    listed = [resolve_bus(study, inputs.feeder, bus, "alternatives.buses") for bus in study.alternatives.buses]
+    if repeated := [bus for bus in listed if listed.count(bus) > 1]:
+        raise study_error(study, "alternatives.buses", f"bus {repeated[0]} is given twice. Remove one.")
+    return {bus: "listed in the study" for bus in listed if bus not in barred}
+
+
+def _filtered_buses(model: OperatingModel, barred: set[int]) -> dict[int, str]:
+    thresholds = model.inputs.study.alternatives.filter.model_dump()
+    kept = candidate_buses(model.inputs.grid, _critical_voltages_pu(model), barred=barred, **thresholds)
     return {bus: ", ".join(reasons) for bus, reasons in kept.items()}
 
 
-def _critical_voltages(job: Job) -> np.ndarray:
-    """`[interval, node]` without storage, at each section's highest and lowest net load in each future."""
-    voltage = np.empty((len(job.futures), 2, len(job.grid.node_label)), dtype=complex)
-    voltage[..., job.grid.slack_nodes] = job.grid.slack_voltage_pu
-    for scenes in job.scenes:
-        for future, scene in enumerate(scenes):
-            case = scene.cases[()]
-            fed_mw = np.outer(case.load_factor, case.load_mva.real.sum(axis=1))
-            fed_mw += case.other_mva.real.sum(axis=1) + case.plant_mw.sum(axis=1)
-            year, interval = np.unravel_index([fed_mw.argmin(), fed_mw.argmax()], fed_mw.shape)
-            idle = PriceDriven(case, np.zeros(fed_mw.shape), "batch")
-            problems = idle.problems((), year, interval)
-            best = solve_intervals(problems, "batch")
-            set_points = best.p_mw + 1j * best.q_mvar
-            fed = with_set_points(problems.injection_mva, case.section, case.plants.node, set_points, best.held_q_mvar)
-            voltage[future][:, case.section.nodes] = power_flow(case.section, fed[:, 0])
-    return voltage.reshape(-1, voltage.shape[-1])
+def _critical_voltages_pu(model: OperatingModel) -> np.ndarray:
+    """The whole grid's voltages without storage, `[interval, node]`, in two intervals of each future."""
+    grid = model.inputs.grid
+    voltage_pu = np.empty((len(model.inputs.futures), 2, len(grid.node_label)), dtype=complex)
+    voltage_pu[..., grid.slack_nodes] = grid.slack_voltage_pu
+    for by_future in model.conditions:
+        for future, conditions in enumerate(by_future):
+            case = conditions.today
+            voltage_pu[future][:, case.section.nodes] = _voltages_at_extreme_load(case)
+    return voltage_pu.reshape(-1, voltage_pu.shape[-1])
+
+
+def _voltages_at_extreme_load(case: Case) -> np.ndarray:
+    """A section's voltages, `[2, node]`, at its highest and its lowest net load, with the plants at their optimum."""
+    fed_in_mw = np.outer(case.load_factor, case.load_mva.real.sum(axis=1))
+    fed_in_mw += case.other_mva.real.sum(axis=1) + case.plant_mw.sum(axis=1)
+    year, interval = np.unravel_index([fed_in_mw.argmin(), fed_in_mw.argmax()], fed_in_mw.shape)
+    problems = PriceDriven(case, np.zeros(fed_in_mw.shape), "batch").problems((), year, interval)
+    best = solve_intervals(problems, "batch")
+    plant_mva = best.p_mw + 1j * best.q_mvar
+    total_mva = with_set_points(problems.injection_mva, case.section, case.plants.node, plant_mva, best.held_q_mvar)
+    return power_flow(case.section, total_mva[:, 0])

@@ -1,196 +1,178 @@
-"""The cost matrix of a siting study. Each distinct choice is operated once in each distinct scene."""
+"""The cost matrix of a siting study: the plans of all sections, added up for each alternative and future."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cache
-from itertools import repeat, starmap
+from itertools import repeat
 
 import numpy as np
 
-from planner.appraisal.economics import Wear, asset_cash_flow, ownership_cost, wear_from_cycles
 from planner.appraisal.matrix import CostMatrix
 from planner.appraisal.streams import Ownership, Stream
-from planner.kinds.siting.operation.job import Job
-from planner.kinds.siting.operation.pool import Runner, Task
+from planner.kinds.siting.inputs.investments import NEVER
+from planner.kinds.siting.inputs.resolved import SitingInputs
+from planner.kinds.siting.operation.conditions import Conditions
 from planner.kinds.siting.operation.reasons import Reasons
-from planner.kinds.siting.operation.store import Store, digest_of
-from planner.kinds.siting.operation.work import NEVER, Assets, Conditions, Outcome
 from planner.kinds.siting.plans.alternatives import Alternative
-from solvers.opf.problem.case import Violation
+from planner.kinds.siting.plans.section_plans import Failure, Part, SectionPlan, SectionPlanner, parts_of
 
-_SECONDS_PER_TASK = 0.1
-# Rough core time for one node in one interval. It only sizes tasks and tells enumeration from search.
-_SECONDS_PER_NODE = {"analytic": 1e-8, "network": 5e-7, "ipopt": 5e-4}
-
-
-def nominal_seconds(scene: Conditions) -> float:
-    """About how long one choice takes, from the scene's size alone."""
-    case = scene.cases[()]
-    way = scene.storage.dispatch if scene.engine == "batch" else scene.engine
-    return _SECONDS_PER_NODE[way] * len(case.load_factor) * case.load_mva.size
+Pair = tuple[int, int]  # a row and a column of the matrix: an alternative in a future
+_AFTER_EVERY_YEAR = 1e6
 
 
 @dataclass(frozen=True)
 class Costs:
-    """A cost matrix, and why its pairs are infeasible."""
+    """A cost matrix, when its upgrades are built, and why its pairs are infeasible."""
 
     alternatives: list[Alternative]
     matrix: CostMatrix
-    violations: dict[tuple[int, int], tuple[int, Violation]]  # the section and its violation, by alternative and future
+    failures: dict[Pair, Failure]
     built_year: np.ndarray  # [alternative, future, upgrade]: from 0, or NEVER
 
 
-class Solver:
-    """Solves what is not known yet, and remembers it."""
+class Pricer:
+    """Prices alternatives in some futures, by default in all. What it has priced once costs nothing more."""
 
-    def __init__(self, job: Job, run: Runner, store: Store | None, futures: Sequence[int] | None = None) -> None:
-        self.job, self._run, self._store = job, run, store
-        self.futures = list(range(len(job.futures)) if futures is None else futures)
-        self._digest = {scenes[future]: digest_of(scenes[future]) for scenes in job.scenes for future in self.futures}
-        self._scene = {digest: scene for scene, digest in self._digest.items()}
-        self._known = {digest: store.load(digest) if store else {} for digest in self._scene}
-        self.reused = sum(map(len, self._known.values()))
-        self.by_ipopt = 0
-        self._choices, self._reasons = cache(job.choices), Reasons(job)
+    def __init__(self, planner: SectionPlanner, futures: Sequence[int] | None = None) -> None:
+        self.planner = planner
+        self.model = planner.model
+        self.inputs = planner.model.inputs
+        self.futures = list(range(len(self.inputs.futures)) if futures is None else futures)
+        self.parts = cache(lambda alternative: parts_of(alternative, self.inputs.network))
+        self._reasons = Reasons(self.inputs)
 
-    def scene(self, section: int, future: int) -> Conditions:
-        """The one scene that stands for all those equal to this section in this future."""
-        return self._scene[self._digest[self.job.scenes[section][future]]]
+    def conditions(self, section: int, future: int) -> Conditions:
+        """The conditions of a section in a future; the same object for all that are equal."""
+        return self.planner.ledger.shared(self.model.conditions[section][future])
 
-    def outcome(self, section: int, future: int, choice: Assets) -> Outcome:
-        """An outcome that has been solved."""
-        return self._known[self._digest[self.job.scenes[section][future]]][choice]
+    def plans(self, alternative: Alternative, future: int) -> list[SectionPlan]:
+        """The plan in each section, for an alternative that has been priced."""
+        parts = enumerate(self.parts(alternative))
+        return [self.planner.plans(self.conditions(section, future), [part])[0] for section, part in parts]
 
-    def missing(self, alternatives: Sequence[Alternative]) -> dict[Conditions, list[Assets]]:
-        """The choices still to operate in each distinct scene."""
-        missing: dict[Conditions, list[Assets]] = {}
-        parts = zip(*map(self._choices, alternatives), strict=True)
-        for section, choices in enumerate(parts):
-            distinct = sorted(set(choices), key=_by_nodes)
-            for scene in dict.fromkeys(self.scene(section, future) for future in self.futures):
-                known = self._known[self._digest[scene]]
-                wanted = list(dict.fromkeys([*missing[scene], *distinct])) if scene in missing else distinct
-                missing[scene] = [each for each in wanted if each not in known] if known else wanted
-        return missing
+    def costs(self, alternatives: Sequence[Alternative], description: str) -> Costs:
+        """Operate and price these alternatives. `description` names the work in the progress bar."""
+        parts_by_section = list(zip(*map(self.parts, alternatives), strict=True))
+        wanted: dict[Conditions, list[Part]] = {}
+        for section, parts in enumerate(parts_by_section):
+            distinct = list(dict.fromkeys(parts))
+            for conditions in self._columns_by_conditions(section):
+                wanted[conditions] = distinct
+        self.planner.plan(wanted, description)
+        totals = _Totals(self.inputs, len(alternatives), len(self.futures), self._reasons)
+        for section, parts in enumerate(parts_by_section):
+            self._add_section(totals, section, parts)
+        return Costs(list(alternatives), self._matrix(alternatives, totals), totals.failures, totals.built_year)
 
-    def solve(self, missing: dict[Conditions, list[Assets]], advance: Callable[[float], None] = lambda _: None) -> None:
-        """Operate these choices. `advance` is told the nominal seconds of each task done."""
-        for (scene, choices), outcomes in self._run(_tasks(missing)):
-            self._known[self._digest[scene]].update(zip(choices, outcomes, strict=True))
-            if self._store:
-                self._store.save(self._digest[scene], choices, outcomes)
-            self.by_ipopt += sum(outcome.by_ipopt for outcome in outcomes)
-            advance(nominal_seconds(scene) * len(choices))
+    def _columns_by_conditions(self, section: int) -> dict[Conditions, list[int]]:
+        columns: dict[Conditions, list[int]] = {}
+        for column, future in enumerate(self.futures):
+            columns.setdefault(self.conditions(section, future), []).append(column)
+        return columns
 
-    def costs(self, alternatives: Sequence[Alternative]) -> Costs:
-        """The matrix of alternatives that have been solved."""
-        job, study, years = self.job, self.job.study, self.job.study.horizon.years
-        shape = (len(alternatives), len(self.futures))
-        operating, built_year = np.zeros((*shape, years)), np.full((*shape, len(study.upgrades)), NEVER)
-        by_future = bool(study.upgrades or (job.schedule is None and study.storage.ageing))
-        priced, fixed = (np.zeros((shape[0], shape[1] if by_future else 1, years)) for _ in range(2))
-        initial, power_mw, violations = np.zeros((shape[0], 1)), np.zeros(shape[0]), _Violations(shape, self._reasons)
-        for section, choices in enumerate(zip(*map(self._choices, alternatives), strict=True)):
-            numbers: dict[Assets, int] = {}
-            rows = np.array([numbers.setdefault(choice, len(numbers)) for choice in choices])
-            sizes_mw = np.zeros((len(numbers), max(len(choice.placement) for choice in numbers)))
-            for row, choice in enumerate(numbers):
-                sizes_mw[row, : len(choice.placement)] = [mw for _, mw in choice.placement]
-            scenes = [self.scene(section, future) for future in self.futures]
-            for scene in dict.fromkeys(scenes):
-                outcomes = list(map(self._known[self._digest[scene]].__getitem__, numbers))
-                own = [column for column, each in enumerate(scenes) if each is scene]
-                cost = np.array([outcome.cost for outcome in outcomes])[rows]
-                violations.add(section, own, outcomes, rows)
-                if own[0] < priced.shape[1]:
-                    owned = self._ownership(sizes_mw, outcomes)
-                    columns_priced = own if by_future else [0]
-                    priced[:, columns_priced] += owned.priced.sum(axis=1)[rows, None]
-                    fixed[:, columns_priced] += owned.fixed.sum(axis=1)[rows, None]
-                for column in own:
-                    operating[:, column] += cost
-                    for row, number in enumerate(rows.tolist() if study.upgrades else ()):
-                        built_year[row, column, list(choices[row].upgrades)] = outcomes[number].built_year
-            initial[:, 0] += owned.initial.sum(axis=1)[rows]
-            power_mw += sizes_mw.sum(axis=1)[rows]
+    def _add_section(self, totals: "_Totals", section: int, parts: Sequence[Part]) -> None:
+        """Many alternatives have the same part in a section, so each distinct part is priced once."""
+        position: dict[Part, int] = {}
+        plan_of_row = np.array([position.setdefault(part, len(position)) for part in parts])
+        distinct = list(position)
+        # Under analytic dispatch batteries wear alike in all futures, so that one column serves them all.
+        wears_by_future = self.model.schedule is None
+        for conditions, columns in self._columns_by_conditions(section).items():
+            plans = self.planner.plans(conditions, distinct)
+            totals.add_operation(plans, plan_of_row, columns)
+            if wears_by_future or columns[0] == 0:
+                owned = self.planner.battery_ownership(plans)
+                totals.add_batteries(owned, plan_of_row, columns if wears_by_future else None)
+
+    def _matrix(self, alternatives: Sequence[Alternative], totals: "_Totals") -> CostMatrix:
+        inputs, study = self.inputs, self.inputs.study
+        power_mw = np.array([sum(mw for _, mw in each.units) for each in alternatives], dtype=float)
         columns = {"power_mw": power_mw, "energy_mwh": power_mw * study.storage.duration_h}
-        if study.upgrades:
-            fixed += upgrade_cash_flow(job, built_year)
-            initial = initial + (built_year == 0) @ np.array([upgrade.cost for upgrade in study.upgrades])
-            columns["plan"] = np.array([each.plan for each in alternatives], dtype=object)
-        chances = job.probabilities[self.futures]
-        matrix = CostMatrix(
-            alternatives=[each.label(job.upgrade_names) for each in alternatives],
-            futures=[job.future_names[future] for future in self.futures],
-            probabilities=chances if len(chances) == len(job.futures) else np.full(len(chances), 1 / len(chances)),
-            operating=operating,
-            ownership=Ownership(initial, {Stream.BATTERY: priced, Stream.SITE: fixed}),
+        if inputs.reinforcements:
+            columns["plan"] = np.array([each.sort_of_plan for each in alternatives], dtype=object)
+        probabilities = inputs.probabilities
+        if len(self.futures) < len(inputs.futures):
+            probabilities = np.full(len(self.futures), 1 / len(self.futures))
+        future_names, upgrade_names = inputs.future_names, inputs.upgrade_names
+        return CostMatrix(
+            alternatives=[each.label(upgrade_names) for each in alternatives],
+            futures=[future_names[future] for future in self.futures],
+            probabilities=probabilities,
+            operating=totals.operating,
+            ownership=totals.ownership(),
             discount_rate=study.horizon.discount_rate,
-            reasons=violations.texts,
+            reasons=totals.reasons,
             columns=columns,
         )
-        return Costs(list(alternatives), matrix, violations.by_pair, built_year)
-
-    def _ownership(self, sizes_mw: np.ndarray, outcomes: list[Outcome]) -> Ownership:
-        """The costs of each battery, `[choice, battery]`."""
-        job, storage = self.job, self.job.study.storage
-        wear: Wear = job.wear
-        if any(outcome.cycles is not None for outcome in outcomes):
-            cycles = np.zeros((*sizes_mw.shape, job.study.horizon.years))
-            for row, outcome in enumerate(outcomes):
-                if outcome.cycles is not None:
-                    cycles[row, : len(outcome.cycles)] = outcome.cycles
-            wear = wear_from_cycles(storage, cycles, job.days_per_year)
-        return ownership_cost(storage, 1000 * sizes_mw * storage.duration_h, 1000 * sizes_mw, wear)
 
 
-def upgrade_cash_flow(job: Job, built_year: np.ndarray) -> np.ndarray:
-    """`[..., year]` for build years `[..., upgrade]`."""
-    years = job.study.horizon.years
-    total = np.zeros((*built_year.shape[:-1], years))
-    for number, upgrade in enumerate(job.study.upgrades):
-        # The last row, where NEVER points, is never built.
-        flows = np.array([asset_cash_flow(upgrade.cost, upgrade.life_years, year, years) for year in range(years + 1)])
-        total += flows[built_year[..., number]]
-    return total
+class _Totals:
+    """The sums over the sections, `[alternative, future, ...]`.
 
+    Each method takes the plans of distinct parts, and `plan_of_row`, `[alternative]`, which says whose each is.
+    """
 
-class _Violations:
-    """Of the violations in a pair's sections, the one that says most: proven if any is, and then the earliest."""
+    def __init__(self, inputs: SitingInputs, alternatives: int, futures: int, reasons: Reasons) -> None:
+        self._inputs = inputs
+        self._word = reasons.text
+        self.operating = np.zeros((alternatives, futures, inputs.years))
+        self.built_year = np.full((alternatives, futures, len(inputs.reinforcements)), NEVER)
+        self.failures: dict[Pair, Failure] = {}
+        self.reasons = np.full((alternatives, futures), "", dtype=object)
+        self._failure_rank = np.full((alternatives, futures), np.inf)
+        self._initial = np.zeros((alternatives, 1))
+        self._streams: dict[Stream, np.ndarray] = {}
 
-    _UNPROVEN = 1e6  # sorts after every year
-
-    def __init__(self, shape: tuple[int, int], reasons: Reasons) -> None:
-        self.by_pair: dict[tuple[int, int], tuple[int, Violation]] = {}
-        self.texts, self._rank, self._reasons = np.full(shape, "", dtype=object), np.full(shape, np.inf), reasons
-
-    def add(self, section: int, columns: list[int], outcomes: Sequence[Outcome], outcome_of_row: np.ndarray) -> None:
-        found = {number: (section, each.violation) for number, each in enumerate(outcomes) if each.violation}
-        rank, texts = np.full(len(outcomes), np.inf), np.empty(len(outcomes), dtype=object)
-        rank[list(found)] = [
-            violation.year + (not violation.proven) * self._UNPROVEN for _, violation in found.values()
-        ]
-        texts[list(found)] = list(starmap(self._reasons.text, found.values()))
+    def add_operation(self, plans: Sequence[SectionPlan], plan_of_row: np.ndarray, columns: list[int]) -> None:
+        """Add one section's operating costs, build years and failures in these futures."""
+        cost = np.array([plan.cost for plan in plans])[plan_of_row]
         for column in columns:
-            rows = np.flatnonzero(rank[outcome_of_row] < self._rank[:, column])
-            numbers = outcome_of_row[rows]
-            self._rank[rows, column], self.texts[rows, column] = rank[numbers], texts[numbers]
+            self.operating[:, column] += cost
+        if self._inputs.reinforcements:
+            built_year = np.full((len(plans), self.built_year.shape[2]), NEVER)
+            for position, plan in enumerate(plans):
+                for upgrade, year in plan.built:
+                    built_year[position, upgrade] = year
+            # An upgrade lies in one section, and is NEVER, which is below every year, in the others.
+            self.built_year[:, columns] = np.maximum(self.built_year[:, columns], built_year[plan_of_row, None])
+        self._add_failures(plans, plan_of_row, columns)
+
+    def add_batteries(self, owned: Ownership, plan_of_row: np.ndarray, columns: list[int] | None) -> None:
+        """Add the streams of one section's batteries in these futures, or with None in all alike."""
+        alternatives, futures, years = self.operating.shape
+        if columns is None or columns[0] == 0:
+            self._initial[:, 0] += owned.initial[plan_of_row]
+        for stream, amount in owned.streams.items():
+            if stream not in self._streams:
+                self._streams[stream] = np.zeros((alternatives, 1 if columns is None else futures, years))
+            self._streams[stream][:, columns or [0]] += amount[plan_of_row, None]
+
+    def ownership(self) -> Ownership:
+        """The streams of the batteries and of the upgrades."""
+        upgrades = self._inputs.reinforcements
+        if not upgrades:
+            return Ownership(self._initial, self._streams)
+        cash_flow = np.zeros(self.operating.shape)
+        for number, upgrade in enumerate(upgrades):
+            cash_flow += upgrade.cash_flow(self.built_year[..., number], self._inputs.years)
+        in_first_year = (self.built_year == 0) @ np.array([upgrade.cost for upgrade in upgrades])
+        return Ownership(self._initial + in_first_year, {**self._streams, Stream.UPGRADES: cash_flow})
+
+    def _add_failures(self, plans: Sequence[SectionPlan], plan_of_row: np.ndarray, columns: list[int]) -> None:
+        """Of the failures in a pair's sections, keep the one that says most: proven if any is, then the earliest."""
+        rank = np.full(len(plans), np.inf)
+        texts = np.empty(len(plans), dtype=object)
+        failures: dict[int, Failure] = {}
+        for position, plan in enumerate(plans):
+            if failure := plan.failure:
+                violation = failure.violation
+                rank[position] = violation.year if violation.proven else violation.year + _AFTER_EVERY_YEAR
+                texts[position] = self._word(failure.conditions, violation)
+                failures[position] = failure
+        for column in columns:
+            rows = np.flatnonzero(rank[plan_of_row] < self._failure_rank[:, column])
+            positions = plan_of_row[rows]
+            self._failure_rank[rows, column] = rank[positions]
+            self.reasons[rows, column] = texts[positions]
             pairs = zip(rows.tolist(), repeat(column))
-            self.by_pair.update(zip(pairs, map(found.__getitem__, numbers.tolist()), strict=True))
-
-
-def _by_nodes(choice: Assets) -> tuple[object, ...]:
-    """Placements on the same nodes share work when they follow each other."""
-    return [node for node, _ in choice.placement], choice
-
-
-def _tasks(missing: dict[Conditions, list[Assets]]) -> Iterator[Task]:
-    """Tasks shrink towards the end, so that no worker waits long for the last."""
-    seconds_left = sum(nominal_seconds(scene) * len(choices) for scene, choices in missing.items())
-    for scene, choices in missing.items():
-        start = 0
-        while start < len(choices):
-            seconds = float(np.clip(seconds_left / 4, _SECONDS_PER_TASK / 10, _SECONDS_PER_TASK))
-            part = choices[start : start + max(1, int(seconds / nominal_seconds(scene))) * len(scene.cases)]
-            yield scene, part
-            start, seconds_left = start + len(part), seconds_left - nominal_seconds(scene) * len(part)
+            self.failures.update(zip(pairs, map(failures.__getitem__, positions.tolist()), strict=True))

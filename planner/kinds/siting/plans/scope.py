@@ -5,54 +5,49 @@ from dataclasses import dataclass
 
 import pandas as pd
 
-from planner.appraisal.economics import battery_price
-from planner.kinds.siting.operation.job import Job
+from planner.kinds.siting.inputs.investments import unit_price
+from planner.kinds.siting.operation.conditions import OperatingModel
 from planner.kinds.siting.plans.alternatives import Space
 from planner.kinds.siting.plans.candidates import candidate_table
-from planner.kinds.siting.plans.costs import nominal_seconds
 from planner.kinds.siting.plans.search import LEADERS_EXPECTED
+from planner.kinds.siting.study import SitingStudy
 from planner.study.base import study_error
 
-# "auto" enumerates up to the first two; past the others a study is refused. Pairs are alternatives times futures.
-ENUMERATED_PAIRS, ENUMERATED_CORE_MINUTES = 500_000, 10
-MOST_PAIRS, MOST_CORE_HOURS = 3_000_000, 5_000
+# Pairs are alternatives times futures. "auto" enumerates up to these:
+ENUMERATED_PAIRS = 500_000
+ENUMERATED_CORE_MINUTES = 10
+# and a study is refused beyond these:
+MOST_PAIRS = 3_000_000
+MOST_SEARCHED_PAIRS = 30_000_000
+MOST_CORE_HOURS = 5_000
 
 
 @dataclass(frozen=True)
 class Scope:
-    """The size of a job. It depends on the study alone, never on the machine, so that every run goes the same way."""
+    """The size of a run. It depends on the study alone, never on the machine, so that every run goes the same way."""
 
     candidates: pd.DataFrame
     space: Space
-    count: int
+    count: int  # of the alternatives in the space
     searches: bool
     nominal_seconds: float
 
 
-def scope_of(job: Job) -> Scope:
-    """The candidates and the way to solve them, or a refusal if the job is beyond all use."""
-    study, wanted, storage = job.study, job.study.alternatives, job.study.storage
-    candidates = candidate_table(job)
-    prices = {
-        mw: float(battery_price(storage, 1000 * mw * storage.duration_h, 1000 * mw)) + storage.cost_per_site
-        for mw in sorted(wanted.sizes_mw)
-    }
-    if wanted.budget is not None and wanted.budget < min(prices.values()) and not study.upgrades:
-        problem = f"the smallest unit costs {min(prices.values()):,.0f} {study.currency}. Raise the budget."
-        raise study_error(study, "alternatives.budget", problem)
-    budget = math.inf if wanted.budget is None else wanted.budget
-    space = Space(tuple(candidates["bus"].tolist()), prices, wanted.max_units, budget, len(study.upgrades))
-    count, futures = space.count(), len(job.futures)
+def scope_of(model: OperatingModel) -> Scope:
+    """The candidates and the way to solve them, or a refusal if the run would be beyond all use."""
+    study, futures = model.inputs.study, len(model.inputs.futures)
+    candidates = candidate_table(model)
+    space = _space(study, tuple(candidates["bus"].tolist()))
+    count = space.count()
+    seconds = _seconds_to_enumerate(model, space)
+    neighbours = space.max_units * len(space.buses) * len(space.sizes_mw) * 2**space.upgrades
+    searched = min(count, LEADERS_EXPECTED * neighbours)
 
-    sections = [job.section_of(bus) for bus in space.buses]
-    choices = [
-        space.count(sections.count(number), 0) * len(scenes[0].cases) for number, scenes in enumerate(job.scenes)
-    ]
-    each_seconds = [futures * nominal_seconds(scenes[0]) for scenes in job.scenes]
-    seconds = sum(number * each for number, each in zip(choices, each_seconds, strict=True))
-    searched = min(count, LEADERS_EXPECTED * space.max_units * len(space.buses) * len(prices) * 2**space.upgrades)
-    small = count * futures <= ENUMERATED_PAIRS and (seconds <= 60 * ENUMERATED_CORE_MINUTES or searched > count / 2)
-    searches = wanted.method == "search" or (wanted.method == "auto" and not small)
+    is_quick = seconds <= 60 * ENUMERATED_CORE_MINUTES
+    search_saves_little = searched > count / 2
+    is_small = count * futures <= ENUMERATED_PAIRS and (is_quick or search_saves_little)
+    method = study.alternatives.method
+    searches = method == "search" or (method == "auto" and not is_small)
     if searches:
         seconds *= searched / count
     elif count * futures > MOST_PAIRS:
@@ -60,7 +55,28 @@ def scope_of(job: Job) -> Scope:
             f'{count:,} alternatives in {futures} futures are over the limit of {MOST_PAIRS:,} pairs. Use "search".'
         )
         raise study_error(study, "alternatives.method", problem)
-    if seconds > 3600 * MOST_CORE_HOURS or (searches and searched * futures > 10 * MOST_PAIRS):
+    if seconds > 3600 * MOST_CORE_HOURS or (searches and searched * futures > MOST_SEARCHED_PAIRS):
         problem = f"the job would take some {seconds / 3600:,.0f} core hours. Use fewer buses, sizes, futures or days."
         raise study_error(study, "alternatives", problem)
     return Scope(candidates, space, count, searches, seconds)
+
+
+def _space(study: SitingStudy, buses: tuple[int, ...]) -> Space:
+    wanted = study.alternatives
+    unit_prices = {power_mw: unit_price(study.storage, power_mw) for power_mw in sorted(wanted.sizes_mw)}
+    budget = math.inf if wanted.budget is None else wanted.budget
+    cheapest = min(unit_prices.values())
+    if budget < cheapest and not study.upgrades:
+        problem = f"the smallest unit costs {cheapest:,.0f} {study.currency}. Raise the budget."
+        raise study_error(study, "alternatives.budget", problem)
+    return Space(buses, unit_prices, wanted.max_units, budget, len(study.upgrades))
+
+
+def _seconds_to_enumerate(model: OperatingModel, space: Space) -> float:
+    """Nominal core time. Each section operates each of its own placements once, in each network state and future."""
+    section_of_bus = [model.inputs.network.section_of(bus) for bus in space.buses]
+    seconds = 0.0
+    for section, by_future in enumerate(model.conditions):
+        placements = space.count(buses=section_of_bus.count(section), upgrades=0)
+        seconds += placements * len(by_future[0].cases) * len(by_future) * by_future[0].nominal_seconds
+    return seconds

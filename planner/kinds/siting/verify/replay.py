@@ -9,9 +9,9 @@ import pandas as pd
 
 from networks.io.saved import net_from_json
 from networks.replay import net_with_injections
+from networks.upgrade import reinforce
 from planner.common.errors import InputError
 from planner.common.text import suggest
-from planner.kinds.siting.operation.job import apply_upgrade
 from planner.results.record import Record
 
 
@@ -88,7 +88,9 @@ def network_at(net: Any, tables: Mapping[str, pd.DataFrame], study: Mapping[str,
         plan = plan[(plan["alternative"] == row["alternative"]) & (plan["future"] == row["future"])]
         for upgrade in study["upgrades"]:
             if upgrade["name"] in set(plan["upgrade"][plan["year"] <= row["year"]]):
-                apply_upgrade(net, upgrade)
+                reinforce(
+                    net, **{key: value for key, value in upgrade.items() if key not in ("name", "cost", "life_years")}
+                )
     return net
 
 

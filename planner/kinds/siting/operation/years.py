@@ -1,20 +1,18 @@
 """The unit of work: operating placements of batteries in one section and one future. It runs in a thread or on Dask."""
 
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from planner.appraisal.economics import settle_wear, wear_from_cycles
-from planner.kinds.siting.study import SitingStorage
+from planner.kinds.siting.inputs.investments import NEVER, Upgrades
+from planner.kinds.siting.operation.conditions import Conditions
 from planner.study.battery import battery_of
 from solvers.opf.network_aware import NetworkAware
 from solvers.opf.price_driven import PriceDriven
-from solvers.opf.problem.case import Case, Placement, SetPoints, Until, Violation, YearlyOperation
+from solvers.opf.problem.case import Placement, SetPoints, Until, Violation, YearlyOperation
 
-Upgrades = tuple[int, ...]
-NEVER = -1
 _NOTICEABLE_SHARE = 1e-3  # of the plants' yearly energy; less curtailment than this calls for no upgrade
 
 
@@ -25,88 +23,77 @@ class Assets(NamedTuple):
     upgrades: Upgrades
 
 
-@dataclass(frozen=True, eq=False)
-class Conditions:
-    """All that a choice's operation depends on. Battery prices, probabilities and the discount rate are not in it."""
-
-    cases: Mapping[Upgrades, Case]  # by the upgrades that stand, the cheapest set first
-    storage: SitingStorage  # without its costs
-    schedule: np.ndarray | None  # [year, interval]; None for network-aware dispatch
-    days_per_year: float
-    engine: str
-
-
-class Outcome(NamedTuple):
-    """How a choice fares in a scene."""
+class OperatedYears(NamedTuple):
+    """How a assets fares in a conditions."""
 
     cost: np.ndarray  # [year]; NaN where infeasible or not solved
     violation: Violation | None
-    built_year: tuple[int, ...]  # from 0, for each of the choice's upgrades; or NEVER
+    built_year: tuple[int, ...]  # from 0, for each of the assets's upgrades; or NEVER
     cycles: np.ndarray | None  # [battery, year], where they depend on the network: its dispatch, with ageing
     by_ipopt: int
 
 
-def operate_choices(scene: Conditions, choices: Sequence[Assets]) -> list[Outcome]:
-    """The outcome of each choice."""
-    return Operator(scene).outcomes(choices)
+def operate(conditions: Conditions, all_assets: Sequence[Assets]) -> list[OperatedYears]:
+    """The outcome of each assets."""
+    return Operator(conditions).outcomes(all_assets)
 
 
 class Operator:
-    """Operates choices in a scene, building upgrades as they are needed and ageing the batteries."""
+    """Operates all_assets in a conditions, building upgrades as they are needed and ageing the batteries."""
 
-    def __init__(self, scene: Conditions) -> None:
-        self.scene, self.battery = scene, battery_of(scene.storage)
-        self.years = len(scene.cases[()].load_factor)
+    def __init__(self, conditions: Conditions) -> None:
+        self.conditions, self.battery = conditions, battery_of(conditions.storage)
+        self.years = len(conditions.cases[()].load_factor)
         self._dispatchers: dict[Upgrades, PriceDriven | NetworkAware] = {}
         self._known: dict[tuple[Placement, Upgrades, Until, int, bytes], YearlyOperation] = {}
 
     def dispatcher(self, built: Upgrades) -> PriceDriven | NetworkAware:
         """What operates the section with these upgrades in place."""
         if built not in self._dispatchers:
-            scene, case = self.scene, self.scene.cases[built]
+            conditions, case = self.conditions, self.conditions.cases[built]
             self._dispatchers[built] = (
-                NetworkAware(case, self.battery, scene.engine)
-                if scene.schedule is None
-                else PriceDriven(case, scene.schedule, scene.engine)
+                NetworkAware(case, self.battery, conditions.engine)
+                if conditions.schedule is None
+                else PriceDriven(case, conditions.schedule, conditions.engine)
             )
         return self._dispatchers[built]
 
-    def outcomes(self, choices: Sequence[Assets]) -> list[Outcome]:
-        """The outcome of each choice. Without upgrades or ageing, any one violation settles a verdict."""
+    def outcomes(self, all_assets: Sequence[Assets]) -> list[OperatedYears]:
+        """The outcome of each assets. Without upgrades or ageing, any one violation settles a verdict."""
         dispatcher = self.dispatcher(())
-        if len(self.scene.cases) == 1 and isinstance(dispatcher, PriceDriven):
-            operations = dispatcher.operate([placement for placement, _ in choices], Until.ANY_VIOLATION)
-            return [Outcome(each.cost, each.violation, (), None, each.by_ipopt) for each in operations]
-        plain = len(self.scene.cases) == 1 and not self.scene.storage.ageing
-        return [self.outcome(choice, Until.ANY_VIOLATION if plain else Until.FIRST_VIOLATION) for choice in choices]
+        if len(self.conditions.cases) == 1 and isinstance(dispatcher, PriceDriven):
+            operations = dispatcher.operate([placement for placement, _ in all_assets], Until.ANY_VIOLATION)
+            return [OperatedYears(each.cost, each.violation, (), None, each.by_ipopt) for each in operations]
+        plain = len(self.conditions.cases) == 1 and not self.conditions.storage.ageing
+        return [self.outcome(assets, Until.ANY_VIOLATION if plain else Until.FIRST_VIOLATION) for assets in all_assets]
 
-    def outcome(self, choice: Assets, until: Until) -> Outcome:
-        """One choice, with the health that its own cycles leave."""
-        shape = (len(choice.placement), self.years)
-        if self.scene.schedule is not None or not self.scene.storage.ageing or not choice.placement:
-            return self._with_upgrades(choice, np.ones(shape), until)._replace(cycles=None)
+    def outcome(self, assets: Assets, until: Until) -> OperatedYears:
+        """One assets, with the health that its own cycles leave."""
+        shape = (len(assets.placement), self.years)
+        if self.conditions.schedule is not None or not self.conditions.storage.ageing or not assets.placement:
+            return self._with_upgrades(assets, np.ones(shape), until)._replace(cycles=None)
 
         def cycles_at(health: np.ndarray) -> np.ndarray:
-            outcome = self._with_upgrades(choice, health, until)
+            outcome = self._with_upgrades(assets, health, until)
             assert outcome.cycles is not None
             # The years from a violation on were not operated, and bear on nothing.
-            return np.where(np.isnan(outcome.cost), health * self.scene.days_per_year, outcome.cycles)
+            return np.where(np.isnan(outcome.cost), health * self.conditions.days_per_year, outcome.cycles)
 
-        wear = settle_wear(self.scene.storage, shape, cycles_at, self.scene.days_per_year)
-        return self._with_upgrades(choice, wear.health, until)._replace(cycles=cycles_at(wear.health))
+        wear = settle_wear(self.conditions.storage, shape, cycles_at, self.conditions.days_per_year)
+        return self._with_upgrades(assets, wear.health, until)._replace(cycles=cycles_at(wear.health))
 
-    def health(self, choice: Assets, outcome: Outcome) -> np.ndarray:
+    def health(self, assets: Assets, outcome: OperatedYears) -> np.ndarray:
         """`[battery, year]`, for network-aware dispatch."""
         if outcome.cycles is None:
-            return np.ones((len(choice.placement), self.years))
-        return wear_from_cycles(self.scene.storage, outcome.cycles, self.scene.days_per_year).health
+            return np.ones((len(assets.placement), self.years))
+        return wear_from_cycles(self.conditions.storage, outcome.cycles, self.conditions.days_per_year).health
 
-    def trace(self, choice: Assets, outcome: Outcome) -> tuple[SetPoints, np.ndarray]:
+    def trace(self, assets: Assets, outcome: OperatedYears) -> tuple[SetPoints, np.ndarray]:
         """Every interval's set-points, and the yearly cost that they give."""
-        stages = [standing(choice, outcome, year) for year in range(self.years)]
-        health = self.health(choice, outcome)
+        stages = [standing(assets, outcome, year) for year in range(self.years)]
+        health = self.health(assets, outcome)
         runs = {
-            built: self._remembered(choice.placement, built, health, Until.END, stages.index(built))
+            built: self._remembered(assets.placement, built, health, Until.END, stages.index(built))
             for built in set(stages)
         }
         traces = [runs[built].trace or () for built in stages]
@@ -115,15 +102,15 @@ class Operator:
             [runs[built].cost[year] for year, built in enumerate(stages)]
         )
 
-    def _with_upgrades(self, choice: Assets, health: np.ndarray, until: Until) -> Outcome:
+    def _with_upgrades(self, assets: Assets, health: np.ndarray, until: Until) -> OperatedYears:
         """Operate year after year, building upgrades as they are needed."""
         built: Upgrades = ()
-        built_year, year = dict.fromkeys(choice.upgrades, NEVER), 0
-        operation = self._remembered(choice.placement, built, health, until, year)
+        built_year, year = dict.fromkeys(assets.upgrades, NEVER), 0
+        operation = self._remembered(assets.placement, built, health, until, year)
         cost, drawn_h, by_ipopt = operation.cost, operation.drawn_h, operation.by_ipopt
-        while needed := self._next_upgrades(choice, built, year, health, until):
+        while needed := self._next_upgrades(assets, built, year, health, until):
             built, year = needed
-            operation = self._remembered(choice.placement, built, health, until, year)
+            operation = self._remembered(assets.placement, built, health, until, year)
             built_year |= {upgrade: year for upgrade in built if built_year[upgrade] == NEVER}
             cost = np.r_[cost[:year], operation.cost[year:]]
             if drawn_h is not None and operation.drawn_h is not None:
@@ -132,23 +119,23 @@ class Operator:
         if operation.violation:
             cost = np.where(np.arange(self.years) < operation.violation.year, cost, np.nan)
         cycles = None if drawn_h is None else drawn_h / self.battery.usable_h
-        return Outcome(cost, operation.violation, tuple(built_year.values()), cycles, by_ipopt)
+        return OperatedYears(cost, operation.violation, tuple(built_year.values()), cycles, by_ipopt)
 
     def _next_upgrades(
-        self, choice: Assets, built: Upgrades, since: int, health: np.ndarray, until: Until
+        self, assets: Assets, built: Upgrades, since: int, health: np.ndarray, until: Until
     ) -> tuple[Upgrades, int] | None:
         """The cheapest larger set of upgrades that helps in the first year of need, and that year.
 
         A year needs one if a limit breaks in it, or if the upgrade would spare plants from being curtailed.
         """
-        larger = [each for each in self.scene.cases if set(built) < set(each) <= set(choice.upgrades)]
-        now, case = self._remembered(choice.placement, built, health, until, since), self.scene.cases[()]
+        larger = [each for each in self.conditions.cases if set(built) < set(each) <= set(assets.upgrades)]
+        now, case = self._remembered(assets.placement, built, health, until, since), self.conditions.cases[()]
         violation_year, years = now.violation.year if now.violation else self.years, np.arange(self.years)
         noticeable_mwh = _NOTICEABLE_SHARE * case.prices.hours @ case.plant_mw @ case.plants.curtailable
         if larger and now.curtailed_mwh is not None and (now.curtailed_mwh > noticeable_mwh).any():
             first_years = {}
             for more in larger:
-                then = self._remembered(choice.placement, more, health, until, since)
+                then = self._remembered(assets.placement, more, health, until, since)
                 spared_mwh = now.curtailed_mwh - (0 if then.curtailed_mwh is None else then.curtailed_mwh)
                 helps = (spared_mwh > noticeable_mwh) & np.isfinite(then.cost) & (years >= since)
                 first_years[more] = int(years[helps].min(initial=violation_year))
@@ -157,7 +144,7 @@ class Operator:
         if not (larger and now.violation):
             return None
         for more in larger:
-            violation = self._remembered(choice.placement, more, health, until, violation_year).violation
+            violation = self._remembered(assets.placement, more, health, until, violation_year).violation
             if not violation or violation.year > violation_year:
                 break
         return more, violation_year
@@ -181,6 +168,6 @@ class Operator:
         return dispatcher.operate(placement, health, until, year)
 
 
-def standing(choice: Assets, outcome: Outcome, year: int) -> Upgrades:
+def standing(assets: Assets, outcome: OperatedYears, year: int) -> Upgrades:
     """The upgrades in place in a year."""
-    return tuple(each for each, built in zip(choice.upgrades, outcome.built_year, strict=True) if NEVER < built <= year)
+    return tuple(each for each, built in zip(assets.upgrades, outcome.built_year, strict=True) if NEVER < built <= year)

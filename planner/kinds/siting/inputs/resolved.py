@@ -1,0 +1,92 @@
+"""All inputs of a siting study, read and checked."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from networks.grid import Grid
+from planner.kinds.siting.inputs.feeder import Converter, Feeder, resolve_feeder
+from planner.kinds.siting.inputs.investments import Reinforcement
+from planner.kinds.siting.inputs.network_states import NetworkStates
+from planner.kinds.siting.inputs.prices import depends_on_total_import, price_notes
+from planner.kinds.siting.study import SitingFuture, SitingStudy
+from planner.series.days import Days
+from planner.study.common import probabilities_of
+from planner.uncertainty.futures import drawn_futures, drawn_futures_notes
+
+_OVERSIZED = 3  # times anything that the network carries
+
+
+@dataclass(frozen=True, eq=False)
+class SitingInputs:
+    """The study with its network, its days, its futures and what it may buy."""
+
+    study: SitingStudy
+    feeder: Feeder
+    futures: list[SitingFuture]
+    reinforcements: list[Reinforcement]
+    network: NetworkStates
+    notes: list[str]  # what was inferred or is not modelled
+    warnings: list[str]  # likely slips
+
+    @property
+    def days(self) -> Days:
+        """The days that are operated."""
+        return self.feeder.days
+
+    @property
+    def grid(self) -> Grid:
+        """The network as it is today."""
+        return self.feeder.grid
+
+    @property
+    def years(self) -> int:
+        """The length of the horizon."""
+        return self.study.horizon.years
+
+    @property
+    def future_names(self) -> list[str]:
+        """In the order of the study."""
+        return [future.name for future in self.futures]
+
+    @property
+    def probabilities(self) -> np.ndarray:
+        """`[future]`."""
+        return probabilities_of(self.futures)
+
+    @property
+    def upgrade_names(self) -> list[str]:
+        """In the order of the study."""
+        return [each.name for each in self.reinforcements]
+
+    def plants(self, section: int, future: int) -> list[Converter]:
+        """The generators that the OPF controls in a section. A future may lack the plants that the study adds."""
+        named = self.futures[future].generators
+        return [
+            each
+            for each in self.feeder.converters
+            if self.network.section_of(each.bus) == section and (each.element or named is None or each.name in named)
+        ]
+
+
+def resolve_inputs(study: SitingStudy) -> SitingInputs:
+    """Read the study's files, and check all that can be checked without an OPF."""
+    feeder = resolve_feeder(study)
+    futures = drawn_futures(study)
+    notes = [*feeder.notes, *drawn_futures_notes(study), *price_notes(study, feeder.days)]
+    warnings = [*feeder.warnings, *_size_warnings(study, feeder)]
+    reinforcements = [Reinforcement.of(upgrade) for upgrade in study.upgrades]
+    network = NetworkStates(study, feeder, reinforcements, whole=depends_on_total_import(study, feeder.days))
+    return SitingInputs(study, feeder, futures, reinforcements, network, notes, warnings)
+
+
+def _size_warnings(study: SitingStudy, feeder: Feeder) -> list[str]:
+    largest_mw = max(study.alternatives.sizes_mw)
+    peak_mva = np.abs(feeder.power_mva).sum(axis=-1).max() + sum(each.rating_mva for each in feeder.converters)
+    carried_mva = max(peak_mva, feeder.grid.ends.rating_mva.max(initial=0))
+    if not 0 < _OVERSIZED * carried_mva < largest_mw:
+        return []
+    return [
+        f"alternatives.sizes_mw: {largest_mw:g} MW is far beyond all the network's branches and its load and "
+        f"generation of {peak_mva:.3g} MVA. If the sizes are in kW, divide them by 1,000."
+    ]

@@ -1,0 +1,47 @@
+"""The analytic schedule over the horizon. It follows the price alone, so all batteries of a study share it."""
+
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from planner.appraisal.economics import Wear, settle_wear
+from planner.kinds.siting.inputs.prices import discharge_window
+from planner.kinds.siting.study import SitingStudy
+from planner.series.days import Days
+from planner.study.battery import battery_of
+from solvers.storage.schedule import analytic_schedule, drawn_energy_h
+
+
+class SharedSchedule(NamedTuple):
+    """What every battery does under analytic dispatch, and how that wears it."""
+
+    power_share: np.ndarray  # [year, interval]: of the rating, discharge positive
+    wear: Wear
+
+
+def shared_schedule(study: SitingStudy, days: Days) -> SharedSchedule:
+    """The schedule of each year, at the health that the cycles of earlier years leave.
+
+    Without ageing, each day on which the battery moves counts as one cycle. With it, a day counts by its depth.
+    """
+    assert days.price is not None
+    storage, years = study.storage, study.horizon.years
+    battery = battery_of(storage)
+    window = discharge_window(study, days)
+    distinct_prices, price_of_day = np.unique(days.price, axis=0, return_inverse=True)
+    by_health: dict[float, np.ndarray] = {}
+
+    def schedule_at(health: np.ndarray) -> np.ndarray:
+        """`[year, day, step]`."""
+        for share in set(health.tolist()) - set(by_health):
+            aged = replace(battery, usable_h=battery.usable_h * share)
+            by_health[share] = np.array([analytic_schedule(price, aged, window) for price in distinct_prices])
+        return np.array([by_health[share][price_of_day] for share in health.tolist()])
+
+    def cycles_at(health: np.ndarray) -> np.ndarray:
+        depth = drawn_energy_h(schedule_at(health), battery) / battery.usable_h
+        return (depth if storage.ageing else depth > 0) @ days.count
+
+    wear = settle_wear(storage, (years,), cycles_at, float(days.count.sum()))
+    return SharedSchedule(schedule_at(wear.health).reshape(years, -1), wear)

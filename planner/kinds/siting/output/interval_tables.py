@@ -1,0 +1,138 @@
+"""The tables of a siting result that have a row for each interval. docs/results.md describes their columns."""
+
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from networks.sections import LimitKind
+from planner.kinds.siting.inputs.resolved import SitingInputs
+from planner.kinds.siting.output.detail import Detail, Extremes
+from planner.study.battery import battery_of
+from solvers.storage.schedule import stored_energy_h
+
+_DECIMALS = 9  # a watt-hour or better, and keeps the file small
+_UNROUNDED = ("count", "feasible", "load_multiplier")
+
+
+def operation_table(detail: Detail, intervals: np.ndarray) -> pd.DataFrame:
+    """Some intervals, whole days, of every year."""
+    years = detail.inputs.years
+    columns = _place_columns(detail, np.arange(years).repeat(len(intervals)), np.tile(intervals, years))
+    for name, values in (_network_columns(detail) | _device_columns(detail)).items():
+        kept = values[:, intervals].ravel()
+        columns[name] = kept if name in _UNROUNDED else kept.round(_DECIMALS) + 0.0  # adding 0 clears a minus zero
+    return pd.DataFrame(columns)
+
+
+def _network_columns(detail: Detail) -> dict[str, np.ndarray]:
+    """Each is `[year, interval]`."""
+    inputs, prices = detail.inputs, detail.prices
+    load_factor = inputs.futures[detail.future].load_factors(inputs.study.horizon)
+    by_section = Extremes(*np.stack([each.extremes for each in detail.sections], axis=1))
+    return {
+        "count": np.tile(inputs.days.count.repeat(inputs.days.steps).astype(float), (inputs.years, 1)),
+        "feasible": np.all([each.set_points.feasible for each in detail.sections], axis=0),
+        "price": np.outer(prices.energy_factor, prices.energy),
+        "export_price": np.outer(prices.energy_factor, prices.energy if prices.export is None else prices.export),
+        "load_multiplier": np.outer(load_factor, np.ones(len(prices.energy))),
+        "import_mw": detail.import_mw,
+        "min_vm_pu": by_section.min_vm_pu.min(axis=0),
+        "max_vm_pu": by_section.max_vm_pu.max(axis=0),
+        "max_loading_percent": 100 * by_section.max_loading.max(axis=0),
+        "margin": by_section.margin.min(axis=0),
+    }
+
+
+def _device_columns(detail: Detail) -> dict[str, np.ndarray]:
+    """The set-points of each plant, as `p_mw:NAME`, and of each battery, as `p_mw@BUS`. Each is `[year, interval]`."""
+    inputs, columns = detail.inputs, {}
+    battery = battery_of(inputs.study.storage)
+    for number, section in enumerate(detail.sections):
+        plants = [f":{each.name}" for each in inputs.plants(number, detail.future)]
+        batteries = [f"@{bus}" for bus, _ in detail.alternative.units if inputs.network.section_of(bus) == number]
+        for device, suffix in enumerate(plants + batteries):
+            p_mw = section.set_points.p_mw[..., device]
+            columns[f"p_mw{suffix}"] = p_mw
+            columns[f"q_mvar{suffix}"] = section.set_points.q_mvar[..., device]
+            if suffix in batteries:
+                by_day = p_mw.reshape(inputs.years, -1, inputs.days.steps)
+                columns[f"stored_mwh{suffix}"] = stored_energy_h(by_day, battery).reshape(inputs.years, -1)
+    return columns
+
+
+def _place_columns(detail: Detail, year: np.ndarray, interval: np.ndarray) -> dict[str, object]:
+    place = {"alternative": detail.label, "future": detail.future_name, "year": year + 1}
+    return place | _time_columns(detail.inputs, interval)
+
+
+def _time_columns(inputs: SitingInputs, interval: np.ndarray) -> dict[str, object]:
+    day, step = np.divmod(interval, inputs.days.steps)
+    return {"day": np.array(inputs.days.names, dtype=object)[day], "hour": step * 24 / inputs.days.steps}
+
+
+class _Measured(NamedTuple):
+    """A voltage or a loading, with its limits. The fields are columns of the table."""
+
+    quantity: str
+    table: str
+    row: int
+    element: str
+    lower_limit: float
+    upper_limit: float
+    value: np.ndarray  # [interval]
+
+
+def state_table(detail: Detail, year: int, intervals: np.ndarray) -> pd.DataFrame:
+    """Every bus voltage and branch loading in some intervals of a year, with its limits."""
+    voltages_pu = [section.voltage_pu(year, intervals) for section in detail.sections]
+    measured = _bus_voltages(detail, year, voltages_pu) + _branch_loadings(detail, year, voltages_pu)
+    described = pd.DataFrame(measured).drop(columns="value").rename(columns={"row": "index"})
+    described = described.loc[described.index.repeat(len(intervals))].reset_index(drop=True)
+    places = pd.DataFrame(_place_columns(detail, np.array(year), np.tile(intervals, len(measured))))
+    return places.join(described).assign(value=np.ravel([each.value for each in measured]))
+
+
+def _bus_voltages(detail: Detail, year: int, voltages_pu: list[np.ndarray]) -> list[_Measured]:
+    grid = detail.inputs.grid
+    vm_pu = np.full((len(voltages_pu[0]), len(grid.node_label)), np.nan)
+    for section, voltage_pu in zip(detail.sections, voltages_pu, strict=True):
+        vm_pu[:, section.case(year).section.nodes] = np.abs(voltage_pu)
+    lower = np.where(grid.min_vm_pu > 0, grid.min_vm_pu, np.nan)
+    upper = np.where(np.isfinite(grid.max_vm_pu), grid.max_vm_pu, np.nan)
+    return [
+        _Measured("vm_pu", "bus", bus, grid.node_label[node], lower[node], upper[node], vm_pu[:, node])
+        for bus, node in sorted(grid.node_of_bus.items())
+    ]
+
+
+def _branch_loadings(detail: Detail, year: int, voltages_pu: list[np.ndarray]) -> list[_Measured]:
+    """A branch's loading is the higher of its ends'."""
+    ends = detail.inputs.grid.ends
+    by_branch: dict[tuple[str, int], _Measured] = {}
+    for section, voltage_pu in zip(detail.sections, voltages_pu, strict=True):
+        limits = section.case(year).section.limits
+        values = limits.values(voltage_pu)
+        for limit in np.flatnonzero(limits.kind >= LimitKind.CURRENT):
+            end = limits.source[limit]
+            branch = ends.table[end], int(ends.index[end])
+            percent = 100 * values[:, limit]
+            if branch in by_branch:
+                percent = np.maximum(percent, by_branch[branch].value)
+            allowed_percent = 100 * limits.bound[limit]
+            by_branch[branch] = _Measured("loading_percent", *branch, ends.label[end], np.nan, allowed_percent, percent)
+    return [by_branch[branch] for branch in sorted(by_branch)]
+
+
+def injections_table(inputs: SitingInputs, intervals: np.ndarray) -> pd.DataFrame:
+    """The power of the network's own elements, generation positive. `load_multiplier` scales those that grow."""
+    elements = inputs.grid.injections
+    power_mva = inputs.feeder.power_mva.reshape(len(inputs.days.names) * inputs.days.steps, -1)[intervals]
+    columns = {
+        "table": np.tile(np.array(elements.table, dtype=object), len(intervals)),
+        "index": np.tile(elements.index, len(intervals)).astype(int),
+        "grows": np.tile(inputs.feeder.is_load, len(intervals)),
+        "p_mw": power_mva.real.ravel().round(12),
+        "q_mvar": power_mva.imag.ravel().round(12),
+    }
+    return pd.DataFrame(_time_columns(inputs, intervals.repeat(power_mva.shape[1])) | columns)

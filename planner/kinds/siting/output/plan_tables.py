@@ -1,0 +1,115 @@
+"""The tables of a siting result that describe its plans. docs/results.md describes their columns."""
+
+from collections import Counter
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+
+from planner.appraisal.economics import present_value
+from planner.kinds.siting.inputs.investments import NEVER
+from planner.kinds.siting.inputs.resolved import SitingInputs
+from planner.kinds.siting.operation.reasons import NamedLimit, Reasons
+from planner.kinds.siting.output.detail import Detail
+from planner.kinds.siting.plans.alternatives import Alternative
+from planner.kinds.siting.plans.costs import Costs
+
+_UNSETTLED = NamedLimit("unconverged", "no solver settled it")
+_CURTAILMENT_DECIMALS = 6  # of MW, or the solver's noise would count as curtailment
+
+
+def years_table(details: Sequence[Detail]) -> pd.DataFrame:
+    """The operated alternatives year by year, undiscounted; empty cells in a year that cannot be operated."""
+    return pd.concat(map(_years_of, details), ignore_index=True)
+
+
+def _years_of(detail: Detail) -> pd.DataFrame:
+    hours = detail.prices.hours
+    every_interval = np.arange(len(hours))
+    curtailed_mw = sum(
+        each.case(0).curtailed_mw(each.set_points.p_mw, every_interval).sum(axis=-1) for each in detail.sections
+    )
+    figures = pd.DataFrame(
+        {
+            "operating_cost": sum(each.cost for each in detail.sections),
+            "net_import_mwh": detail.import_mw @ hours,
+            "peak_import_mw": detail.import_mw.max(axis=1),
+            "curtailed_mwh": np.round(curtailed_mw, _CURTAILMENT_DECIMALS) @ hours + 0.0,
+        }
+    )
+    figures = figures.mask(figures["operating_cost"].isna(), axis=0)
+    place = {"alternative": detail.label, "future": detail.future_name, "year": figures.index + 1}
+    return pd.DataFrame(place).join(figures)
+
+
+def discards_table(inputs: SitingInputs, costs: Costs) -> pd.DataFrame:
+    """How many alternatives each limit discards. An alternative counts for the limit that it breaks in most futures."""
+    reasons = Reasons(inputs)
+    broken: dict[int, Counter[tuple[int, int | None]]] = {}
+    for row, column in sorted(costs.failures):
+        conditions, _, violation = costs.failures[row, column]
+        broken.setdefault(row, Counter())[conditions.section, violation.limit if violation.proven else None] += 1
+    counts: Counter[NamedLimit] = Counter()
+    for futures_by_limit in broken.values():
+        (section, limit), _ = futures_by_limit.most_common(1)[0]
+        counts[_UNSETTLED if limit is None else reasons.limit(section, limit)] += 1
+    rows = [(limit.name, limit.element, limit.table, limit.row, count) for limit, count in counts.most_common()]
+    table = pd.DataFrame(rows, columns=["limit", "element", "table", "index", "alternatives"])
+    return table.astype({"index": int, "alternatives": int})
+
+
+def units_table(inputs: SitingInputs, alternatives: Sequence[Alternative]) -> pd.DataFrame:
+    """The batteries of these alternatives."""
+    grid, duration_h = inputs.grid, inputs.study.storage.duration_h
+    rows = [
+        (alternative.label(inputs.upgrade_names), bus, grid.node_label[grid.node_of_bus[bus]], mw, mw * duration_h)
+        for alternative in dict.fromkeys(alternatives)
+        for bus, mw in alternative.units
+    ]
+    table = pd.DataFrame(rows, columns=["alternative", "bus", "element", "power_mw", "energy_mwh"])
+    return table.astype({"bus": int, "power_mw": float, "energy_mwh": float})
+
+
+def generators_table(inputs: SitingInputs) -> pd.DataFrame:
+    """The generators that the OPF controls. `table` is empty for a plant of the study."""
+    rows = [(each.name, each.bus, each.rating_mva, *(each.element or ("", -1))) for each in inputs.feeder.converters]
+    table = pd.DataFrame(rows, columns=["name", "bus", "sn_mva", "table", "index"])
+    return table.astype({"bus": int, "sn_mva": float, "index": int})
+
+
+def upgrades_table(inputs: SitingInputs, costs: Costs, rows: Sequence[int], baseline: int | None) -> pd.DataFrame:
+    """A row for each alternative, future and upgrade. `year` is empty where it is not built within the horizon.
+
+    Deferral is against the baseline; an upgrade that is not built counts as deferred to the end of the horizon. Its
+    value is the present cost of the upgrade that this saves, and negative for one that the baseline does without.
+    """
+    horizon = inputs.study.horizon
+    is_built = costs.built_year != NEVER
+    shown_year = np.where(is_built, costs.built_year + 1.0, np.nan)
+    waited_years = np.where(is_built, costs.built_year, horizon.years).astype(float)
+
+    def present_cost(row: int, column: int, upgrade: int) -> float:
+        cash_flow = inputs.reinforcements[upgrade].cash_flow(costs.built_year[row, column, upgrade], horizon.years)
+        return float(present_value(cash_flow, horizon.discount_rate))
+
+    records = []
+    for row in rows:
+        for column, upgrade in np.ndindex(costs.built_year.shape[1:]):
+            own = (row, column, upgrade)
+            record = {
+                "alternative": costs.matrix.alternatives[row],
+                "future": costs.matrix.futures[column],
+                "upgrade": inputs.upgrade_names[upgrade],
+                "year": shown_year[own],
+                "present_cost": present_cost(*own),
+                "baseline_year": np.nan,
+                "deferral_years": np.nan,
+                "deferral_value": np.nan,
+            }
+            if baseline is not None:
+                other = (baseline, column, upgrade)
+                record["baseline_year"] = shown_year[other]
+                record["deferral_years"] = waited_years[own] - waited_years[other]
+                record["deferral_value"] = present_cost(*other) - present_cost(*own)
+            records.append(record)
+    return pd.DataFrame(records)
