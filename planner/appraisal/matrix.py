@@ -10,6 +10,8 @@ from planner.appraisal.decision import Decision, rank
 from planner.appraisal.economics import present_value
 from planner.appraisal.streams import Ownership
 
+CALENDAR, TYPICAL_DAYS = "calendar", "typical days"  # the values of the column `priced_on`
+
 
 @dataclass(frozen=True)
 class CostMatrix:
@@ -25,6 +27,7 @@ class CostMatrix:
     columns: dict[str, np.ndarray] = field(default_factory=dict)  # more columns for the ranking, such as sizes
     baseline: str | None = "none"  # savings are measured against this alternative
     cost_basis: str = "present cost"  # or "cost a year", "cost a day"
+    priced_on: str | np.ndarray = TYPICAL_DAYS  # one for all, or [alternative]
 
     def investment_cost(self, battery_price_scale: float = 1.0, discount_rate: float | None = None) -> np.ndarray:
         """The present cost of ownership, `[alternative, future]`."""
@@ -36,6 +39,10 @@ class CostMatrix:
         """The life-cycle cost, `[alternative, future]`; NaN where infeasible."""
         rate = self.discount_rate if discount_rate is None else discount_rate
         return self.investment_cost(battery_price_scale, rate) + present_value(self.operating, rate)
+
+    def priced_on_by_alternative(self) -> np.ndarray:
+        """`CALENDAR` or `TYPICAL_DAYS`, `[alternative]`."""
+        return np.broadcast_to(np.array(self.priced_on, dtype=object), len(self.alternatives))
 
     def decide(self, seed: int) -> Decision:
         """The ranking by all three criteria."""
@@ -54,5 +61,6 @@ class CostMatrix:
                 "operating_cost": operating,
                 "total_cost": investment + operating,
                 "reason": "" if self.reasons is None else self.reasons.ravel(),
+                "priced_on": np.repeat(self.priced_on_by_alternative(), len(self.futures)),
             }
         )

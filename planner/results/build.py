@@ -37,6 +37,7 @@ def build_result(
     """
     economics, repriced = sensitivity(matrix)
     columns = pd.DataFrame({"alternative": matrix.alternatives, **matrix.columns, **economics})
+    columns["priced_on"] = matrix.priced_on_by_alternative()
     ranking = decision.ranking.merge(columns, on="alternative", how="left")
     summary = {
         "format_version": RESULT_FORMAT_VERSION,

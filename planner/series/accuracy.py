@@ -56,16 +56,10 @@ def with_errors(study: Study, year: Year, days: Days) -> Days:
             f"Averaging lowers the peak of {', '.join(lower[:6])}. Where short peaks matter, shorten "
             "typical_days.step_minutes or keep more days."
         )
-    charged = study.tariff and (study.tariff.demand_charge_per_kw_month or study.tariff.demand_charge_per_kw_year)
-    if charged and year.tables and len(days.names) < len(year.dates):
+    if days.calendar is not None and not study.typical_days.check_calendar:
         notes.append(
-            "Typical days only approximate the peaks that a demand charge bills and that a battery can shave. "
-            'Confirm the winner with typical_days.method = "all".'
-        )
-    elif study.kind != "siting" and year.tables and len(days.names) < len(year.dates):
-        notes.append(
-            "Typical days are smoother than real ones, and can overstate the saving by a third or more where load or "
-            'output limits the battery. Confirm the winner with typical_days.method = "all".'
+            "With typical_days.check_calendar = false, the winner was operated on typical days only. They are smoother "
+            "than real ones: it may break a limit on other days, and its saving may be off by a third or more."
         )
     return replace(days, notes=(*dict.fromkeys(days.notes), *notes), details={**days.details, **details})
 

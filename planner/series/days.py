@@ -29,6 +29,29 @@ class Days:
         """Intervals in a day."""
         return round(24 / self.step_h)
 
+    @property
+    def is_calendar(self) -> bool:
+        """Whether these are all the days of dated series, each followed by the next."""
+        return self.details.get("method") == "all" and bool(self.details.get("series"))
+
+    @property
+    def calendar(self) -> "Days | None":
+        """Every day of the dated series that these typical days stand for; None if they stand for no such series."""
+        return self.year if self.year is not None and self.year.is_calendar else None
+
+    def some(self, positions: np.ndarray) -> "Days":
+        """The days at these positions, with their own counts."""
+        return Days(
+            names=tuple(self.names[day] for day in positions),
+            count=self.count[positions],
+            step_h=self.step_h,
+            price=None if self.price is None else self.price[positions],
+            export_price=None if self.export_price is None else self.export_price[positions],
+            profiles={name: profile[positions] for name, profile in self.profiles.items()},
+            units=self.units,
+            month_share=None if self.month_share is None else self.month_share[positions],
+        )
+
     def summary(self) -> dict[str, Any]:
         """What a result keeps under `details.days`."""
         counts = dict(zip(self.names, self.count.tolist(), strict=True))

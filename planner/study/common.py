@@ -71,6 +71,10 @@ class Storage(Table):
     """Yearly maintenance for each kW of rated power."""
     disposal_cost_per_kwh: NonNegative = 0.0
     """Paid at each replacement and in the last year."""
+    wear_cost_per_mwh: NonNegative | None = None
+    """What a dispatch that optimises pays for each MWh drawn from store. It steers the dispatch and is no cash flow.
+    Left out, a few prices are derived from the battery's life and price, and the best is kept. With 0, dispatch
+    ignores wear."""
     ageing: Ageing | None = None
     """Left out, the usable energy never fades."""
 

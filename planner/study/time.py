@@ -142,6 +142,9 @@ class TypicalDays(Table):
     """For `"cluster"`: how many days to choose."""
     step_minutes: int | None = Field(default=None, ge=1, le=60)
     """Length of an interval. Left out, 60, or the data's finest step in a study that uses the whole year."""
+    check_calendar: bool = True
+    """Whether the leading alternatives are then operated and priced on every day of the series. Without that, a winner
+    may break a limit on days that the typical ones leave out."""
 
     @model_validator(mode="after")
     def _check_method(self) -> Self:

@@ -1,0 +1,198 @@
+"""Ranking by the whole calendar, though only a few alternatives are operated on it.
+
+All alternatives are priced on typical days. The leaders are then priced on every day of the data, and what that shows
+of the typical days' error corrects the others. This repeats until `next_to_price` has nothing left.
+"""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from planner.appraisal.matrix import CALENDAR, TYPICAL_DAYS, CostMatrix
+from planner.appraisal.streams import Ownership, Stream
+from planner.common.words import counted, number
+from planner.series.days import Days
+
+_SAFETY_FACTOR = 2  # on the error in savings that has been seen
+_MOST_PRICED_IN_DOUBT = 12  # winners are priced however many there are
+
+
+def with_calendar_costs(typical: CostMatrix, calendar: CostMatrix, size: np.ndarray) -> CostMatrix:
+    """The matrix `typical`, with the rows of `calendar` in place of its own and all other rows corrected.
+
+    `size`, `[alternative]`, is each one's total battery in any unit. In each future and year, an alternative that was
+    not priced on the calendar gets the error of those that were, interpolated by size:
+
+        cost(a) = typical(a) + interpolate(size(a); size(p), calendar(p) - typical(p))
+    """
+    rows = _rows_in(typical, calendar.alternatives)
+    shape = typical.operating.shape
+    usable = _is_feasible(typical)[rows] & _is_feasible(calendar)
+
+    def merged(on_typical: np.ndarray, on_calendar: np.ndarray, corrects: bool = True) -> np.ndarray:
+        on_calendar = np.broadcast_to(on_calendar, calendar.operating.shape)
+        error = on_calendar - np.broadcast_to(on_typical, shape)[rows]
+        if not error.any():
+            return on_typical
+        amount = np.broadcast_to(on_typical, shape).copy()
+        for future in range(shape[1]) if corrects else ():
+            known = usable[:, future]
+            amount[:, future] += _interpolated(size, size[rows][known], error[known, future])
+        amount[rows] = on_calendar
+        return amount
+
+    # The year of an upgrade moves by whole years or not at all, so one alternative's error says nothing of another's.
+    streams = {
+        stream: merged(amount, calendar.ownership.streams[stream], corrects=stream is not Stream.UPGRADES)
+        for stream, amount in typical.ownership.streams.items()
+    }
+    initial = np.broadcast_to(typical.ownership.initial, shape[:2]).copy()
+    initial[rows] = calendar.ownership.initial
+    reasons = np.full(shape[:2], "", dtype=object) if typical.reasons is None else typical.reasons.copy()
+    reasons[rows] = "" if calendar.reasons is None else calendar.reasons
+    columns = {name: np.array(values) for name, values in typical.columns.items()}
+    for name in columns.keys() & calendar.columns.keys():
+        columns[name][rows] = calendar.columns[name]
+    priced_on = np.full(shape[0], TYPICAL_DAYS, dtype=object)
+    priced_on[rows] = CALENDAR
+    return replace(
+        typical,
+        operating=merged(typical.operating, calendar.operating),
+        ownership=Ownership(initial, streams),
+        reasons=reasons,
+        columns=columns,
+        priced_on=priced_on,
+    )
+
+
+def next_to_price(typical: CostMatrix, corrected: CostMatrix, size: np.ndarray, winners: Sequence[str]) -> list[str]:
+    """The alternatives to price on the calendar next; none once the ranking stands.
+
+    `corrected` is from `with_calendar_costs`, or is `typical` in the first round. `winners` are those of its criteria.
+    First come the winners, the baseline, the runner-up and the best plan with a battery. Then comes, one a round, the
+    cheapest alternative that could still win if its error were twice what has been seen.
+    """
+    labels = list(corrected.alternatives)
+    expected = corrected.total_cost() @ corrected.probabilities
+    is_priced = corrected.priced_on_by_alternative() == CALENDAR
+    by_cost = [row for row in np.argsort(expected, kind="stable").tolist() if np.isfinite(expected[row])]
+    wanted = _rows_in(corrected, winners).tolist()
+    if corrected.baseline in labels and labels.index(corrected.baseline) in by_cost:
+        wanted.append(labels.index(corrected.baseline))
+    if is_priced.sum() < _MOST_PRICED_IN_DOUBT:
+        wanted += by_cost[:2] + [row for row in by_cost if size[row] > 0][:1]
+    if waiting := [row for row in dict.fromkeys(wanted) if not is_priced[row]]:
+        return [labels[row] for row in waiting]
+    if not by_cost or is_priced.sum() >= _MOST_PRICED_IN_DOUBT:
+        return []
+    error = expected - typical.total_cost() @ typical.probabilities
+    known = is_priced & np.isfinite(error)
+    could_win = expected - _doubt(size, size[known], error[known]) < expected[by_cost[0]]
+    return [labels[row] for row in by_cost if could_win[row] and not is_priced[row]][:1]
+
+
+def calendar_details(
+    days: Days, typical: CostMatrix | None, final: CostMatrix, days_added: Sequence[str] = ()
+) -> dict[str, Any]:
+    """What a result keeps under `details.calendar`. `days` is the calendar.
+
+    `typical` holds the costs on typical days, or is None where none were used. `cost_error` is the expected cost on
+    typical days less that on the calendar, and `saving_error` the same for the saving, both of the best alternative.
+    """
+    is_priced = final.priced_on_by_alternative() == CALENDAR
+    steps = [series["step_minutes"] for series in days.details["series"].values()]
+    details: dict[str, Any] = {
+        "days_checked": len(days.names),
+        "alternatives_checked": int(is_priced.sum()),
+        "days_added": list(days_added),
+        "step_minutes": round(60 * days.step_h),
+        "data_step_minutes": min(steps),
+        "cost_error": None,
+        "saving_error": None,
+    }
+    expected = final.total_cost() @ final.probabilities
+    if typical is None or not np.isfinite(expected).any():
+        return details
+    on_typical = dict(zip(typical.alternatives, typical.total_cost() @ typical.probabilities, strict=True))
+    error = {
+        label: float(on_typical[label] - cost)
+        for label, cost, priced in zip(final.alternatives, expected, is_priced, strict=True)
+        if priced and np.isfinite(on_typical.get(label, np.nan) - cost)
+    }
+    best = final.alternatives[int(np.nanargmin(expected))]
+    details["cost_error"] = error.get(best)
+    if best in error and final.baseline in error and best != final.baseline:
+        details["saving_error"] = error[final.baseline] - error[best]
+    return details
+
+
+def calendar_findings(details: dict[str, Any], final: CostMatrix, currency: str) -> list[str]:
+    """The answer's sentences on what was checked, from `calendar_details`."""
+    checked, total = details["alternatives_checked"], len(final.alternatives)
+    if not checked:
+        return []
+    which = "Every alternative was" if checked == total else f"{checked:,} of the {total:,} alternatives were"
+    if total == 1:
+        which = "It was"
+    text = (
+        f"{which} operated on all {counted(details['days_checked'], 'day')} of the data, in every year and future, "
+        f"in steps of {details['step_minutes']} minutes."
+    )
+    if details["data_step_minutes"] < details["step_minutes"]:
+        text += (
+            f" The data is finer, at {details['data_step_minutes']} minutes, and shorter peaks were not checked: "
+            "typical_days.step_minutes sets the step."
+        )
+    if checked < total:
+        text += " The winners are among them; `priced_on` in ranking.csv marks the rest as priced on typical days."
+    lines = [text]
+    if details["days_added"]:
+        lines.append(f"Leading plans failed on days that then joined the study: {', '.join(details['days_added'])}.")
+    if details["cost_error"] is not None:
+        unit = currency + final.cost_basis.removeprefix("present cost").removeprefix("cost")
+        text = f"Typical days alone put the best plan's cost {_off_by(details['cost_error'], unit)}"
+        if details["saving_error"] is not None:
+            text += f", and its saving {_off_by(details['saving_error'], unit)}"
+        lines.append(f"{text}.")
+    return lines
+
+
+def _off_by(error: float, unit: str) -> str:
+    return f"{number(abs(error))} {unit} too {'high' if error > 0 else 'low'}"
+
+
+def _rows_in(matrix: CostMatrix, labels: Sequence[str]) -> np.ndarray:
+    row_of = {label: row for row, label in enumerate(matrix.alternatives)}
+    return np.array([row_of[label] for label in labels], dtype=int)
+
+
+def _is_feasible(matrix: CostMatrix) -> np.ndarray:
+    """`[alternative, future]`."""
+    return np.isfinite(matrix.operating).all(axis=2)
+
+
+def _interpolated(size: np.ndarray, known_size: np.ndarray, known_error: np.ndarray) -> np.ndarray:
+    """The error at each size, `[alternative, year]`, from errors `[known, year]`. It is level beyond their ends."""
+    if not len(known_size):
+        return np.zeros((len(size), known_error.shape[1]))
+    sizes = np.unique(known_size)
+    mean_error = np.array([known_error[known_size == each].mean(axis=0) for each in sizes])
+    return np.column_stack([np.interp(size, sizes, errors) for errors in mean_error.T])
+
+
+def _doubt(size: np.ndarray, known_size: np.ndarray, known_error: np.ndarray) -> np.ndarray:
+    """How far each corrected cost may be off, `[alternative]`.
+
+    It grows with the distance from the nearest size that was priced, at the steepest rate seen between such sizes,
+    and includes the spread among alternatives of one size.
+    """
+    if not len(known_size):
+        return np.zeros(len(size))
+    sizes = np.unique(known_size)
+    errors = [known_error[known_size == each] for each in sizes]
+    spread = max(np.ptp(each) for each in errors)
+    steepest = np.max(np.abs(np.diff([each.mean() for each in errors])) / np.diff(sizes), initial=0)
+    distance = np.abs(size[:, None] - sizes).min(axis=1)
+    return _SAFETY_FACTOR * (spread + steepest * distance)
