@@ -1,0 +1,261 @@
+"""The checks that need no power flow: energy, money, and whether the files of a result agree with each other."""
+
+import calendar
+from collections import Counter
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+
+from planner.kinds.siting.verify.batteries import StorageRun, check_storage, drawn_mwh, usable_mwh
+from planner.kinds.siting.verify.bill import why_no_bill, yearly_bill
+from planner.kinds.siting.verify.claims import Battery, BilledDays, Trajectory, batteries_of, upgrades_of
+from planner.kinds.siting.verify.life_cycle import (
+    Life,
+    battery_cash_flow,
+    battery_life,
+    present_cost,
+    upgrade_cash_flow,
+)
+from planner.kinds.siting.verify.reading import PAIR, SitingResult
+from planner.results.audit import Checklist
+
+# The kept powers are rounded, and a life that ends at the turn of a year may then end on either side of it.
+_CYCLE_SCALES = (1 - 1e-6, 1.0, 1 + 1e-6)
+_TINY = 1e-9  # in place of a scale of 0
+_PLAIN_YEAR = 2023
+_DAYS_A_YEAR = 365
+
+
+def check_arithmetic(result: SitingResult, checks: Checklist) -> None:
+    """Check every interval of every alternative that the folder holds."""
+    tables, seen = _TablesByPair(result), set()
+    for trajectory in result.trajectories():
+        seen.add((trajectory.alternative, trajectory.future))
+        checks.counts["intervals_balanced"] += int(trajectory.feasible.sum()) * trajectory.import_mw.shape[1]
+        _Accounts(result, tables, trajectory, checks).check()
+    _check_coverage(result, seen, checks)
+    if result.days:
+        _check_day_weights(result, result.days, checks)
+
+
+def _check_coverage(result: SitingResult, seen: set[tuple[str, str]], checks: Checklist) -> None:
+    summary, ranking = result.record.summary, result.record.ranking
+    feasible = set(ranking["alternative"][ranking["feasible"]])
+    for label in dict.fromkeys([*result.record.best.values(), summary["baseline"]]):
+        if label in feasible and any((label, future) not in seen for future in summary["probabilities"]):
+            checks.leave_out(f"the energy and costs of {label}, as the folder does not hold all its intervals")
+
+
+def _check_day_weights(result: SitingResult, days: BilledDays, checks: Checklist) -> None:
+    """Dated series are priced on the calendar. Its days share out their month, or the year if they do not fill one."""
+    if result.record.summary["details"]["days"].get("series") and not days.is_calendar:
+        checks.disagree("calendar", "the study has dated series, but the winners were not priced on the calendar")
+    if not days.is_calendar:
+        expected = sum(day["count"] for day in result.study["days"]) or _DAYS_A_YEAR
+        checks.compare("input_relative", abs(days.count.sum() / expected - 1), "the sum of the days' counts")
+        return
+    count = np.full(len(days.names), _DAYS_A_YEAR / len(days.names))
+    if len(days.names) >= _DAYS_A_YEAR:
+        months = pd.DatetimeIndex(days.names).month.tolist()
+        days_of_data = Counter(months)
+        count = np.array([calendar.monthrange(_PLAIN_YEAR, month)[1] / days_of_data[month] for month in months])
+    checks.compare("input_relative", np.abs(days.count / count - 1), lambda day: f"the count of day {days.names[day]}")
+
+
+class _TablesByPair:
+    """Finds the rows of an alternative in a future."""
+
+    def __init__(self, result: SitingResult) -> None:
+        self._tables = {"costs": result.record.costs, **result.tables}
+        if result.sample:
+            self._tables["sample"] = result.sample.rows
+        self._positions: dict[str, dict[tuple[str, str], np.ndarray]] = {}
+
+    def rows(self, name: str, trajectory: Trajectory) -> pd.DataFrame | None:
+        if name not in self._tables:
+            return None
+        if name not in self._positions:
+            self._positions[name] = self._tables[name].groupby(PAIR, sort=False).indices
+        positions = self._positions[name].get((trajectory.alternative, trajectory.future))
+        return None if positions is None else self._tables[name].iloc[positions]
+
+
+class _Accounts:
+    """The energy and the money of one alternative in one future."""
+
+    def __init__(self, result: SitingResult, tables: _TablesByPair, trajectory: Trajectory, checks: Checklist) -> None:
+        self.result = result
+        self.tables = tables
+        self.trajectory = trajectory
+        self.checks = checks
+        self.storage = result.study["storage"]
+        self.horizon = result.study["horizon"]
+        self.batteries = batteries_of(trajectory.alternative)
+        self.years = np.flatnonzero(trajectory.feasible)  # those that can be operated
+
+    def check(self) -> None:
+        costs = self.tables.rows("costs", self.trajectory)
+        assert costs is not None
+        reported = costs.iloc[0]
+        if reported["feasible"] != self.trajectory.feasible.all():
+            self.checks.disagree("feasible", f"costs.csv and the intervals differ on whether {self.trajectory} works")
+        for number, battery in enumerate(self.batteries):
+            self._check_battery(number, battery)
+        self._check_bill(reported)
+        self._check_yearly_energy()
+        if self.result.intervals:
+            self._check_single_intervals()
+        if reported["feasible"]:
+            self._check_investment(reported["investment_cost"])
+
+    @cached_property
+    def lives(self) -> list[list[Life]]:
+        """For each battery, its life at slightly fewer cycles than it ran, at those, and at slightly more."""
+        days_per_year = float(self.trajectory.days.count.sum())
+        return [
+            [battery_life(self.storage, (scale * cycles).tolist(), days_per_year) for scale in _CYCLE_SCALES]
+            for cycles in map(self._billed_cycles, range(len(self.batteries)))
+        ]
+
+    def _billed_cycles(self, number: int) -> np.ndarray:
+        """`[year]`: the energy drawn over the new usable energy, with two exceptions for batteries that do not age."""
+        days = self.trajectory.days
+        power_mw = np.nan_to_num(self.trajectory.battery_mw[number], posinf=0, neginf=0)  # the balance reports these
+        cycles = drawn_mwh(self.storage, power_mw, days.steps) / usable_mwh(self.storage, self.batteries[number].power_mw)
+        if "ageing" not in self.storage:
+            if self.storage["dispatch"] == "analytic":
+                cycles = cycles > 0
+            elif "priced_on" not in self.result.record.costs:  # release 1.0 billed a cycle for every day
+                cycles = np.ones(cycles.shape)
+        return np.minimum(cycles, 1) @ days.count
+
+    def _check_battery(self, number: int, battery: Battery) -> None:
+        """A period ends at the level at which it starts. It is a day, or under network dispatch the calendar year."""
+        trajectory, days = self.trajectory, self.trajectory.days
+        is_continuous = days.is_calendar and self.storage["dispatch"] == "network"
+        periods_per_year = 1 if is_continuous else len(days.names)
+        length = trajectory.import_mw.shape[1] // periods_per_year
+        stored_mwh = trajectory.stored_mwh[number, self.years].reshape(-1, length)
+        health = np.max([life.health for life in self.lives[number]], axis=0)
+        if "ageing" in self.storage:  # after a year that cannot be operated, the cycles are unknown
+            health = np.where(np.logical_and.accumulate(trajectory.feasible), health, 1.0)
+        run = StorageRun(
+            rating_mw=battery.power_mw,
+            steps_per_day=days.steps,
+            power_mw=trajectory.battery_mw[number, self.years].reshape(-1, length),
+            stored_mwh=stored_mwh,
+            start_mwh=stored_mwh[:, -1],
+            health=health[self.years].repeat(periods_per_year),
+        )
+
+        def place(period: int, interval: int) -> str:
+            year, period_of_year = divmod(period, periods_per_year)
+            moment = trajectory.place(self.years[year], period_of_year * length + interval)
+            return f"the battery at bus {battery.bus} of {moment}"
+
+        check_storage(self.storage, run, place, self.checks)
+
+    def _check_bill(self, reported: pd.Series) -> None:
+        trajectory, tariff = self.trajectory, self.result.study.get("tariff", {})
+        if lacking := why_no_bill(trajectory, tariff):
+            self.checks.leave_out(f"the bill of {trajectory.alternative}, as the folder lacks {lacking}")
+            return
+        growth = self.result.growth(trajectory.future)
+        assert growth is not None
+        bill, turnover = yearly_bill(trajectory, tariff, growth)
+        self._compare_yearly("reported_cost_relative", "operating_cost", bill, turnover)
+        if reported["feasible"]:
+            rate = self.horizon["discount_rate"]
+            difference = abs(reported["operating_cost"] - present_cost(bill, rate))
+            place = f"the operating_cost of {trajectory}"
+            self.checks.compare("reported_cost_relative", difference / max(present_cost(turnover, rate), _TINY), place)
+
+    def _check_yearly_energy(self) -> None:
+        trajectory, hours = self.trajectory, self.trajectory.days.hours
+        import_mw = trajectory.import_mw
+        exchanged_mwh = np.abs(import_mw) @ hours
+        self._compare_yearly("table_relative", "net_import_mwh", import_mw @ hours, exchanged_mwh)
+        self._compare_yearly("table_relative", "peak_import_mw", import_mw.max(axis=1), np.abs(import_mw).max(axis=1))
+        if trajectory.curtailed_mw is not None:
+            curtailed_mwh = sum(trajectory.curtailed_mw.values(), np.zeros(import_mw.shape)) @ hours
+            # years.csv drops curtailment below a watt, so the scale is at least 1 MW all year.
+            self._compare_yearly("table_relative", "curtailed_mwh", curtailed_mwh, exchanged_mwh + hours.sum())
+
+    def _compare_yearly(self, name: str, column: str, recomputed: np.ndarray, scale: np.ndarray) -> None:
+        rows = self.tables.rows("years", self.trajectory)
+        if rows is not None:
+            difference = np.abs(rows[column].to_numpy() - recomputed) / np.maximum(scale, _TINY)
+            self.checks.compare(
+                name,
+                difference[self.years],
+                lambda row: f"the {column} of {self.trajectory}, year {self.years[row] + 1}",
+            )
+
+    def _check_single_intervals(self) -> None:
+        """The intervals that pandapower replays are those that were billed."""
+        trajectory, days = self.trajectory, self.trajectory.days
+        sample = self.tables.rows("sample", trajectory)
+        if sample is not None:
+            columns = self._billed_columns()
+            sample = sample[sample["feasible"]]
+            for price, curtailed_mw in (trajectory.curtailed_mw or {}).items():
+                plants = [name for name, own in self.result.description["plants"].items() if own == price]
+                available_mw = sample.filter([f"available_mw:{name}" for name in plants]).sum(axis=1)
+                given_mw = sample.filter([f"p_mw:{name}" for name in plants]).sum(axis=1)
+                sample = sample.assign(**{f"curtailment at {price}": available_mw - given_mw})
+                columns[f"curtailment at {price}"] = curtailed_mw
+            self._compare_intervals(sample, sample["interval"].to_numpy(), columns)
+
+        operation = self.tables.rows("operation", trajectory)
+        if operation is not None:
+            day = pd.Index(days.names).get_indexer(operation["day"])
+            is_billed = (day >= 0) & operation["feasible"].to_numpy()
+            if days.is_calendar and set(operation["day"][operation["count"] > 0]) != set(days.names):
+                is_billed &= operation["count"].to_numpy() == 0  # the others are typical days
+            interval = day * days.steps + np.round(operation["hour"].to_numpy() / days.step_h).astype(int)
+            self._compare_intervals(operation[is_billed], interval[is_billed], self._billed_columns())
+
+    def _billed_columns(self) -> dict[str, np.ndarray]:
+        columns = {"import_mw": self.trajectory.import_mw}
+        for number, battery in enumerate(self.batteries):
+            columns[f"p_mw@{battery.bus}"] = self.trajectory.battery_mw[number]
+            columns[f"stored_mwh@{battery.bus}"] = self.trajectory.stored_mwh[number]
+        return columns
+
+    def _compare_intervals(self, rows: pd.DataFrame, interval: np.ndarray, billed: dict[str, np.ndarray]) -> None:
+        year = rows["year"].to_numpy() - 1
+        names = list(billed)
+        largest = np.array([np.abs(np.nan_to_num(values)).max() for values in billed.values()])
+        kept = np.array([values[year, interval] for values in billed.values()])
+        one_kw = 1e-3
+        difference = np.abs(rows[names].to_numpy().T - kept) / np.maximum(largest, one_kw)[:, None]
+        self.checks.compare(
+            "table_relative",
+            difference,
+            lambda column, row: f"the {names[column]} of {self.trajectory.place(year[row], interval[row])}",
+        )
+
+    def _check_investment(self, reported: float) -> None:
+        rate = self.horizon["discount_rate"]
+        least = most = self._upgrades_cost()
+        scale = sum(upgrade["cost"] for upgrade in self.result.study["upgrades"])
+        for battery, lives in zip(self.batteries, self.lives, strict=True):
+            cash_flows = [battery_cash_flow(self.storage, battery.power_mw, life) for life in lives]
+            costs = [present_cost(cash_flow, rate) for cash_flow in cash_flows]
+            least, most = least + min(costs), most + max(costs)
+            scale += np.abs(cash_flows).sum(axis=1).max()
+        difference = np.maximum(reported - most, least - reported) / max(scale, 1.0)
+        self.checks.compare("investment_cost_relative", difference, f"the investment_cost of {self.trajectory}")
+
+    def _upgrades_cost(self) -> float:
+        """The present cost of the upgrades in the years that upgrades.csv gives."""
+        trajectory = self.trajectory
+        build_years = self.result.build_years(trajectory.alternative, trajectory.future)
+        for name in set(build_years) - set(upgrades_of(trajectory.alternative)):
+            self.checks.disagree("upgrades", f"upgrades.csv builds '{name}' for {trajectory}, which lacks it")
+        cash_flow = np.zeros(self.horizon["years"])
+        for upgrade in self.result.study["upgrades"]:
+            if upgrade["name"] in build_years:
+                cash_flow += upgrade_cash_flow(upgrade, build_years[upgrade["name"]] - 1, self.horizon["years"])
+        return present_cost(cash_flow, self.horizon["discount_rate"])

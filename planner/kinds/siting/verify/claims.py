@@ -1,0 +1,127 @@
+"""What a siting result claims, in the form in which the verifier checks it."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple, Self
+
+import numpy as np
+import pandas as pd
+
+from planner.common.words import clock
+
+Table = Mapping[str, Any]  # a table of the study, as summary.json has it
+
+_UPGRADE = "upgrade:"
+
+
+class Battery(NamedTuple):
+    """One unit of an alternative."""
+
+    bus: int
+    power_mw: float
+
+
+def batteries_of(alternative: str) -> list[Battery]:
+    """The units in a label such as `2.5MW@1+upgrade:cable`, in its order."""
+    units = [part for part in alternative.split("+") if part != "none" and not part.startswith(_UPGRADE)]
+    return [Battery(int(bus), float(power_mw)) for power_mw, bus in (unit.split("MW@") for unit in units)]
+
+
+def upgrades_of(alternative: str) -> list[str]:
+    """The names of the upgrades in a label."""
+    return [part.removeprefix(_UPGRADE) for part in alternative.split("+") if part.startswith(_UPGRADE)]
+
+
+class Growth(NamedTuple):
+    """What multiplies the first year's values in one future. Each is `[year]`."""
+
+    load: np.ndarray
+    energy_price: np.ndarray
+    demand_charge: np.ndarray
+
+    @classmethod
+    def of(cls, future: Table, horizon: Table) -> Self:
+        """A future's own rates replace the horizon's. The first year has no growth."""
+        years = np.arange(horizon["years"])
+        load = (1 + future.get("load_growth", horizon["load_growth"])) ** years
+        price = (1 + future.get("price_growth", horizon["price_growth"])) ** years
+        return cls(future["load_scale"] * load, future["price_scale"] * price, price)
+
+
+@dataclass(frozen=True)
+class BilledDays:
+    """The days on which a result was priced, with the prices of the first year."""
+
+    names: list[str]
+    count: np.ndarray  # [day]: the days of a year that each stands for
+    price: np.ndarray  # [day, step]: per MWh
+    export_price: np.ndarray  # [day, step]
+    in_month: np.ndarray | None  # [day, month]: whether it stands for any of that month; None if that is not known
+    is_calendar: bool
+
+    @property
+    def steps(self) -> int:
+        """Intervals in a day."""
+        return int(self.price.shape[1])
+
+    @property
+    def step_h(self) -> float:
+        """The length of an interval."""
+        return 24 / self.steps
+
+    @property
+    def hours(self) -> np.ndarray:
+        """The hours of a year that each interval stands for, `[interval]`."""
+        return np.repeat(self.count * self.step_h, self.steps)
+
+
+@dataclass(frozen=True)
+class Trajectory:
+    """One alternative in one future, through every interval on which it was priced."""
+
+    alternative: str
+    future: str
+    days: BilledDays
+    feasible: np.ndarray  # [year]
+    import_mw: np.ndarray  # [year, interval]
+    battery_mw: np.ndarray  # [battery, year, interval]: discharge is positive
+    stored_mwh: np.ndarray  # [battery, year, interval]: usable, at the end of the interval
+    curtailed_mw: dict[float, np.ndarray] | None  # [year, interval], by the price per MWh; None if it is not known
+
+    def __str__(self) -> str:
+        return f"{self.alternative} in future {self.future}"
+
+    def place(self, year: int, interval: int) -> str:
+        """An interval in the user's terms. Both numbers count from 0."""
+        day, step = divmod(int(interval), self.days.steps)
+        return place_of(self.alternative, self.future, year + 1, self.days.names[day], step * self.days.step_h)
+
+
+@dataclass(frozen=True)
+class Snapshots:
+    """Single intervals, each with all that a power flow needs."""
+
+    rows: pd.DataFrame  # the columns of operation.csv; a sample adds `available_mw:NAME` for each plant
+    elements: pd.DataFrame  # the `table` and `index` of each element whose power is given, and whether it `grows`
+    fixed_mva: np.ndarray  # [moment, element]: before growth; generation is positive
+    moment: np.ndarray  # [row]: its position in `fixed_mva`
+
+    def __len__(self) -> int:
+        return len(self.rows)
+
+    def take(self, chosen: np.ndarray) -> Self:
+        """The rows at these positions."""
+        return replace(self, rows=self.rows.iloc[chosen].reset_index(drop=True), moment=self.moment[chosen])
+
+    def column(self, name: str) -> np.ndarray:
+        """`[row]`; NaN if there is no such column."""
+        return self.rows[name].to_numpy(float) if name in self.rows else np.full(len(self), np.nan)
+
+    def place(self, row: int) -> str:
+        """A row in the user's terms."""
+        return place_of(*self.rows[["alternative", "future", "year", "day", "hour"]].iloc[row])
+
+
+def place_of(alternative: str, future: str, year: int, day: str, hour: float) -> str:
+    """Where a disagreement was found. The year counts from 1."""
+    return f"{alternative} in future {future}, year {year}, day {day}, hour {clock(hour)}"

@@ -1,0 +1,145 @@
+"""Reading a result's claims from its files: from intervals.npz, or failing that from operation.csv."""
+
+from collections.abc import Iterator
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from networks.io.saved import net_from_json
+from planner.kinds.siting.verify.claims import BilledDays, Growth, Snapshots, Table, Trajectory, batteries_of
+from planner.kinds.siting.verify.intervals_file import FILE_NAME, IntervalsReader
+from planner.results.record import Record
+
+PAIR = ["alternative", "future"]
+_MONTHS = 12
+
+
+class SitingResult:
+    """The files of a siting result."""
+
+    def __init__(self, record: Record) -> None:
+        self.record = record
+        self.study: Table = record.summary["study"]
+        self.tables = record.tables
+        content = record._attachments.get(FILE_NAME)
+        self.intervals = IntervalsReader(content) if isinstance(content, bytes) else None
+        self.description: Table = self.intervals.description if self.intervals else {}
+
+    @cached_property
+    def net(self) -> Any:
+        """The pandapower network as it is today."""
+        return net_from_json(str(self.record._attachments["network.json"]))
+
+    @cached_property
+    def futures(self) -> dict[str, Table]:
+        """By name. Those drawn from distributions are not in the study, and only intervals.npz describes them."""
+        futures = self.description.get("futures", []) if "uncertainty" in self.study else self.study["futures"]
+        return {future["name"]: future for future in futures}
+
+    def growth(self, future: str) -> Growth | None:
+        """None for a future that the folder does not describe."""
+        return Growth.of(self.futures[future], self.study["horizon"]) if future in self.futures else None
+
+    def build_years(self, alternative: str, future: str) -> dict[str, int]:
+        """The year, from 1, of each upgrade that is built."""
+        return self._build_years.get((alternative, future), {})
+
+    @cached_property
+    def _build_years(self) -> dict[tuple[str, str], dict[str, int]]:
+        years: dict[tuple[str, str], dict[str, int]] = {}
+        if "upgrades" in self.tables:
+            for row in self.tables["upgrades"].dropna(subset="year").itertuples():
+                years.setdefault((row.alternative, row.future), {})[row.upgrade] = int(row.year)
+        return years
+
+    @cached_property
+    def days(self) -> BilledDays | None:
+        """The days of intervals.npz."""
+        if not self.intervals:
+            return None
+        described = self.description["days"]
+        return BilledDays(names=described["names"], is_calendar=described["is_calendar"], **self.intervals.group("days"))
+
+    def trajectories(self) -> Iterator[Trajectory]:
+        """One at a time, since a calendar is large."""
+        if self.intervals and self.days:
+            for number, (alternative, future) in enumerate(self.description["operated"]):
+                arrays = self.intervals.group(f"operated {number}")
+                feasible = arrays.pop("feasible")
+                powers = {name: values.astype(float, order="C") for name, values in arrays.items()}
+                curtailed_mw = dict(zip(self.description["curtailment_prices"], powers.pop("curtailed_mw"), strict=True))
+                yield Trajectory(alternative, future, self.days, feasible, curtailed_mw=curtailed_mw, **powers)
+        elif self._operation_is_as_billed():
+            for (alternative, future), rows in self.tables["operation"].groupby(PAIR, sort=False):
+                yield self._trajectory_from_table(alternative, future, rows)
+
+    def _operation_is_as_billed(self) -> bool:
+        """Whether operation.csv has all days of every winner, and those days made the costs."""
+        if "operation" not in self.tables or not self.futures:
+            return False
+        if "priced_on" in self.record.costs and (self.record.costs["priced_on"] == "calendar").any():
+            return False
+        days_of_pair = self.tables["operation"].groupby(PAIR)["day"].agg(frozenset)
+        return set(days_of_pair) == {frozenset(self.record.summary["details"]["days"]["count"])}
+
+    def _trajectory_from_table(self, alternative: str, future: str, rows: pd.DataFrame) -> Trajectory:
+        years, names = self.study["horizon"]["years"], list(rows["day"].unique())
+
+        def by_year(*columns: str) -> np.ndarray:
+            return rows[list(columns)].to_numpy(float).T.reshape(len(columns), years, len(rows) // years)
+
+        price, export_price = by_year("price", "export_price")[:, 0].reshape(2, len(names), -1)
+        price_scale = self.futures[future]["price_scale"] or 1.0
+        days = BilledDays(
+            names=names,
+            count=np.array([self.record.summary["details"]["days"]["count"][name] for name in names]),
+            price=price / price_scale,
+            export_price=export_price / price_scale,
+            in_month=np.ones((1, _MONTHS), dtype=bool) if len(names) == 1 else None,
+            is_calendar=False,
+        )
+        buses = [battery.bus for battery in batteries_of(alternative)]
+        yearly = self.tables["years"]
+        is_curtailed = (yearly["alternative"] == alternative) & (yearly["curtailed_mwh"] != 0)
+        return Trajectory(
+            alternative,
+            future,
+            days,
+            feasible=by_year("feasible")[0].all(axis=1),
+            import_mw=by_year("import_mw")[0],
+            battery_mw=by_year(*(f"p_mw@{bus}" for bus in buses)),
+            stored_mwh=by_year(*(f"stored_mwh@{bus}" for bus in buses)),
+            curtailed_mw=None if (is_curtailed & yearly["curtailed_mwh"].notna()).any() else {},
+        )
+
+    @cached_property
+    def sample(self) -> Snapshots | None:
+        """The intervals for which intervals.npz has all set-points."""
+        if not self.intervals or not self.days:
+            return None
+        arrays, described = self.intervals.group("sample"), self.description
+        rows = pd.DataFrame(arrays["values"], columns=described["sample_columns"])
+        rows = rows.astype({"operated": int, "year": int, "interval": int, "feasible": bool})
+        rows[PAIR] = np.array(described["operated"], dtype=object)[rows["operated"]]
+        day, step = np.divmod(rows["interval"].to_numpy(), self.days.steps)
+        rows["day"] = np.array(self.days.names, dtype=object)[day]
+        rows["hour"] = step * self.days.step_h
+        moment = np.searchsorted(arrays["intervals"], rows["interval"])
+        return Snapshots(rows, pd.DataFrame(described["elements"]), arrays["fixed_mva"], moment)
+
+    @cached_property
+    def operation(self) -> Snapshots | None:
+        """The rows of operation.csv for which injections.csv has the power of the other elements."""
+        if "operation" not in self.tables:
+            return None
+        rows, injections = self.tables["operation"], self.tables["injections"]
+        elements = injections[["table", "index", "grows"]].drop_duplicates(ignore_index=True)
+        if elements.empty:
+            return Snapshots(rows, elements, np.zeros((1, 0), dtype=complex), np.zeros(len(rows), dtype=int))
+        fixed_mva = (injections["p_mw"] + 1j * injections["q_mvar"]).to_numpy().reshape(-1, len(elements))
+        moments = injections[["day", "hour"]][:: len(elements)].itertuples(index=False, name=None)
+        position = {moment: number for number, moment in enumerate(moments)}
+        moment = np.array([position.get(each, -1) for each in zip(rows["day"], rows["hour"], strict=True)])
+        return Snapshots(rows, elements, fixed_mva, moment).take(np.flatnonzero(moment >= 0))

@@ -1,0 +1,192 @@
+"""Replays: pandapower's power flow at a result's set-points, against the result's figures and the study's limits."""
+
+from collections.abc import Callable, Mapping
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from networks.replay import net_with_injections
+from networks.upgrade import reinforce_all
+from planner.common.words import counted
+from planner.kinds.siting.verify.claims import Snapshots, Table
+from planner.kinds.siting.verify.limits import Limits, limits_of
+from planner.kinds.siting.verify.power_flows import BRANCH_TABLES, Flows, power_flows
+from planner.kinds.siting.verify.reading import SitingResult
+from planner.kinds.siting.verify.set_points import devices_in
+from planner.kinds.siting.verify.workers import Task
+from planner.results.audit import Checklist
+
+_BUSES_AT_ONCE = 6000
+# Rough core time of `power_flows`
+_SECONDS_PER_CALL = 0.05
+_SECONDS_PER_BUS = 3e-5
+_PLACE = ["alternative", "future", "year", "day", "hour"]
+
+
+def build_upgrades(net: Any, study: Table, build_years: Mapping[str, int], year: int) -> None:
+    """Put the upgrades in place that are built by this year."""
+    built = [upgrade for upgrade in study["upgrades"] if build_years.get(upgrade["name"], np.inf) <= year]
+    money = ("name", "cost", "life_years")
+    reinforce_all(net, [{key: value for key, value in upgrade.items() if key not in money} for upgrade in built])
+
+
+class Replayer:
+    """Makes the tasks that replay a result's snapshots."""
+
+    def __init__(self, result: SitingResult) -> None:
+        self.result = result
+        self._states: dict[frozenset[str], tuple[Any, Limits]] = {}
+
+    def tasks(self, snapshots: Snapshots, checks: Checklist) -> list[Task]:
+        """Each task replays intervals that have the same upgrades in service. Those of the first row come first."""
+        rows_by_state: dict[frozenset[str], list[int]] = {}
+        places = snapshots.rows[["alternative", "future", "year"]].itertuples(index=False)
+        has_power_flow = np.isfinite(snapshots.column("import_mw")) & np.isfinite(snapshots.column("min_vm_pu"))
+        is_claimed = snapshots.rows["feasible"].to_numpy() | has_power_flow
+        for row, (alternative, future, year) in enumerate(places):
+            if is_claimed[row]:
+                build_years = self.result.build_years(alternative, future)
+                in_service = frozenset(name for name, built in build_years.items() if built <= year)
+                rows_by_state.setdefault(in_service, []).append(row)
+        size = max(_BUSES_AT_ONCE // len(self.result.net.bus), 1)
+        return [
+            _Replay(self, upgrades, snapshots.take(np.array(rows[first : first + size])), checks)
+            for upgrades, rows in rows_by_state.items()
+            for first in range(0, len(rows), size)
+        ]
+
+    def state(self, upgrades: frozenset[str], elements: pd.DataFrame) -> tuple[Any, Limits]:
+        """The network with these upgrades, in which the elements whose power is given have none, and its limits."""
+        if upgrades not in self._states:
+            generators = self.result.tables["generators"]
+            controlled_gens = set(generators["index"][generators["table"] == "gen"])
+            no_power = np.zeros(len(elements))
+            net = net_with_injections(
+                self.result.net, list(elements["table"]), list(elements["index"]), no_power, controlled_gens
+            )
+            build_upgrades(net, self.result.study, dict.fromkeys(upgrades, 1), year=1)
+            self._states[upgrades] = net, limits_of(net, self.result.study["network"])
+        return self._states[upgrades]
+
+
+class _Replay(Task):
+    """Some intervals of one network state."""
+
+    module = power_flows.__module__
+
+    def __init__(self, replayer: Replayer, upgrades: frozenset[str], snapshots: Snapshots, checks: Checklist) -> None:
+        self.replayer = replayer
+        self.result = replayer.result
+        self.upgrades = upgrades
+        self.snapshots = snapshots
+        self.checks = checks
+        self.seconds = _SECONDS_PER_CALL + _SECONDS_PER_BUS * len(snapshots) * len(self.result.net.bus)
+
+    def work(self, deadline: float) -> Callable[[], Flows]:
+        net, _ = self.replayer.state(self.upgrades, self.snapshots.elements)
+        fed_mva = self._fed_mva()
+        is_number = np.isfinite(fed_mva).all(axis=1)
+        self.checks.compare("replay_import_mw", np.where(is_number, 0, np.nan), self.snapshots.place)
+        return partial(power_flows, net, np.where(np.isfinite(fed_mva), fed_mva, 0))
+
+    def skip(self) -> None:
+        self.checks.counts["replays_out_of_time"] += len(self.snapshots)
+
+    def finish(self, flows: Flows) -> None:
+        snapshots, checks = self.snapshots, self.checks
+        converged = np.isfinite(flows.import_mw)
+        for row in np.flatnonzero(~converged):
+            if snapshots.rows["feasible"][row]:
+                checks.disagree("power flow", f"pandapower finds no power flow for {snapshots.place(row)}")
+            else:
+                checks.leave_out("infeasible intervals for which pandapower finds no power flow")
+        checks.counts["replayed"] += int(converged.sum())
+        snapshots = snapshots.take(np.flatnonzero(converged))
+        flows = Flows(*(values[converged] for values in flows))
+        _, limits = self.replayer.state(self.upgrades, snapshots.elements)
+        self._compare_figures(snapshots, flows, limits)
+        self._compare_hardest_day(snapshots, flows)
+        self._check_limits(snapshots, flows, limits)
+
+    def _fed_mva(self) -> np.ndarray:
+        """The power of all loads, generators and batteries, `[row, bus]`."""
+        snapshots, net = self.snapshots, self.result.net
+        fed_mva = np.zeros((len(snapshots), len(net.bus)), dtype=complex)
+        growth = np.where(snapshots.elements["grows"].to_numpy(bool), self._load_factors()[:, None], 1)
+        fixed_mva = snapshots.fixed_mva[snapshots.moment] * growth
+        for table, elements in snapshots.elements.groupby("table"):
+            if table in net:  # the source inside an xward has no table, and no power
+                buses = net.bus.index.get_indexer(net[table].loc[elements["index"], "bus"])
+                np.add.at(fed_mva.T, buses, fixed_mva.T[elements.index])
+        for device in devices_in(self.result, snapshots):
+            fed_mva[:, net.bus.index.get_loc(device.bus)] += device.power_mva
+        return fed_mva
+
+    def _load_factors(self) -> np.ndarray:
+        """`[row]`: by the study's own growth, wherever the folder describes the future."""
+        factors = self.snapshots.column("load_multiplier").copy()
+        for future, rows in self.snapshots.rows.groupby("future")["year"]:
+            if growth := self.result.growth(future):
+                factors[rows.index] = growth.load[rows.to_numpy() - 1]
+        return factors
+
+    def _compare_figures(self, snapshots: Snapshots, flows: Flows, limits: Limits) -> None:
+        """A result's extremes are over the buses and branches that have a limit."""
+        has_band = np.isfinite(limits.min_vm_pu + flows.vm_pu)
+        is_rated = np.isfinite(limits.max_loading_percent + flows.loading_percent)
+        replayed = [
+            ("replay_import_mw", "import_mw", flows.import_mw),
+            ("replay_vm_pu", "min_vm_pu", flows.vm_pu.min(axis=1, where=has_band, initial=np.inf)),
+            ("replay_vm_pu", "max_vm_pu", flows.vm_pu.max(axis=1, where=has_band, initial=0)),
+            ("replay_loading_percent", "max_loading_percent", flows.loading_percent.max(1, where=is_rated, initial=0)),
+        ]
+        for name, column, values in replayed:
+            self.checks.compare(name, np.abs(snapshots.column(column) - values), snapshots.place)
+
+    def _compare_hardest_day(self, snapshots: Snapshots, flows: Flows) -> None:
+        """hardest_day.csv has every voltage and loading of some of these intervals."""
+        if "hardest_day" not in self.result.tables:
+            return
+        rows = snapshots.rows
+        is_billed = ~(snapshots.column("count") > 0) | (not self.result.shows_typical_days_beside_calendar)
+        states = self.result.tables["hardest_day"].merge(rows[_PLACE][is_billed].reset_index(names="row"), on=_PLACE)
+        net, first_branch = self.result.net, 0
+        for table in ("bus", *BRANCH_TABLES):
+            own = states[states["table"] == table]
+            row, position = own["row"].to_numpy(), net[table].index.get_indexer(own["index"])
+            if table == "bus":
+                name, values = "replay_vm_pu", flows.vm_pu[row, position]
+            else:
+                name, values = "replay_loading_percent", flows.loading_percent[row, first_branch + position]
+                first_branch += len(net[table])
+
+            def place(at: int, own: pd.DataFrame = own) -> str:
+                return f"{own['element'].iloc[at]} of {snapshots.place(own['row'].iloc[at])}"
+
+            self.checks.compare(name, np.abs(own["value"].to_numpy() - values), place)
+
+    def _check_limits(self, snapshots: Snapshots, flows: Flows, limits: Limits) -> None:
+        """Every interval that is called feasible keeps them. Dead and unlimited elements have NaN, and do not count."""
+        net = self.result.net
+        excess = np.column_stack(
+            [
+                np.fmax(limits.min_vm_pu - flows.vm_pu, flows.vm_pu - limits.max_vm_pu),
+                (flows.loading_percent - limits.max_loading_percent) / 100,
+                flows.import_mw - limits.max_import_mw,
+            ]
+        )
+        applies = snapshots.rows["feasible"].to_numpy()[:, None] & ~np.isnan(excess)
+
+        def place(row: int, column: int) -> str:
+            names = [f"{table} {index}" for table in ("bus", *BRANCH_TABLES) for index in net[table].index]
+            return f"the limit of {[*names, 'the import'][column]} under {snapshots.place(row)}"
+
+        self.checks.compare("replay_excess", np.where(applies, excess, 0), place)
+
+
+def note_skipped_replays(checks: Checklist) -> None:
+    """Say how many replays the time budget had no room for."""
+    if skipped := checks.counts.pop("replays_out_of_time", 0):
+        checks.leave_out(f"{counted(skipped, 'sampled interval')} in pandapower, for lack of time")

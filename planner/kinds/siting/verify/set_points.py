@@ -1,0 +1,62 @@
+"""The set-points of batteries and plants in single intervals, against their converters and the power available."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from planner.kinds.siting.verify.claims import Snapshots, batteries_of
+from planner.kinds.siting.verify.reading import SitingResult
+from planner.results.audit import Checklist
+
+
+class Device(NamedTuple):
+    """A battery or a plant in some snapshots."""
+
+    name: str
+    bus: int
+    rating_mva: np.ndarray  # [row]
+    exists: np.ndarray  # [row]: in that row's alternative and future
+    power_mva: np.ndarray  # [row]: generation is positive; 0 where it does not exist
+
+
+def devices_in(result: SitingResult, snapshots: Snapshots) -> list[Device]:
+    """The plants, then the batteries."""
+    devices = []
+
+    def add(name: str, suffix: str, bus: int, rating_mva: np.ndarray, exists: np.ndarray) -> None:
+        power_mva = snapshots.column(f"p_mw{suffix}") + 1j * snapshots.column(f"q_mvar{suffix}")
+        devices.append(Device(name, bus, rating_mva, exists, np.where(exists, power_mva, 0)))
+
+    for name, bus, rating_mva, table, _ in result.tables["generators"].itertuples(index=False):
+        exists = np.ones(len(snapshots), dtype=bool) if table else _plant_exists(result, snapshots, name)
+        add(name, f":{name}", bus, np.full(len(snapshots), rating_mva), exists)
+    alternatives = snapshots.rows["alternative"]
+    units = {label: dict(batteries_of(label)) for label in alternatives.unique()}
+    for bus in sorted({bus for own in units.values() for bus in own}):
+        rating_mva = alternatives.map({label: own.get(bus, np.nan) for label, own in units.items()}).to_numpy(float)
+        add(f"the battery at bus {bus}", f"@{bus}", bus, rating_mva, np.isfinite(rating_mva))
+    return devices
+
+
+def _plant_exists(result: SitingResult, snapshots: Snapshots, plant: str) -> np.ndarray:
+    if not result.futures:
+        return np.isfinite(snapshots.column(f"p_mw:{plant}"))
+    having = [name for name, future in result.futures.items() if plant in future.get("generators", [plant])]
+    return snapshots.rows["future"].isin(having).to_numpy()
+
+
+def check_set_points(result: SitingResult, snapshots: Snapshots, checks: Checklist) -> None:
+    """Every feasible row keeps `|P + jQ| <= rating`. A plant gives what is available, or less if it may be curtailed."""
+    feasible = snapshots.rows["feasible"].to_numpy()
+    for device in devices_in(result, snapshots):
+        applies = feasible & device.exists
+
+        def place(row: int, name: str = device.name) -> str:
+            return f"{name} of {snapshots.place(row)}"
+
+        checks.compare("converter_excess", np.where(applies, np.abs(device.power_mva) / device.rating_mva - 1, 0), place)
+        if f"available_mw:{device.name}" in snapshots.rows:
+            available_mw, p_mw = snapshots.column(f"available_mw:{device.name}"), device.power_mva.real
+            least_mw = available_mw if result.description["plants"][device.name] is None else 0
+            outside_mw = np.maximum(p_mw - available_mw, least_mw - p_mw)
+            checks.compare("plant_output", np.where(applies, outside_mw / device.rating_mva, 0), place)

@@ -1,0 +1,131 @@
+"""Runs the tasks of an audit on all workers, within a time budget.
+
+pandapower and Ipopt hold the interpreter lock, so more cores need more processes. A process takes seconds to start.
+This one therefore works through the tasks at once, and others join it when they are ready.
+"""
+
+import math
+import multiprocessing
+import signal
+import time
+from abc import ABC, abstractmethod
+from collections import deque
+from collections.abc import Callable, Sequence
+from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Future, wait
+from importlib import import_module
+from typing import Any
+
+from planner.common.progress import Progress
+
+START_UP_SECONDS = 3.0  # of a process, with its imports. One is started for each such amount of work beyond the first.
+_QUEUED_PER_PROCESS = 2  # so that it has work while this process is busy with a task of its own
+
+
+class Task(ABC):
+    """A piece of an audit."""
+
+    seconds: float  # a rough estimate of its core time
+    module: str  # what a process has to import for it
+
+    @abstractmethod
+    def work(self, deadline: float) -> Callable[[], Any]:
+        """The slow part, which can be pickled. It may give None if it gave up at the deadline, a `time.time()`."""
+
+    @abstractmethod
+    def finish(self, outcome: Any) -> None:
+        """Judge what the work gave. This always runs in the calling process."""
+
+    @abstractmethod
+    def skip(self) -> None:
+        """Note that there was no time for it."""
+
+
+def run_tasks(tasks: Sequence[Task], workers: int, progress: Progress, title: str, deadline: float = math.inf) -> None:
+    """Finish or skip every task. They start in order, and none starts that is not expected to end by the deadline."""
+    seconds_left = deadline - time.time()
+    fitting = [task for task in tasks if task.seconds < seconds_left]
+    seconds = sum(task.seconds for task in fitting)
+    processes = min(workers - 1, len(fitting) - 1, int(seconds / START_UP_SECONDS) - 1)
+    if multiprocessing.current_process().daemon:  # it may have no children
+        processes = 0
+    with progress.task(title, sum(task.seconds for task in tasks)) as advance:
+        queue = _Queue(tasks, deadline, advance)
+        if processes > 0:
+            _run_with_processes(queue, processes, sorted({task.module for task in fitting}))
+        while queue.first_fits():
+            queue.run_here(queue.waiting.popleft())
+
+
+class _Queue:
+    """The waiting tasks. It learns how much slower than their estimates they are on this machine."""
+
+    def __init__(self, tasks: Sequence[Task], deadline: float, advance: Callable[[float], None]) -> None:
+        self.waiting = deque(tasks)
+        self.deadline = deadline
+        self._advance = advance
+        self._estimated_seconds = self._spent_seconds = 1.0
+
+    def first_fits(self) -> bool:
+        """Skip tasks until the first that waits is expected to end by the deadline. False if none is left."""
+        slowness = self._spent_seconds / self._estimated_seconds
+        while self.waiting and time.time() + self.waiting[0].seconds * slowness >= self.deadline:
+            self.close(self.waiting.popleft(), None)
+        return bool(self.waiting)
+
+    def run_here(self, task: Task) -> None:
+        import_module(task.module)
+        started = time.monotonic()
+        outcome = task.work(self.deadline)()
+        self._spent_seconds += time.monotonic() - started
+        self._estimated_seconds += task.seconds
+        self.close(task, outcome)
+
+    def close(self, task: Task, outcome: Any) -> None:
+        if outcome is None:
+            task.skip()
+        else:
+            task.finish(outcome)
+        self._advance(task.seconds)
+
+
+def _run_with_processes(queue: _Queue, processes: int, modules: list[str]) -> None:
+    """Work until no task is left, or a process is lost. Its tasks then go back to the queue."""
+    from joblib.externals.loky import ProcessPoolExecutor  # unlike multiprocessing, it never reruns the user's script
+
+    pool = ProcessPoolExecutor(processes, initializer=_start_process, initargs=(modules,))
+    running: dict[Future[Any], Task] = {}
+    try:
+        is_ready = pool.submit(int)
+        while queue.waiting or running:
+            for future in [future for future in running if future.done()]:
+                outcome = future.result()
+                queue.close(running.pop(future), outcome)
+            while is_ready.done() and _has_room(len(running), len(queue.waiting), processes) and queue.first_fits():
+                future = pool.submit(queue.waiting[0].work(queue.deadline))
+                running[future] = queue.waiting.popleft()
+            if queue.first_fits():
+                queue.run_here(queue.waiting.popleft())
+            elif running and not _wait_for_one(running, queue.deadline):
+                break
+    except BrokenExecutor:
+        pass
+    finally:
+        pool.shutdown(kill_workers=True)
+    queue.waiting.extend(running.values())
+
+
+def _has_room(running: int, waiting: int, processes: int) -> bool:
+    """Near the end, tasks are not queued up behind others, and the last is left for this process."""
+    is_near_the_end = waiting <= _QUEUED_PER_PROCESS * processes
+    return waiting > 1 and running < processes * (1 if is_near_the_end else _QUEUED_PER_PROCESS)
+
+
+def _wait_for_one(running: dict[Future[Any], Task], deadline: float) -> bool:
+    timeout = max(deadline - time.time(), 0) if math.isfinite(deadline) else None
+    return bool(wait(running, timeout, FIRST_COMPLETED).done)
+
+
+def _start_process(modules: list[str]) -> None:
+    signal.signal(signal.SIGINT, signal.SIG_IGN)  # on Ctrl-C, the calling process ends this one
+    for module in modules:
+        import_module(module)
