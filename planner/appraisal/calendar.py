@@ -67,12 +67,15 @@ def with_calendar_costs(typical: CostMatrix, calendar: CostMatrix, size: np.ndar
     )
 
 
-def next_to_price(typical: CostMatrix, corrected: CostMatrix, size: np.ndarray, winners: Sequence[str]) -> list[str]:
+def next_to_price(
+    typical: CostMatrix, corrected: CostMatrix, size: np.ndarray, winners: Sequence[str], priced: int | None = None
+) -> list[str]:
     """The alternatives to price on the calendar next; none once the ranking stands.
 
     `corrected` is from `with_calendar_costs`, or is `typical` in the first round. `winners` are those of its criteria.
     First come the winners, the baseline, the runner-up and the best plan with a battery. Then comes, one a round, the
-    cheapest alternative that could still win if its error were twice what has been seen.
+    cheapest alternative that could still win if its error were twice what has been seen. Such rivals are
+    tried only until a dozen are priced; `priced` is that count, if several rows count as one.
     """
     labels = list(corrected.alternatives)
     expected = corrected.total_cost() @ corrected.probabilities
@@ -81,11 +84,12 @@ def next_to_price(typical: CostMatrix, corrected: CostMatrix, size: np.ndarray, 
     wanted = _rows_in(corrected, winners).tolist()
     if corrected.baseline in labels and labels.index(corrected.baseline) in by_cost:
         wanted.append(labels.index(corrected.baseline))
-    if is_priced.sum() < _MOST_PRICED_IN_DOUBT:
+    has_room = (is_priced.sum() if priced is None else priced) < _MOST_PRICED_IN_DOUBT
+    if has_room:
         wanted += by_cost[:2] + [row for row in by_cost if size[row] > 0][:1]
     if waiting := [row for row in dict.fromkeys(wanted) if not is_priced[row]]:
         return [labels[row] for row in waiting]
-    if not by_cost or is_priced.sum() >= _MOST_PRICED_IN_DOUBT:
+    if not by_cost or not has_room:
         return []
     error = expected - typical.total_cost() @ typical.probabilities
     known = is_priced & np.isfinite(error)

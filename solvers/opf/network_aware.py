@@ -1,94 +1,106 @@
-"""A case in which the batteries are scheduled with the network in mind: one problem for each day of each year."""
+"""Network dispatch: the batteries are scheduled at least cost within the network's limits."""
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
+from enum import Enum, auto
 
 import numpy as np
 
 from solvers.common.status import Status
-from solvers.opf.engine import first_failure, solve_days
-from solvers.opf.problem.case import Case, Placement, SetPoints, Until, Violation, YearlyOperation
-from solvers.opf.problem.problems import Problems, Scheduling
-from solvers.storage.schedule import Battery, drawn_energy_h
+from solvers.opf.chronological import operate_calendar
+from solvers.opf.engine import solve_days
+from solvers.opf.periods import Period, PeriodSolver, Timetable
+from solvers.opf.problem.case import Case, Placement, Until, YearlyOperation
+from solvers.opf.problem.problems import Ends, Problems
+from solvers.storage.schedule import Battery
 
-_CELLS_AT_ONCE = 2**21
+
+class DayOrder(Enum):
+    """What a case's days are to each other, which decides where a battery may start and end."""
+
+    REPEATED = auto()  # each stands for a run of equal days, so it ends where it began
+    SAMPLED = auto()  # the same, but a calendar will give the verdict, so a hard day may start and end at any level
+    CALENDAR = auto()  # each is followed by the next, and the last by the first
+    STRETCH = auto()  # a few days cut from the calendar, which may start and end at any level
 
 
+@dataclass(frozen=True)
 class NetworkAware:
-    """Operates placements of one kind of battery. A demand charge ties all days of a year into one problem."""
+    """Operates placements of one kind of battery in a case."""
 
-    def __init__(self, case: Case, battery: Battery, engine: str) -> None:
-        self.case, self.battery, self.engine = case, battery, engine
-        self.intervals_per_problem = len(case.prices.hours) if case.prices.peak.size else case.steps_per_day
+    case: Case
+    battery: Battery
+    engine: str
+    day_order: DayOrder = DayOrder.REPEATED
+    wear_price_per_mwh: float = 0.0
+
+    def period_solver(self, placement: Placement, health: np.ndarray) -> PeriodSolver:
+        """What builds and solves the periods of a placement. `health` is `[battery, year]`."""
+        return PeriodSolver(self.case, self.battery, placement, health, self.wear_price_per_mwh, self.engine)
 
     def problems(
         self, placement: Placement, health: np.ndarray, year: np.ndarray, first_interval: np.ndarray
     ) -> Problems:
-        """The problems that start at these years and intervals. `health` is `[battery, year]`."""
-        case, prices, battery = self.case, self.case.prices, self.battery
-        interval = first_interval[:, None] + np.arange(self.intervals_per_problem)
-        unset = np.zeros((*interval.shape, len(placement)))
-        weight = prices.hours[interval] * prices.energy_factor[year, None]
-        return Problems(
-            section=case.section,
-            devices=case.devices(placement, scheduled=True),
-            injection_mva=case.injection_mva(year[:, None], interval),
-            p_mw=np.concatenate([case.plant_mw[interval], unset], axis=2),
-            price=prices.energy[interval] * weight,
-            curtailment_price=np.concatenate([prices.hours[interval, None] * case.curtailment_price, unset], axis=2),
-            export_price=None if prices.export is None else np.minimum(prices.export, prices.energy)[interval] * weight,
-            max_import_mw=case.max_import_mw,
-            scheduling=Scheduling(
-                steps_per_day=case.steps_per_day,
-                charge_efficiency=battery.charge_efficiency,
-                discharge_efficiency=battery.discharge_efficiency,
-                usable_h=battery.usable_h * health.T[year],
-                direction=unset.astype(int),
-                peak_price=prices.peak[year],
-                peak_intervals=prices.peak_intervals,
-            ),
-        )
+        """The problems of cyclic days that start at these years and intervals."""
+        first_day = first_interval // self.case.steps_per_day
+        periods = [Period(*start, self._days_per_problem) for start in zip(year, first_day, strict=True)]
+        return self.period_solver(placement, health).problems(periods, Ends.DAILY_CYCLE)
 
-    def operate(self, placement: Placement, health: np.ndarray, until: Until, first_year: int = 0) -> YearlyOperation:
-        """The placement's operation from a year on."""
-        case, years, intervals = self.case, len(self.case.load_factor), len(self.case.prices.hours)
-        plants, span = len(case.plants.node), self.intervals_per_problem
-        order = np.arange(first_year, years)
+    def operate(self, placement: Placement, health: np.ndarray, until: Until) -> YearlyOperation:
+        """The placement's operation in all years of the case. `health` is `[battery, year]`."""
+        solver = self.period_solver(placement, health)
+        if self.day_order is DayOrder.CALENDAR:
+            return operate_calendar(solver, until).operation(until)
+        timetable = Timetable(solver)
+        if self.day_order is DayOrder.STRETCH:
+            whole = [Period(year, 0, self.case.days) for year in range(self.case.years)]
+            for period, solved in solver.solve(whole, Ends.FREE).items():
+                timetable.enter_solved(period, solved)
+            return timetable.operation(until)
+        recharging_cost = self._operate_typical_days(solver, timetable, until)
+        operation = timetable.operation(until)
+        return operation._replace(cost=operation.cost + recharging_cost)
+
+    @property
+    def _days_per_problem(self) -> int:
+        """A demand charge ties all typical days of a year into one problem."""
+        return self.case.days if self.case.prices.peak.size else 1
+
+    def _operate_typical_days(self, solver: PeriodSolver, timetable: Timetable, until: Until) -> np.ndarray:
+        """Fill the timetable. Gives the cost, `[year]`, of the energy that hard days take from the days around them."""
+        case, days = self.case, self._days_per_problem
+        years = list(range(case.years))
         if until is Until.ANY_VIOLATION:
-            order = order[np.argsort(-case.load_factor[order], kind="stable")]
-        year, start = (each.ravel() for each in np.meshgrid(order, np.arange(0, intervals, span), indexing="ij"))
-        rank = year * (until is not Until.ANY_VIOLATION)
-        trace = SetPoints(
-            np.zeros((years, intervals), dtype=bool),
-            np.full((years, intervals), np.nan),
-            *(
-                np.zeros((years, intervals, size))
-                for size in (plants + len(placement),) * 2 + (len(case.section.held_nodes),)
-            ),
-        )
-        violation, by_ipopt = None, 0
-        size = max(16, _CELLS_AT_ONCE // (span * len(case.section.nodes)))
-        for part in (slice(first, first + size) for first in range(0, len(year), size)):
-            problems = replace(self.problems(placement, health, year[part], start[part]), period=intervals // span)
-            solution, _ = solve_days(problems, self.engine, None if until is Until.END else rank[part])
-            at = (year[part, None], start[part, None] + np.arange(span))
-            trace.feasible[at] = (solution.status == Status.OPTIMAL)[:, None]
-            trace.import_mw[at], trace.held_q_mvar[at] = solution.import_mw, solution.held_q_mvar
-            trace.p_mw[at], trace.q_mvar[at] = solution.p_mw, solution.q_mvar
-            by_ipopt += int(solution.by_ipopt.sum())
-            if violation is None and (failed := first_failure(solution, rank[part])) is not None:
-                violation = Violation.of(solution, failed, year[part][failed], start[part][failed])
-            if violation and until is not Until.END:
+            years.sort(key=lambda year: -case.load_factor[year])
+        periods = [Period(year, day, days) for year in years for day in range(0, case.days, days)]
+        may_borrow = self.day_order is DayOrder.SAMPLED and bool(solver.placement)
+        recharging_cost = np.zeros(case.years)
+        for batch in solver.batches(periods):
+            problems = replace(solver.problems(batch, Ends.DAILY_CYCLE), period=case.days // days)
+            rank = np.array([period.year if until is Until.FIRST_VIOLATION else 0 for period in batch])
+            solution, _ = solve_days(problems, self.engine, None if until is Until.END or may_borrow else rank)
+            is_hard = (solution.status != Status.OPTIMAL) & may_borrow
+            if len(cyclic := np.flatnonzero(~is_hard)):
+                timetable.enter([batch[problem] for problem in cyclic], solution.take(cyclic))
+            if is_hard.any():
+                hard = [batch[problem] for problem in np.flatnonzero(is_hard)]
+                recharging_cost += self._operate_hard_days(solver, timetable, hard)
+            if timetable.violations and until is not Until.END:
                 break
+        return recharging_cost
 
-        curtailed_mwh = case.prices.hours @ case.curtailed_mw(trace.p_mw, np.arange(intervals))
-        cost = case.prices.yearly_cost(trace.import_mw) + curtailed_mwh @ case.curtailment_price
-        cost[~trace.feasible.all(axis=1)] = np.nan
-        share = np.moveaxis(trace.p_mw[..., plants:] / [mw for _, mw in placement], 2, 0)
-        day_counts = case.prices.hours[:: case.steps_per_day] * case.steps_per_day / 24
-        drawn_h = (
-            drawn_energy_h(share.reshape(len(placement), years, len(day_counts), case.steps_per_day), self.battery)
-            @ day_counts
-        )
-        return YearlyOperation(
-            cost, violation, by_ipopt, trace if until is Until.END else None, drawn_h, curtailed_mwh.sum(axis=1)
-        )
+    def _operate_hard_days(self, solver: PeriodSolver, timetable: Timetable, periods: list[Period]) -> np.ndarray:
+        """Solve each day of these periods with free ends, since a hard day can be charged for on the day before.
+
+        Gives the cost, `[year]`, of putting back at the day's mean price what it has taken from the store.
+        """
+        case, prices = self.case, self.case.prices
+        days = [Period(period.year, period.first_day + day, 1) for period in periods for day in range(period.days)]
+        cost = np.zeros(case.years)
+        for day, solved in solver.solve(days, Ends.FREE).items():
+            timetable.enter_solved(day, solved)
+            taken_mwh = (solved.solution.start_h[solved.problem] - solver.stored_h(solved)[-1]) @ solver.rating_mw
+            intervals = solver.intervals(day)
+            price = prices.energy[intervals].mean() * prices.energy_factor[day.year]
+            count = prices.hours[intervals].sum() / 24
+            cost[day.year] += count * price * taken_mwh / self.battery.charge_efficiency
+        return cost

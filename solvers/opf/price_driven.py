@@ -1,4 +1,4 @@
-"""A case under a given storage schedule: one OPF for each distinct interval of each year."""
+"""Analytic dispatch: the batteries follow a given schedule, which leaves one OPF for each interval of each year."""
 
 from collections.abc import Sequence
 from itertools import repeat
@@ -13,7 +13,7 @@ from solvers.opf.problem.case import Case, Placement, SetPoints, Until, Violatio
 from solvers.opf.problem.problems import Problems, reactive_room_mvar
 from solvers.simd.lanes import WIDTH
 
-_GUARD = 5e-5  # a free optimum this close to a limit goes to the constrained solve, which converges fully
+_GUARD = 5e-5  # an unconstrained optimum this close to a limit goes to the constrained solve, which converges fully
 _PROBED_RANKS = np.r_[0, 2 ** np.arange(WIDTH - 1)]  # some milder ones too, as the worst may have no power flow
 _PROBLEMS_AT_ONCE = 4096
 _CELLS_AT_ONCE = 2**18
@@ -22,144 +22,168 @@ _CELLS_AT_ONCE = 2**18
 class PriceDriven:
     """Operates placements of batteries that all follow `schedule`, `[year, interval]`, a share of their rating.
 
-    Intervals that are equal in all years share a *slot*, and are solved once.
+    Every OPF is first solved without the network's limits. Only those that break or near a limit are solved again
+    under them. Intervals that are equal in all years share a *slot*, and are solved once.
     """
 
     def __init__(self, case: Case, schedule: np.ndarray, engine: str) -> None:
-        self.case, self.schedule, self.engine = case, schedule, engine
+        self.case = case
+        self.schedule = schedule
+        self.engine = engine
         traits = np.hstack([case.load_mva, case.other_mva, case.plant_mw, schedule.T])
-        known: dict[bytes, int] = {}
-        self._slot_of = np.array([known.setdefault(row.tobytes(), len(known)) for row in traits])
+        slot_of_traits: dict[bytes, int] = {}
+        self._slot_of = np.array([slot_of_traits.setdefault(row.tobytes(), len(slot_of_traits)) for row in traits])
         self.interval_of_slot = np.unique(self._slot_of, return_index=True)[1]
         self.unconstrained = UnconstrainedSolver(case, schedule, self.interval_of_slot)
 
     def problems(
         self, placement: Placement, year: np.ndarray, interval: np.ndarray, sizes_mw: np.ndarray | None = None
     ) -> Problems:
-        """The OPFs of these years and intervals; with `sizes_mw`, `[problem, battery]`, at other powers."""
-        case, devices = self.case, self.case.devices(placement, scheduled=False)
-        plants = len(case.plants.node)
+        """The OPFs of these years and intervals; with `sizes_mw`, `[problem, battery]`, at other powers.
+
+        Each minimises the import, plus the curtailment weighted by its price over the mean energy price.
+        """
+        case, plants = self.case, len(self.case.plants.node)
+        devices = case.devices(placement, scheduled=False)
         sizes_mw = devices.rating_mva[plants:] if sizes_mw is None else sizes_mw
-        p_mw = np.hstack([case.plant_mw[interval], self.schedule[year, interval, None] * sizes_mw])[:, None]
-        weight = np.zeros(p_mw.shape)
+        battery_mw = self.schedule[year, interval, None] * sizes_mw
+        p_mw = np.hstack([case.plant_mw[interval], battery_mw])[:, None]
+        curtailment_weight = np.zeros(p_mw.shape)
         if devices.curtailable.any():
-            weight[..., :plants] = case.curtailment_price / (np.abs(case.prices.energy).mean() or 1.0)
-        injection, price = case.injection_mva(year, interval)[:, None], np.ones((len(year), 1))
-        return Problems(case.section, devices, injection, p_mw, price, weight, None, case.max_import_mw)
+            curtailment_weight[..., :plants] = case.curtailment_price / (np.abs(case.prices.energy).mean() or 1.0)
+        return Problems(
+            section=case.section,
+            devices=devices,
+            injection_mva=case.injection_mva(year, interval)[:, None],
+            p_mw=p_mw,
+            price=np.ones((len(year), 1)),
+            curtailment_price=curtailment_weight,
+            max_import_mw=case.max_import_mw,
+        )
 
-    def operate(self, placements: Sequence[Placement], until: Until, first_year: int = 0) -> list[YearlyOperation]:
-        """Each placement's operation from a year on."""
+    def operate(self, placements: Sequence[Placement], until: Until) -> list[YearlyOperation]:
+        """Each placement's operation in all years of the case."""
         size = 1 if until is Until.END else max(1, _CELLS_AT_ONCE // self.schedule.size)
-        chunks = (placements[start : start + size] for start in range(0, len(placements), size))
-        return [operation for chunk in chunks for operation in self._operate(chunk, until, first_year)]
+        groups = (placements[start : start + size] for start in range(0, len(placements), size))
+        return [operation for group in groups for operation in self._operate_together(group, until)]
 
-    def _operate(self, placements: Sequence[Placement], until: Until, first_year: int) -> list[YearlyOperation]:
-        case, traced, shape = self.case, until is Until.END, (len(self.schedule), len(self.interval_of_slot))
-        if self.engine == "batch":
-            import_mw, excess, q_share = self.unconstrained.solve(placements, first_year, traced)
-        else:
-            unsolved = np.full((2, len(placements), *shape), np.nan)
-            import_mw, excess, q_share = UnconstrainedOptima(
-                unsolved[0], unsolved[1], np.zeros((*shape, len(case.section.nodes)))
-            )
-        if np.isfinite(case.max_import_mw):
-            excess = np.maximum(excess, import_mw - case.max_import_mw)
-        unsure = ~(excess < -_GUARD)
-        unsure[:, :first_year] = False
-        is_open = np.ravel(unsure.any(axis=(1, 2))) | traced
-        failed = np.full(shape[0], np.nan)
-        violations = self._probe(placements, np.flatnonzero(is_open), excess) if until is Until.ANY_VIOLATION else {}
-        costs = iter(case.prices.yearly_cost(import_mw[~is_open].take(self._slot_of, axis=2)))
+    def _operate_together(self, placements: Sequence[Placement], until: Until) -> list[YearlyOperation]:
+        keeps_set_points = until is Until.END
+        import_mw, excess, q_share = self._solve_unconstrained(placements, keeps_set_points)
+        if np.isfinite(self.case.max_import_mw):
+            excess = np.maximum(excess, import_mw - self.case.max_import_mw)
+        is_open = _nears_a_limit(excess).any(axis=(1, 2)) | keeps_set_points
+        probed = self._probe(placements, np.flatnonzero(is_open), excess) if until is Until.ANY_VIOLATION else {}
+        settled_costs = iter(self.case.prices.yearly_cost(import_mw[~is_open].take(self._slot_of, axis=2)))
+        no_cost = np.full(self.case.years, np.nan)
         operations = []
         for index, placement in enumerate(placements):
             if not is_open[index]:
-                operations.append(YearlyOperation(next(costs)))
-            elif index in violations:
-                operations.append(YearlyOperation(failed, violations[index]))
+                operations.append(YearlyOperation(next(settled_costs)))
+            elif index in probed:
+                operations.append(YearlyOperation(no_cost, probed[index]))
             else:
-                trace = self._trace(placement, import_mw[index], q_share) if traced else None
-                operations.append(
-                    self._solve_constrained(placement, import_mw[index], excess[index], unsure[index], until, trace)
-                )
+                set_points = self._set_points(placement, import_mw[index], q_share) if keeps_set_points else None
+                operations.append(self._solve_constrained(placement, import_mw[index], excess[index], until, set_points))
         return operations
 
+    def _solve_unconstrained(self, placements: Sequence[Placement], keeps_set_points: bool) -> UnconstrainedOptima:
+        """`[placement, year, slot]`. The Ipopt engine leaves all problems to the constrained solve."""
+        if self.engine == "batch":
+            return self.unconstrained.solve(placements, 0, keeps_set_points)
+        shape = (self.case.years, len(self.interval_of_slot))
+        import_mw, excess = np.full((2, len(placements), *shape), np.nan)
+        return UnconstrainedOptima(import_mw, excess, np.zeros((*shape, len(self.case.section.nodes))))
+
     def _probe(self, placements: Sequence[Placement], chosen: np.ndarray, excess: np.ndarray) -> dict[int, Violation]:
-        """Try a block of each placement's likely worst problems. Placements with as many units share one call."""
+        """Try a block of each chosen placement's likely worst problems, which discards most that are infeasible."""
         case = self.case
-        violations: dict[int, Violation] = {}
-        groups: dict[int, list[int]] = {}
         if self.engine != "batch" or case.plants.curtailable.any() or len(case.section.held_nodes):
             return {}
+        by_unit_count: dict[int, list[int]] = {}
         for index in chosen.tolist():
-            groups.setdefault(len(placements[index]), []).append(index)
+            by_unit_count.setdefault(len(placements[index]), []).append(index)
         size = max(1, _CELLS_AT_ONCE // (WIDTH * len(case.section.nodes)))
-        for group in (each[start : start + size] for each in groups.values() for start in range(0, len(each), size)):
-            order = np.argsort(-excess[group].reshape(len(group), -1), axis=1)
-            year, slot = np.divmod(order[:, np.minimum(_PROBED_RANKS, order.shape[1] - 1)].ravel(), excess.shape[2])
-            units = np.array([placements[index] for index in group]).repeat(WIDTH, axis=0)
-            units = units.reshape(len(year), len(placements[group[0]]), 2)
-            variants = Variants(
-                np.hstack([np.tile(case.plants.node, (len(year), 1)), units[..., 0].astype(int)]),
-                np.hstack([np.tile(case.plants.rating_mva, (len(year), 1)), units[..., 1]]),
-            )
-            interval = self.interval_of_slot[slot]
-            problems = self.problems(placements[group[0]], year, interval, units[..., 1])
-            solution = solve_constrained(problems, variants=variants)
-            proven = np.where(solution.status == Status.INFEASIBLE.value, solution.excess, -1.0).reshape(-1, WIDTH)
-            broken = np.flatnonzero(proven.max(axis=1) > 0)
-            worst = proven.argmax(axis=1)[broken] + WIDTH * broken
-            found = (each[worst].tolist() for each in (year, interval, solution.limit, solution.excess))
-            violations |= zip(
-                [group[each] for each in broken.tolist()], map(Violation, *found, repeat(True)), strict=True
-            )
+        violations: dict[int, Violation] = {}
+        for indices in by_unit_count.values():
+            for group in (indices[start : start + size] for start in range(0, len(indices), size)):
+                found = self._probe_together([placements[index] for index in group], excess[group])
+                violations |= {group[position]: violation for position, violation in found.items()}
         return violations
 
-    def _trace(self, placement: Placement, import_mw: np.ndarray, q_share: np.ndarray) -> SetPoints:
-        """The unconstrained solve's set-points by slot. Converters at one node share their reactive power by their room."""
+    def _probe_together(self, placements: list[Placement], excess: np.ndarray) -> dict[int, Violation]:
+        """One call for placements with equally many units. Each fills the lanes of one block."""
+        plants, slots = self.case.plants, excess.shape[2]
+        worst_first = np.argsort(-excess.reshape(len(placements), -1), axis=1)
+        probed = worst_first[:, np.minimum(_PROBED_RANKS, worst_first.shape[1] - 1)]
+        year, slot = np.divmod(probed.ravel(), slots)
+        interval = self.interval_of_slot[slot]
+        units = np.array(placements).repeat(WIDTH, axis=0).reshape(len(year), len(placements[0]), 2)
+        nodes, sizes_mw = units[..., 0].astype(int), units[..., 1]
+        variants = Variants(
+            np.hstack([np.tile(plants.node, (len(year), 1)), nodes]),
+            np.hstack([np.tile(plants.rating_mva, (len(year), 1)), sizes_mw]),
+        )
+        solution = solve_constrained(self.problems(placements[0], year, interval, sizes_mw), variants=variants)
+        proven_excess = np.where(solution.status == Status.INFEASIBLE.value, solution.excess, -1.0).reshape(-1, WIDTH)
+        failed = np.flatnonzero(proven_excess.max(axis=1) > 0)
+        worst = proven_excess.argmax(axis=1)[failed] + WIDTH * failed
+        fields = (each[worst].tolist() for each in (year, interval, solution.limit, solution.excess))
+        return dict(zip(failed.tolist(), map(Violation, *fields, repeat(True)), strict=True))
+
+    def _set_points(self, placement: Placement, import_mw: np.ndarray, q_share: np.ndarray) -> SetPoints:
+        """The unconstrained optima by slot. Converters at one node share their reactive power by their headroom."""
         devices, plants = self.case.devices(placement, scheduled=False), len(self.case.plants.node)
         p_mw = self.schedule[:, self.interval_of_slot, None] * devices.rating_mva
         p_mw[..., :plants] = self.case.plant_mw[self.interval_of_slot]
         q_mvar = q_share[..., devices.node] * reactive_room_mvar(devices.rating_mva, p_mw) * devices.reactive
-        held = np.zeros((*import_mw.shape, len(self.case.section.held_nodes)))
-        return SetPoints(np.ones(import_mw.shape, dtype=bool), import_mw, p_mw, q_mvar, held)
+        held_q_mvar = np.zeros((*import_mw.shape, len(self.case.section.held_nodes)))
+        return SetPoints(np.ones(import_mw.shape, dtype=bool), import_mw, p_mw, q_mvar, held_q_mvar)
 
     def _solve_constrained(
-        self,
-        placement: Placement,
-        import_mw: np.ndarray,
-        excess: np.ndarray,
-        unsure: np.ndarray,
-        until: Until,
-        trace: SetPoints | None,
+        self, placement: Placement, import_mw: np.ndarray, excess: np.ndarray, until: Until, kept: SetPoints | None
     ) -> YearlyOperation:
-        """Solve the unsure problems under all limits, the likely worst first. `import_mw` and `trace` are changed."""
-        case, (year, slot) = self.case, np.nonzero(unsure)
-        rank = year * (until is not Until.ANY_VIOLATION)
-        # A problem on which the unconstrained solve diverged (NaN) may have no power flow at all, so it sorts last.
-        order = np.lexsort((-year, -excess[year, slot], rank))
-        year, slot, rank = year[order], slot[order], rank[order]
-        import_mw[unsure] = np.nan
-        cut = case.plants.curtailable
-        curtailed_mw, violation, by_ipopt = np.zeros((*import_mw.shape, cut.sum())), None, 0
+        """Solve the problems that near a limit under all limits. It changes `import_mw`, `[year, slot]`, and `kept`."""
+        case, curtailable = self.case, self.case.plants.curtailable
+        year, slot, rank = _likely_worst_first(excess, until)
+        import_mw[year, slot] = np.nan
+        curtailed_mw = np.zeros((*import_mw.shape, curtailable.sum()))
+        violation, by_ipopt = None, 0
         for part in (slice(start, start + _PROBLEMS_AT_ONCE) for start in range(0, len(year), _PROBLEMS_AT_ONCE)):
             at, interval = (year[part], slot[part]), self.interval_of_slot[slot[part]]
             problems = self.problems(placement, year[part], interval)
-            solution = solve_intervals(problems, self.engine, None if trace else rank[part])
-            optimal = solution.status == Status.OPTIMAL.value
-            import_mw[at] = np.where(optimal | bool(trace), solution.import_mw[:, 0], np.nan)
-            curtailed_mw[at] = case.curtailed_mw(solution.p_mw[:, 0], interval)[:, cut]
+            solution = solve_intervals(problems, self.engine, None if kept else rank[part])
+            is_optimal = solution.status == Status.OPTIMAL.value
+            import_mw[at] = solution.import_mw[:, 0] if kept else np.where(is_optimal, solution.import_mw[:, 0], np.nan)
+            curtailed_mw[at] = case.curtailed_mw(solution.p_mw[:, 0], interval)[:, curtailable]
             by_ipopt += int(solution.by_ipopt.sum())
-            if trace:
-                trace.feasible[at], trace.held_q_mvar[at] = optimal, solution.held_q_mvar[:, 0]
-                trace.p_mw[at], trace.q_mvar[at] = solution.p_mw[:, 0], solution.q_mvar[:, 0]
+            if kept:
+                kept.feasible[at] = is_optimal
+                kept.p_mw[at] = solution.p_mw[:, 0]
+                kept.q_mvar[at] = solution.q_mvar[:, 0]
+                kept.held_q_mvar[at] = solution.held_q_mvar[:, 0]
             if violation is None and (failed := first_failure(solution, rank[part])) is not None:
                 violation = Violation.of(solution, failed, year[part][failed], interval[failed])
-            if violation and not trace:
+            if violation and not kept:
                 break
-        slots = self._slot_of
-        curtailed_mwh = case.prices.hours @ curtailed_mw[:, slots]
-        cost = case.prices.yearly_cost(import_mw[:, slots]) + curtailed_mwh @ case.curtailment_price[cut]
-        if trace:
-            cost[~trace.feasible.all(axis=1)] = np.nan
-            trace = SetPoints(*(each[:, slots] for each in trace))
-        return YearlyOperation(cost, violation, by_ipopt, trace, curtailed_mwh=curtailed_mwh.sum(axis=1))
+        curtailed_mwh = case.prices.hours @ curtailed_mw[:, self._slot_of]
+        cost = case.prices.yearly_cost(import_mw[:, self._slot_of])
+        cost += curtailed_mwh @ case.curtailment_price[curtailable]
+        if kept:
+            cost[~kept.feasible.all(axis=1)] = np.nan
+            kept = SetPoints(*(each[:, self._slot_of] for each in kept))
+        return YearlyOperation(cost, violation, by_ipopt, kept, curtailed_mwh.sum(axis=1))
+
+
+def _nears_a_limit(excess: np.ndarray) -> np.ndarray:
+    """Also true where the unconstrained solve has given no number."""
+    return ~(excess < -_GUARD)
+
+
+def _likely_worst_first(excess: np.ndarray, until: Until) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The year, the slot and the engine's rank of each problem that nears a limit, in the order to solve them."""
+    year, slot = np.nonzero(_nears_a_limit(excess))
+    rank = np.zeros_like(year) if until is Until.ANY_VIOLATION else year
+    # A problem on which the unconstrained solve diverged (NaN) may have no power flow at all, so it sorts last.
+    order = np.lexsort((-year, -excess[year, slot], rank))
+    return year[order], slot[order], rank[order]

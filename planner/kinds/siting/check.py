@@ -1,6 +1,7 @@
 """`planner check` for a siting study: the network without storage, the candidates, and the size of the run."""
 
 import time
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -42,6 +43,8 @@ def check(study: SitingStudy, options: RunOptions) -> Check:
         f"It will be solved by {way}, in roughly {_duration(model, scope, options.workers)} "
         f"on {options.workers} cores.",
     ]
+    if inputs.calendar:
+        lines.append(f"The leaders are then operated on all {len(inputs.calendar.names)} days, which adds to that time.")
     tables = {"candidates": scope.candidates, "without_storage": without_storage}
     return Check(lines, tables, inputs.notes, inputs.warnings)
 
@@ -51,8 +54,8 @@ def _first_violation(model: OperatingModel, future: int) -> str:
     found = []
     for by_future in model.conditions:
         conditions = by_future[future]
-        if violation := Operator(conditions).outcome(Assets((), ()), Until.FIRST_VIOLATION).violation:
-            found.append((conditions, violation))
+        operator = Operator(replace(conditions, until=Until.FIRST_VIOLATION))
+        found += [(conditions, violation) for violation in operator.operate(Assets(())).violations]
     if not found:
         return "no limit breaks"
     return Reasons(model.inputs).text(*min(found, key=lambda pair: pair[1].year))
@@ -91,8 +94,8 @@ def _random_task(
     buses = sorted(generator.choice(space.buses, min(space.max_units, len(space.buses)), replace=False).tolist())
     count = 1 if model.schedule is None else _SIZINGS_TIMED_TOGETHER
     sizings = generator.choice(space.sizes_mw, (count, len(buses))).tolist()
-    upgrades = tuple(range(space.upgrades))
-    alternatives = [Alternative(tuple(zip(buses, sizes, strict=True)), upgrades) for sizes in sizings]
+    alternatives = [Alternative(tuple(zip(buses, sizes, strict=True))) for sizes in sizings]
     section = network.section_of(buses[0])
     conditions = model.conditions[section][generator.integers(len(model.inputs.futures))]
-    return conditions, [parts_of(each, network)[section] for each in alternatives]
+    placements = [parts_of(each, network)[section].placement for each in alternatives]
+    return conditions, [Assets(placement, (), model.wear_prices_per_mwh[0]) for placement in placements]

@@ -21,7 +21,9 @@ from planner.kinds.siting.output import findings, plan_tables
 from planner.kinds.siting.output.detail import Details
 from planner.kinds.siting.output.record import Answer, siting_record
 from planner.kinds.siting.plans.alternatives import Alternative, parse_label
-from planner.kinds.siting.plans.costs import Pricer
+from planner.appraisal.calendar import calendar_details, calendar_findings
+from planner.kinds.siting.plans.calendar import CalendarCheck
+from planner.kinds.siting.plans.costs import Costs, Pricer
 from planner.kinds.siting.plans.ranking import Ranked, rank_alternatives
 from planner.kinds.siting.plans.scope import Scope, scope_of
 from planner.kinds.siting.plans.section_plans import SectionPlanner
@@ -38,31 +40,44 @@ def run(study: SitingStudy, options: RunOptions) -> Record:
     scope = scope_of(model)
     with open_store(options.work_folder) as store, open_pool(options) as pool:
         pricer = Pricer(SectionPlanner(model, Ledger(pool, store, options.progress)))
-        ranked = rank_alternatives(pricer, scope)
-    return siting_record(_answer(model.inputs, scope, ranked), Details(pricer))
+        calendar = CalendarCheck(pricer) if model.inputs.calendar else None
+        ranked = rank_alternatives(pricer, scope, calendar)
+    answer = _with_calendar(_answer(model.inputs, scope, ranked), ranked.typical, pricer, calendar)
+    return siting_record(answer, Details(pricer, calendar), options)
 
 
 def evaluate(study: SitingStudy, label: str, future: str | None, options: RunOptions) -> Record:
     """Operate one alternative, on any buses, in every interval."""
     inputs = resolve_inputs(study)
-    model = OperatingModel(inputs, options.engine)
+    model = OperatingModel(inputs, options.engine, names_first_year=True)
     warm_up(model, options.progress)
     alternative = _alternative_of(inputs, label)
     futures = select_future(study, inputs.future_names, future)
-    operators: dict[Conditions, Operator] = {}
-
-    def in_full(tasks: Iterable[Task]) -> Iterator[tuple[Task, list[OperatedYears]]]:
-        for conditions, assets in tasks:
-            operator = operators[conditions] = Operator(conditions)
-            yield (conditions, assets), [operator.outcome(each, Until.END) for each in assets]
-
-    pricer = Pricer(SectionPlanner(model, Ledger(in_full, None, options.progress)), futures)
-    costs = pricer.costs([alternative], f"Operating {label}")
+    with open_pool(options) as pool:
+        pricer = Pricer(SectionPlanner(model, Ledger(pool, None, options.progress)), futures)
+        costs = typical = pricer.costs([alternative], f"Operating {label}")
+        calendar = CalendarCheck(pricer) if inputs.calendar else None
+        if calendar:
+            calendar.priced.append(alternative.units)
+            costs = calendar.corrected(typical)
     costs = replace(costs, matrix=replace(costs.matrix, baseline=None))
     tables = {"upgrades": plan_tables.upgrades_table(inputs, costs, [0], None)} if alternative.upgrades else {}
     sentences = findings.dispatch_hint(inputs) if costs.failures and alternative.units else []
     answer = Answer(costs, costs.matrix.decide(study.seed), [0], sentences, tables, keeps_all_days=True)
-    return siting_record(answer, Details(pricer, operators))
+    return siting_record(_with_calendar(answer, typical, pricer, calendar), Details(pricer, calendar), options)
+
+
+def _with_calendar(answer: Answer, typical: Costs, pricer: Pricer, calendar: CalendarCheck | None) -> Answer:
+    """The answer with what was checked on the calendar, if anything."""
+    matrix, inputs = answer.costs.matrix, pricer.inputs
+    if calendar:
+        checked = calendar_details(calendar.pricer.inputs.days, typical.matrix, matrix, calendar.days_added)
+    elif inputs.days.is_calendar:
+        checked = calendar_details(inputs.days, None, matrix)
+    else:
+        return answer
+    sentences = calendar_findings(checked, matrix, inputs.study.currency)
+    return replace(answer, findings=sentences + answer.findings, details=answer.details | {"calendar": checked})
 
 
 def _alternative_of(inputs: SitingInputs, label: str) -> Alternative:
@@ -80,6 +95,7 @@ def _answer(inputs: SitingInputs, scope: Scope, ranked: Ranked) -> Answer:
     sentences: list[str] = []
     if inputs.reinforcements and winners:
         tables["upgrades"], sentences = _wires_against_storage(inputs, ranked)
+    sentences += findings.forcing_findings(inputs, ranked)
     sentences += findings.scope_findings(inputs, scope, ranked.solved, len(costs.alternatives), bool(winners))
     if winners:
         sentences += findings.edge_findings(scope.space, costs.alternatives[winners[0]])

@@ -31,6 +31,8 @@ class SitingStorage(Storage):
 
     @model_validator(mode="after")
     def _check_window(self) -> Self:
+        if self.wear_cost_per_mwh and self.dispatch == "analytic":
+            raise KeyProblem("wear_cost_per_mwh", 'the analytic schedule ignores wear. Set dispatch = "network".')
         if self.discharge_hours and self.dispatch == "network":
             raise KeyProblem("discharge_hours", 'dispatch = "network" chooses its own hours. Remove this key.')
         if self.discharge_hours and (self.discharge_hours[1] - self.discharge_hours[0]) % 24 == 0:
@@ -74,7 +76,7 @@ class Alternatives(Table):
 
 
 class Upgrade(Table):
-    """A reinforcement that may be built, in the first year that a future needs it."""
+    """A reinforcement that may be built. Each future builds it in the year of least cost, or never."""
 
     name: str = Field(pattern=r"^[^+\s]([^+]{0,98}[^+\s])?$")
     """Names it in alternatives, as `upgrade:NAME`. No plus sign."""

@@ -1,6 +1,6 @@
-"""One section of the grid in one future, over the whole horizon. Its intervals are the steps of all typical days."""
+"""A case: one section of the grid in one future, over some years. Its intervals are the steps of all its days."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from enum import Enum, auto
 from typing import NamedTuple
 
@@ -18,22 +18,25 @@ class Until(Enum):
 
     ANY_VIOLATION = auto()  # the verdict is all that matters
     FIRST_VIOLATION = auto()  # find the first year that fails, and solve those before it
-    END = auto()  # solve everything
+    END = auto()  # solve everything, and keep the set-points
 
 
 @dataclass(frozen=True)
 class Prices:
     """What the exchange with the grid costs."""
 
-    hours: np.ndarray  # [interval]: of a year
+    hours: np.ndarray  # [interval]: the hours of a year that each stands for
     energy: np.ndarray  # [interval]: per MWh
     export: np.ndarray | None  # None where export earns the import price
-    energy_factor: np.ndarray  # [year]
-    peak: np.ndarray  # [year, peak]: per MW
-    peak_intervals: np.ndarray  # [peak, interval]: true or false
+    energy_factor: np.ndarray  # [year]: multiplies both
+    peak: np.ndarray  # [year, peak]: the demand charge per MW
+    peak_intervals: np.ndarray  # [peak, interval]: whether the interval counts towards the peak
 
     def yearly_cost(self, import_mw: np.ndarray) -> np.ndarray:
-        """The bill, `[..., year]`, for imports `[..., year, interval]`."""
+        """The bill, `[..., year]`, for imports `[..., year, interval]` (equation 4 of the siting method).
+
+        bill = energy_factor * sum(hours * price * import) + sum(peak price * highest import among its intervals)
+        """
         price = self.energy if self.export is None else np.where(import_mw > 0, self.energy, self.export)
         # One memory order makes the sum, to the last bit, independent of how placements are grouped.
         cost = np.multiply(import_mw, price * self.hours, order="C").sum(axis=-1) * self.energy_factor
@@ -57,19 +60,34 @@ class Case:
     prices: Prices
     max_import_mw: float
 
+    @property
+    def years(self) -> int:
+        """How many years it has."""
+        return len(self.load_factor)
+
+    @property
+    def days(self) -> int:
+        """How many days each year has."""
+        return len(self.load_mva) // self.steps_per_day
+
+    def in_years(self, years: slice) -> "Case":
+        """The same case with only these years."""
+        prices = replace(self.prices, energy_factor=self.prices.energy_factor[years], peak=self.prices.peak[years])
+        return replace(self, load_factor=self.load_factor[years], prices=prices)
+
     def devices(self, placement: Placement, scheduled: bool) -> Devices:
-        """The plants, then the batteries."""
-        plants, units = self.plants, len(placement)
+        """The plants, then the batteries. `scheduled` says whether the OPF sets the batteries' active power."""
+        plants, batteries = self.plants, len(placement)
         return Devices(
             node=np.array([*plants.node, *(node for node, _ in placement)], dtype=int),
             rating_mva=np.array([*plants.rating_mva, *(mw for _, mw in placement)], dtype=float),
-            reactive=np.array([*plants.reactive, *[True] * units], dtype=bool),
-            curtailable=np.array([*plants.curtailable, *[False] * units], dtype=bool),
-            scheduled=np.array([*plants.scheduled, *[scheduled] * units], dtype=bool),
+            reactive=np.array([*plants.reactive, *[True] * batteries], dtype=bool),
+            curtailable=np.array([*plants.curtailable, *[False] * batteries], dtype=bool),
+            scheduled=np.array([*plants.scheduled, *[scheduled] * batteries], dtype=bool),
         )
 
     def injection_mva(self, year: np.ndarray, interval: np.ndarray) -> np.ndarray:
-        """The fixed power at every node, for years and intervals that broadcast."""
+        """The fixed power at every node, `[..., node]`, for years and intervals that broadcast."""
         return self.load_mva[interval] * self.load_factor[year][..., None] + self.other_mva[interval]
 
     def curtailed_mw(self, p_mw: np.ndarray, interval: np.ndarray) -> np.ndarray:
@@ -88,13 +106,13 @@ class Violation(NamedTuple):
 
     @classmethod
     def of(cls, solution: Solution, index: int, year: int, first_interval: int) -> "Violation":
-        """The violation in one problem of a solution."""
+        """The violation in one problem of a solution, which starts at `first_interval` of that year."""
         return cls(
-            int(year),
-            int(first_interval + solution.interval[index]),
-            int(solution.limit[index]),
-            float(solution.excess[index]),
-            bool(solution.status[index] == Status.INFEASIBLE.value),
+            year=int(year),
+            interval=int(first_interval + solution.interval[index]),
+            limit=int(solution.limit[index]),
+            excess=float(solution.excess[index]),
+            proven=bool(solution.status[index] == Status.INFEASIBLE.value),
         )
 
 
@@ -105,15 +123,17 @@ class SetPoints(NamedTuple):
     import_mw: np.ndarray
     p_mw: np.ndarray  # [..., device]
     q_mvar: np.ndarray
-    held_q_mvar: np.ndarray
+    held_q_mvar: np.ndarray  # [..., node that holds its voltage]
 
 
 class YearlyOperation(NamedTuple):
-    """A placement's years in one case."""
+    """How a placement fares in the years of one case."""
 
     cost: np.ndarray  # [year]: energy, demand charges and curtailment; NaN where infeasible or not solved
     violation: Violation | None = None
     by_ipopt: int = 0  # problems that Ipopt solved
     trace: SetPoints | None = None  # only for `Until.END`
-    drawn_h: np.ndarray | None = None  # [battery, year]: energy drawn per MW of rating, where the OPF schedules it
     curtailed_mwh: np.ndarray | None = None  # [year]; None where no plant was at risk of it
+    # These two only where the OPF schedules the batteries:
+    drawn_h: np.ndarray | None = None  # [battery, year]: MWh drawn from store per MW of rating
+    stored_mwh: np.ndarray | None = None  # [year, interval, battery]: at the end of each interval; for `Until.END`

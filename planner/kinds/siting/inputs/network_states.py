@@ -9,7 +9,7 @@ import numpy as np
 
 from networks.errors import NetworkError
 from networks.sections import Section, split
-from networks.upgrade import branches_of, reinforce
+from networks.upgrade import branches_of, reinforce_all
 from planner.kinds.siting.inputs.feeder import Feeder, feeder_with_net
 from planner.kinds.siting.inputs.investments import Reinforcement, Upgrades
 from planner.kinds.siting.study import SitingStudy
@@ -28,7 +28,7 @@ class NetworkStates:
     with `whole`, for a limit or a price on the total import, or if one reinforcement changes several sections.
 
     `sections[number]` is a section as it is today. `states[number][built]` is that section with the reinforcements
-    `built` in service, for every set of them that can stand together, the cheapest set first.
+    `built` in service, for every set of them that can stand together, the smaller sets first.
     """
 
     def __init__(
@@ -78,11 +78,10 @@ class NetworkStates:
 
     def _reinforced_feeder(self, built: Upgrades) -> Feeder:
         net = copy.deepcopy(self._feeder.net)
-        for upgrade in built:
-            try:
-                reinforce(net, **self._reinforcements[upgrade].change)
-            except NetworkError as error:
-                raise self._error(upgrade, str(error)) from None
+        try:
+            reinforce_all(net, [self._reinforcements[upgrade].change for upgrade in built])
+        except NetworkError as error:
+            raise self._error(built[-1], str(error)) from None  # each was first tried alone
         return feeder_with_net(self._feeder, self._study, net)
 
     def _reinforced_sections(self, built: Upgrades) -> list[Section]:
@@ -120,7 +119,7 @@ class NetworkStates:
         own = [upgrade for upgrade, section in enumerate(self.section_of_upgrade) if section == number]
         possible = [built for built in subsets(own) if built and self._can_stand_together(built)]
         states: dict[Upgrades, Section] = {(): today}
-        for built in sorted(possible, key=lambda built: sum(self._reinforcements[each].cost for each in built)):
+        for built in possible:
             sections = self._reinforced_sections(built)
             # The first section carries the whole network's no-load import, but a change belongs to the one upgraded.
             change_mw = sections[0].no_load_import_mw - self.sections[0].no_load_import_mw

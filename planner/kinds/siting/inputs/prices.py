@@ -1,5 +1,7 @@
 """A siting study's prices and hours, as the solvers take them."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from planner.kinds.siting.study import SitingStudy
@@ -51,6 +53,11 @@ def prices_in(study: SitingStudy, days: Days, future: Future) -> Prices:
         peak=np.outer(future.price_growth_factors(study.horizon), list(charges.values())),
         peak_intervals=peak_days.repeat(days.steps, axis=1),
     )
+
+
+def without_demand_charges(prices: Prices) -> Prices:
+    """The energy prices alone."""
+    return replace(prices, peak=prices.peak[:, :0], peak_intervals=prices.peak_intervals[:0])
 
 
 def discharge_window(study: SitingStudy, days: Days) -> np.ndarray | None:

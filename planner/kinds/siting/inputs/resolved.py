@@ -1,11 +1,11 @@
 """All inputs of a siting study, read and checked."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from networks.grid import Grid
-from planner.kinds.siting.inputs.feeder import Converter, Feeder, resolve_feeder
+from planner.kinds.siting.inputs.feeder import Converter, Feeder, feeder_on, resolve_feeder
 from planner.kinds.siting.inputs.investments import Reinforcement
 from planner.kinds.siting.inputs.network_states import NetworkStates
 from planner.kinds.siting.inputs.prices import depends_on_total_import, price_notes
@@ -14,6 +14,7 @@ from planner.series.days import Days
 from planner.study.common import probabilities_of
 from planner.uncertainty.futures import drawn_futures, drawn_futures_notes
 
+_MOST_CALENDAR_VALUES = 30_000_000  # some 2 GB while it is operated
 _OVERSIZED = 3  # times anything that the network carries
 
 
@@ -26,6 +27,8 @@ class SitingInputs:
     futures: list[SitingFuture]
     reinforcements: list[Reinforcement]
     network: NetworkStates
+    calendar: Days | None  # every day of the data, where typical days stand for it and leaders are checked on it
+    year_of_prices: np.ndarray  # [day, step]: per MWh, of all days of the data
     notes: list[str]  # what was inferred or is not modelled
     warnings: list[str]  # likely slips
 
@@ -59,6 +62,10 @@ class SitingInputs:
         """In the order of the study."""
         return [each.name for each in self.reinforcements]
 
+    def on(self, days: Days) -> "SitingInputs":
+        """The same study on other days, such as its calendar."""
+        return replace(self, feeder=feeder_on(self.feeder, self.study, days), calendar=None)
+
     def plants(self, section: int, future: int) -> list[Converter]:
         """The generators that the OPF controls in a section. A future may lack the plants that the study adds."""
         named = self.futures[future].generators
@@ -77,7 +84,24 @@ def resolve_inputs(study: SitingStudy) -> SitingInputs:
     warnings = [*feeder.warnings, *_size_warnings(study, feeder)]
     reinforcements = [Reinforcement.of(upgrade) for upgrade in study.upgrades]
     network = NetworkStates(study, feeder, reinforcements, whole=depends_on_total_import(study, feeder.days))
-    return SitingInputs(study, feeder, futures, reinforcements, network, notes, warnings)
+    calendar = feeder.days.calendar if study.typical_days.check_calendar else None
+    if calendar and (warning := _too_large_warning(feeder, calendar)):
+        calendar = None
+        warnings.append(warning)
+    year_of_prices = np.asarray((feeder.days.year or feeder.days).price)
+    return SitingInputs(study, feeder, futures, reinforcements, network, calendar, year_of_prices, notes, warnings)
+
+
+def _too_large_warning(feeder: Feeder, calendar: Days) -> str | None:
+    width = max(len(feeder.grid.node_label), len(feeder.grid.injections.node))
+    intervals = len(calendar.names) * calendar.steps
+    if intervals * width <= _MOST_CALENDAR_VALUES:
+        return None
+    return (
+        f"The winners were NOT checked on the calendar, and may break a limit on days that the typical ones leave out: "
+        f"{intervals:,} intervals of {width:,} buses or elements are over the limit of {_MOST_CALENDAR_VALUES:,} "
+        "values. Use a longer typical_days.step_minutes, a shorter series or a part of the network."
+    )
 
 
 def _size_warnings(study: SitingStudy, feeder: Feeder) -> list[str]:

@@ -5,14 +5,17 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from planner.appraisal.wear import wear_prices_per_mwh
+from planner.series.days import Days
 from planner.common.words import clock
 from planner.kinds.siting.inputs.feeder import Converter
 from planner.kinds.siting.inputs.investments import Upgrades
-from planner.kinds.siting.inputs.prices import prices_in
+from planner.kinds.siting.inputs.prices import prices_in, without_demand_charges
 from planner.kinds.siting.inputs.resolved import SitingInputs
-from planner.kinds.siting.operation.schedule import shared_schedule
+from planner.kinds.siting.operation.schedule import SharedSchedule, shared_schedule
 from planner.kinds.siting.study import SitingStorage
-from solvers.opf.problem.case import Case
+from solvers.opf.network_aware import DayOrder
+from solvers.opf.problem.case import Case, Until
 from solvers.opf.problem.problems import Devices
 
 # Rough core time for one node in one interval. It only sizes tasks and tells enumeration from search.
@@ -32,7 +35,14 @@ class Conditions:
     schedule: np.ndarray | None  # [year, interval]: the analytic schedule; None under network dispatch
     day_names: tuple[str, ...]
     days_per_year: float
+    day_order: DayOrder
+    until: Until  # how far to go after a violation
     engine: str
+
+    @property
+    def health_follows_dispatch(self) -> bool:
+        """Whether a battery's usable energy depends on how the OPF has run it in earlier years."""
+        return self.schedule is None and self.storage.ageing is not None
 
     @property
     def today(self) -> Case:
@@ -42,7 +52,7 @@ class Conditions:
     @property
     def years(self) -> int:
         """The length of the horizon."""
-        return len(self.today.load_factor)
+        return self.today.years
 
     @property
     def nominal_seconds(self) -> float:
@@ -58,16 +68,47 @@ class Conditions:
 
 
 class OperatingModel:
-    """A study's inputs as the solvers take them. `conditions[section][future]` is what the workers need."""
+    """A study's inputs as the solvers take them. `conditions[section][future]` is what the workers need.
 
-    def __init__(self, inputs: SitingInputs, engine: str) -> None:
-        study = inputs.study
+    With `names_first_year`, a violation always lies in the first year that fails, which takes longer to find.
+    `stretch_of` is the calendar's model and the positions in it, if these days are a stretch of it.
+    """
+
+    def __init__(
+        self,
+        inputs: SitingInputs,
+        engine: str,
+        names_first_year: bool = False,
+        stretch_of: "tuple[OperatingModel, np.ndarray] | None" = None,
+    ) -> None:
         self.inputs = inputs
         self.engine = engine
+        self._names_first_year = names_first_year
+        self._day_order = DayOrder.STRETCH if stretch_of else _day_order(inputs)
         self.days_per_year = float(inputs.days.count.sum())
-        self.schedule = shared_schedule(study, inputs.days) if study.storage.dispatch == "analytic" else None
-        self.prices = [prices_in(study, inputs.days, future) for future in inputs.futures]
+        self.schedule: SharedSchedule | None = None
+        self.wear_prices_per_mwh: tuple[float, ...] = (0.0,)
+        if inputs.study.storage.dispatch == "network":
+            self.wear_prices_per_mwh = wear_prices_per_mwh(inputs.study.storage, inputs.year_of_prices)
+        elif stretch_of:
+            calendar, days = stretch_of
+            assert calendar.schedule is not None
+            self.schedule = calendar.schedule.on_days(days, inputs.days.steps)
+        else:
+            self.schedule = shared_schedule(inputs.study, inputs.days)
+        self.prices = [prices_in(inputs.study, inputs.days, future) for future in inputs.futures]
+        if stretch_of:
+            self.prices = [without_demand_charges(prices) for prices in self.prices]
         self.conditions = [self._conditions_of(section) for section in range(len(inputs.network.sections))]
+
+    def on(self, days: Days) -> "OperatingModel":
+        """The same study on other days."""
+        return OperatingModel(self.inputs.on(days), self.engine, self._names_first_year)
+
+    def on_stretch(self, positions: np.ndarray) -> "OperatingModel":
+        """The same study on a few of its days that follow each other, to give only a verdict."""
+        inputs = self.inputs.on(self.inputs.days.some(positions))
+        return OperatingModel(inputs, self.engine, self._names_first_year, stretch_of=(self, positions))
 
     def _conditions_of(self, section: int) -> list[Conditions]:
         inputs, study = self.inputs, self.inputs.study
@@ -75,6 +116,8 @@ class OperatingModel:
         other_mva = self._power_by_node(section, ~inputs.feeder.is_load)
         import_limit_mw = study.network.max_import_mw
         storage = _without_costs(study.storage)
+        if self._day_order is DayOrder.STRETCH:
+            storage = storage.model_copy(update={"ageing": None})  # it may discard only what even a new battery fails
         schedule = None if self.schedule is None else self.schedule.power_share
         conditions = []
         for number, future in enumerate(inputs.futures):
@@ -94,9 +137,24 @@ class OperatingModel:
             )
             cases = {built: replace(today, section=state) for built, state in inputs.network.states[section].items()}
             conditions.append(
-                Conditions(section, cases, storage, schedule, inputs.days.names, self.days_per_year, self.engine)
+                Conditions(
+                    section=section,
+                    cases=cases,
+                    storage=storage,
+                    schedule=schedule,
+                    day_names=inputs.days.names,
+                    days_per_year=self.days_per_year,
+                    day_order=self._day_order,
+                    until=self._until(len(cases), storage),
+                    engine=self.engine,
+                )
             )
         return conditions
+
+    def _until(self, states: int, storage: SitingStorage) -> Until:
+        """Any one violation settles a verdict, unless earlier years bear on the timing or on the batteries' health."""
+        years_matter = states > 1 or (self.schedule is None and storage.ageing is not None)
+        return Until.FIRST_VIOLATION if years_matter or self._names_first_year else Until.ANY_VIOLATION
 
     def _power_by_node(self, section: int, chosen: np.ndarray) -> np.ndarray:
         """The sum of the chosen injections at each node of a section, `[interval, node]`, in MVA."""
@@ -116,6 +174,12 @@ class OperatingModel:
             curtailable=np.array([each.curtailment_price is not None for each in plants], dtype=bool),
             scheduled=np.zeros(len(plants), dtype=bool),
         )
+
+
+def _day_order(inputs: SitingInputs) -> DayOrder:
+    if inputs.days.is_calendar:
+        return DayOrder.CALENDAR
+    return DayOrder.REPEATED if inputs.calendar is None else DayOrder.SAMPLED
 
 
 def _without_costs(storage: SitingStorage) -> SitingStorage:

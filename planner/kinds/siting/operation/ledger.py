@@ -7,7 +7,7 @@ import numpy as np
 from planner.common.progress import Progress
 from planner.kinds.siting.operation.conditions import Conditions
 from planner.kinds.siting.operation.pool import Runner, Task
-from planner.kinds.siting.operation.store import Store, digest_of
+from planner.kinds.siting.operation.store import Digests, Store
 from planner.kinds.siting.operation.years import Assets, OperatedYears
 
 _SECONDS_PER_TASK = 0.1
@@ -22,6 +22,7 @@ class Ledger:
         self._run = run
         self._store = store
         self._progress = progress or Progress()
+        self._digests = Digests()
         self._digest: dict[Conditions, str] = {}
         self._first_with_digest: dict[str, Conditions] = {}
         self._known: dict[str, dict[Assets, OperatedYears]] = {}
@@ -31,7 +32,7 @@ class Ledger:
     def shared(self, conditions: Conditions) -> Conditions:
         """The one object that stands for all conditions equal to these. Futures often differ in one section only."""
         if conditions not in self._digest:
-            digest = self._digest[conditions] = digest_of(conditions)
+            digest = self._digest[conditions] = self._digests.of(conditions)
             if digest not in self._known:
                 self._first_with_digest[digest] = conditions
                 self._known[digest] = self._saved(digest)
@@ -85,7 +86,7 @@ def _tasks(missing: Wanted) -> Iterator[Task]:
         start = 0
         while start < len(assets):
             seconds = float(np.clip(seconds_left / 4, _SECONDS_PER_TASK / 10, _SECONDS_PER_TASK))
-            count = max(1, int(seconds / conditions.nominal_seconds)) * len(conditions.cases)
+            count = max(1, int(seconds / conditions.nominal_seconds))
             part = assets[start : start + count]
             yield conditions, part
             start += len(part)

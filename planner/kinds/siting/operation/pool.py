@@ -23,7 +23,7 @@ Runner = Callable[[Iterable[Task]], Iterator[tuple[Task, list[OperatedYears]]]]
 
 @contextmanager
 def open_pool(options: RunOptions) -> Iterator[Runner]:
-    """Yields a function that runs tasks and gives each with its outcomes, in any order."""
+    """Yields a function that runs tasks and gives each with how its assets fare, in any order."""
     with ExitStack() as stack:
         _collect_garbage_seldom(stack)
         if options.client is not None:
@@ -82,11 +82,11 @@ def _dask_runner(options: RunOptions, stack: ExitStack) -> Runner:
     remote: dict[Conditions, Any] = {}
 
     def submit(task: Task) -> Any:
-        conditions, all_assets = task
+        conditions, assets = task
         if conditions not in remote:
             # A task, unlike scattered data, can be run again when its worker is lost.
             remote[conditions] = client.submit(_unpickled, pickle.dumps(conditions), code_digest(), pure=False)
-        return client.submit(_operate_remotely, remote[conditions], pickle.dumps(all_assets), code_digest(), pure=False)
+        return client.submit(_operate_remotely, remote[conditions], pickle.dumps(assets), code_digest(), pure=False)
 
     def run(tasks: Iterable[Task]) -> Iterator[tuple[Task, list[OperatedYears]]]:
         try:
@@ -106,5 +106,5 @@ def _unpickled(content: bytes, digest: str) -> Any:
     return pickle.loads(content)
 
 
-def _operate_remotely(conditions: Conditions, all_assets: bytes, digest: str) -> list[OperatedYears]:
-    return operate(conditions, _unpickled(all_assets, digest))
+def _operate_remotely(conditions: Conditions, assets: bytes, digest: str) -> list[OperatedYears]:
+    return operate(conditions, _unpickled(assets, digest))

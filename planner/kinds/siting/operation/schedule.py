@@ -19,6 +19,12 @@ class SharedSchedule(NamedTuple):
     power_share: np.ndarray  # [year, interval]: of the rating, discharge positive
     wear: Wear
 
+    def on_days(self, positions: np.ndarray, steps_per_day: int) -> "SharedSchedule":
+        """The part of the schedule that falls on these days."""
+        years = len(self.power_share)
+        by_day = self.power_share.reshape(years, -1, steps_per_day)
+        return self._replace(power_share=by_day[:, positions].reshape(years, -1))
+
 
 def shared_schedule(study: SitingStudy, days: Days) -> SharedSchedule:
     """The schedule of each year, at the health that the cycles of earlier years leave.

@@ -26,69 +26,74 @@ from solvers.simd.jit import source_digest
 _SECONDS_BETWEEN_COMMITS = 1.0
 
 
-def digest_of(conditions: Conditions) -> str:
-    """The same for scenes that are equal and operated by the same code."""
-    digest = hashlib.sha256(code_digest().encode())
-    for part in _parts(conditions):
-        digest.update(part)
-    return digest.hexdigest()
-
-
 @cache
 def code_digest() -> str:
-    """Changes with any code that operates a conditions."""
+    """Changes with any code that operates assets."""
     files = (__file__, years.__file__, economics.__file__, sections.__file__)
     text = source_digest() + "".join(Path(file).read_text(encoding="utf-8") for file in files)
     return hashlib.sha256(text.encode()).hexdigest()
 
 
-def _parts(value: Any) -> Iterator[bytes]:
-    if is_dataclass(value):
-        value = [getattr(value, field.name) for field in fields(value)]
-    elif isinstance(value, Mapping):
-        value = list(value.items())
-    elif issparse(value):
-        value = [value.shape, value.indptr, value.indices, value.data]
-    if isinstance(value, np.ndarray):
-        yield f"{value.dtype}{value.shape}".encode()
-        yield value.tobytes()
-    elif isinstance(value, list | tuple):
-        yield f"[{len(value)}".encode()
-        for each in value:
-            yield from _parts(each)
-    else:
-        yield f"{value!r},".encode()
+class Digests:
+    """Digests of conditions: the same for those that are equal and operated by the same code."""
+
+    def __init__(self) -> None:
+        # Futures and network states share a calendar's large arrays. Keeping each array keeps its id unique.
+        self._of_array: dict[int, tuple[np.ndarray, bytes]] = {}
+
+    def of(self, conditions: Conditions) -> str:
+        """The digest as text."""
+        digest = hashlib.sha256(code_digest().encode())
+        for part in self._parts(conditions):
+            digest.update(part)
+        return digest.hexdigest()
+
+    def _parts(self, value: Any) -> Iterator[bytes]:
+        if is_dataclass(value):
+            value = [getattr(value, field.name) for field in fields(value)]
+        elif isinstance(value, Mapping):
+            value = list(value.items())
+        elif issparse(value):
+            value = [value.shape, value.indptr, value.indices, value.data]
+        if isinstance(value, np.ndarray):
+            if id(value) not in self._of_array:
+                self._of_array[id(value)] = value, hashlib.sha256(value.tobytes()).digest()
+            yield f"{value.dtype}{value.shape}".encode() + self._of_array[id(value)][1]
+        elif isinstance(value, list | tuple):
+            yield f"[{len(value)}".encode()
+            for each in value:
+                yield from self._parts(each)
+        else:
+            yield f"{value!r},".encode()
 
 
 class Store:
-    """Outcomes by conditions and assets, in an SQLite database."""
+    """Years of operation in an SQLite database, a row for each task."""
 
     def __init__(self, database: sqlite3.Connection) -> None:
-        self._database, self._committed = database, time.monotonic()
+        self._database = database
+        self._committed = time.monotonic()
 
     def load(self, digest: str) -> dict[Assets, OperatedYears]:
-        """All that is known of a conditions."""
+        """All that was operated under the conditions with this digest."""
         known = {}
-        for text, blob in self._database.execute(
-            "SELECT outcomes, costs FROM operated WHERE conditions = ?", (digest,)
-        ):
-            rows = json.loads(text)
-            for row, cost in zip(rows, np.frombuffer(blob).reshape(len(rows), -1), strict=True):
-                placement, upgrades, violation, built_year, cycles, by_ipopt = row
-                assets = Assets(tuple((node, mw) for node, mw in placement), tuple(upgrades))
-                known[assets] = OperatedYears(
-                    cost, violation and Violation(*violation), tuple(built_year), cycles and np.array(cycles), by_ipopt
-                )
+        for text, blob in self._database.execute("SELECT entries, costs FROM operated WHERE conditions = ?", (digest,)):
+            entries = json.loads(text)
+            for entry, cost in zip(entries, np.frombuffer(blob).reshape(len(entries), -1), strict=True):
+                placement, built, wear_price, violations, cycles, by_ipopt = entry
+                assets = Assets(tuple(map(tuple, placement)), tuple(map(tuple, built)), wear_price)
+                cycles = None if cycles is None else np.reshape(cycles, (len(placement), len(cost)))
+                known[assets] = OperatedYears(cost, tuple(Violation(*each) for each in violations), cycles, by_ipopt)
         return known
 
-    def save(self, digest: str, all_assets: Sequence[Assets], outcomes: Sequence[OperatedYears]) -> None:
-        """Add the outcomes of one task."""
-        rows = [
-            (*assets, violation, built_year, None if cycles is None else cycles.tolist(), by_ipopt)
-            for assets, (_, violation, built_year, cycles, by_ipopt) in zip(all_assets, outcomes, strict=True)
+    def save(self, digest: str, assets: Sequence[Assets], operated: Sequence[OperatedYears]) -> None:
+        """Add what one task has found."""
+        entries = [
+            (*each, violations, None if cycles is None else cycles.tolist(), by_ipopt)
+            for each, (_, violations, cycles, by_ipopt) in zip(assets, operated, strict=True)
         ]
-        costs = np.array([outcome.cost for outcome in outcomes]).tobytes()
-        self._database.execute("INSERT INTO operated VALUES (?, ?, ?)", (digest, json.dumps(rows), costs))
+        costs = np.array([each.cost for each in operated]).tobytes()
+        self._database.execute("INSERT INTO operated VALUES (?, ?, ?)", (digest, json.dumps(entries), costs))
         if time.monotonic() - self._committed > _SECONDS_BETWEEN_COMMITS:
             self._database.commit()
             self._committed = time.monotonic()
@@ -103,7 +108,7 @@ def open_store(folder: Path | None) -> Iterator[Store | None]:
     path = folder / "work.sqlite"
     try:
         with closing(sqlite3.connect(path, timeout=30)) as database:
-            database.execute("CREATE TABLE IF NOT EXISTS operated (conditions TEXT, outcomes TEXT, costs BLOB)")
+            database.execute("CREATE TABLE IF NOT EXISTS operated (conditions TEXT, entries TEXT, costs BLOB)")
             database.execute("CREATE INDEX IF NOT EXISTS by_conditions ON operated (conditions)")
             try:
                 yield Store(database)

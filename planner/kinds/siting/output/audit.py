@@ -9,7 +9,7 @@ import pandas as pd
 
 from planner.common.words import clock
 from planner.kinds.siting.inputs.resolved import SitingInputs
-from planner.kinds.siting.operation.years import Assets, OperatedYears, Operator, standing
+from planner.kinds.siting.operation.years import Assets, Operator
 from planner.kinds.siting.output.detail import Detail, Details, SectionDetail
 from planner.kinds.siting.output.interval_tables import state_table
 from planner.kinds.siting.plans.costs import Costs
@@ -17,7 +17,7 @@ from planner.kinds.siting.verify.replay import replay_differences
 from planner.results.audit import audit_record, disagreement
 from solvers.common.status import Status
 from solvers.opf.engine import gain_nearby, losses_can_pay, solve_days, solve_intervals
-from solvers.opf.network_aware import NetworkAware
+from solvers.opf.network_aware import DayOrder
 from solvers.opf.price_driven import PriceDriven
 from solvers.opf.problem.problems import Problems, Solution
 
@@ -91,9 +91,7 @@ def audit(
             futures[column],
             int(generator.integers(len(inputs.network.sections))),
         )
-        part = details.section(
-            pricer.conditions(section, future), pricer.plans(costs.alternatives[row], future)[section]
-        )
+        part = details.on_study_days(costs.alternatives[row], future).sections[section]
         year, interval = map(int, generator.integers(part.set_points.feasible.shape))
         _solve_again(
             found, part, year, interval, _place(inputs, costs.matrix.alternatives[row], future, year, interval)
@@ -102,10 +100,12 @@ def audit(
     verdicts = sorted(pair for pair, failure in costs.failures.items() if failure.violation.proven)
     for row, column in (verdicts[each] for each in generator.permutation(len(verdicts))[:infeasible]):
         (conditions, assets, violation), future = costs.failures[row, column], futures[column]
-        operator = details.operator(conditions)
-        problems = _problem(
-            operator, assets, pricer.planner.ledger.known(conditions)[assets], violation.year, violation.interval
-        )
+        if conditions.schedule is None and conditions.day_order is not DayOrder.REPEATED:
+            continue
+        health = np.ones((len(assets.placement), inputs.years))
+        if conditions.health_follows_dispatch and assets.placement:
+            continue
+        problems = _problem(Operator(conditions), assets, health, violation.year, violation.interval)
         status = _solve(problems, found.other_engine)[0].status[0]
         found.infeasible += 1
         found.unsettled += status == Status.UNCONVERGED
@@ -123,7 +123,7 @@ def _place(inputs: SitingInputs, label: str, future: int, year: int, interval: i
 def _problem(
     operator: Operator,
     assets: Assets,
-    outcome: OperatedYears,
+    health: np.ndarray,
     year: int,
     interval: int,
     import_mw: np.ndarray | None = None,
@@ -133,18 +133,20 @@ def _problem(
     A demand charge ties a year into a problem too large for Ipopt. Its optimum is also each day's optimum below the
     peaks that it reached with `import_mw`, so the day is solved under that cap.
     """
-    dispatcher = operator.dispatcher(standing(assets, outcome, year))
-    if isinstance(dispatcher, PriceDriven):
-        return dispatcher.problems(assets.placement, np.array([year]), np.array([interval]))
+    first = np.zeros(1, dtype=int)
+    if operator.conditions.schedule is not None:
+        by_price = operator.price_driven(assets.in_service(year), slice(year, year + 1))
+        return by_price.problems(assets.placement, first, np.array([interval]))
+    dispatcher = operator.network_aware(assets, slice(year, year + 1))
     case, prices = dispatcher.case, dispatcher.case.prices
     cap_mw = case.max_import_mw
     if import_mw is not None:
         for intervals in prices.peak_intervals[prices.peak_intervals[:, interval]]:
             cap_mw = min(cap_mw, np.max(import_mw, where=intervals, initial=0) * (1 + 1e-7) + 1e-7)
     untied = replace(prices, peak=prices.peak[:, :0], peak_intervals=prices.peak_intervals[:0])
-    by_day = NetworkAware(replace(case, prices=untied, max_import_mw=cap_mw), dispatcher.battery, dispatcher.engine)
+    by_day = replace(dispatcher, case=replace(case, prices=untied, max_import_mw=cap_mw))
     start = np.array([interval - interval % case.steps_per_day])
-    return by_day.problems(assets.placement, operator.health(assets, outcome), np.array([year]), start)
+    return by_day.problems(assets.placement, health[:, [year]], first, start)
 
 
 def _solve(problems: Problems, engine: str) -> tuple[Solution, Problems]:
@@ -152,19 +154,24 @@ def _solve(problems: Problems, engine: str) -> tuple[Solution, Problems]:
 
 
 def _solve_again(found: _Findings, part: SectionDetail, year: int, interval: int, place: str) -> None:
-    if np.isfinite(part.operated.cost).all():
+    conditions = part.operator.conditions
+    if conditions.schedule is None and conditions.day_order is not DayOrder.REPEATED:
+        return
+    if np.isfinite(part.priced_cost).all() and conditions.day_order is not DayOrder.SAMPLED:
         prices = part.case(year).prices
         turnover = np.abs(part.set_points.import_mw * prices.energy).dot(prices.hours) @ prices.energy_factor
-        difference = np.abs(part.cost - part.operated.cost).sum()
+        difference = np.abs(part.cost - part.priced_cost).sum()
         found.compare("reported_cost_relative", difference / max(turnover, np.abs(part.cost).sum(), 1e-9), place)
-    is_tied = isinstance(part.operator.dispatcher(()), NetworkAware) and part.case(year).prices.peak.size
+    is_tied = conditions.schedule is None and part.case(year).prices.peak.size
     if is_tied and not part.set_points.feasible[year].all():
         return  # the verdict is the whole year's; its failing day is audited among the discards
-    problems = _problem(part.operator, part.assets, part.operated, year, interval, part.set_points.import_mw[year])
+    problems = _problem(part.operator, part.assets, part.health, year, interval, part.set_points.import_mw[year])
     span = problems.price.shape[1]
     at = (None, year, slice(interval - interval % span, interval - interval % span + span))
     trace, (other, fixed) = part.set_points, _solve(problems, found.other_engine)
     ours = replace(other, import_mw=trace.import_mw[at], p_mw=trace.p_mw[at], q_mvar=trace.q_mvar[at])
+    if problems.scheduling:
+        ours = replace(ours, overlap=0 * ours.overlap)
     found.solved += 1
     if other.status[0] == Status.UNCONVERGED:
         found.unsettled += 1

@@ -9,10 +9,10 @@ import numpy as np
 from networks.sections import LimitKind
 from planner.kinds.siting.inputs.resolved import SitingInputs
 from planner.kinds.siting.operation.conditions import Conditions
-from planner.kinds.siting.operation.years import Assets, OperatedYears, Operator, standing
+from planner.kinds.siting.operation.years import Assets, Operator
 from planner.kinds.siting.plans.alternatives import Alternative
 from planner.kinds.siting.plans.costs import Pricer
-from planner.kinds.siting.plans.section_plans import SectionPlan
+from planner.kinds.siting.plans.calendar import CalendarCheck
 from solvers.opf.batch.flow import power_flow
 from solvers.opf.problem.case import Case, Prices, SetPoints
 from solvers.opf.problem.problems import with_set_points
@@ -34,13 +34,15 @@ class SectionDetail:
 
     operator: Operator
     assets: Assets
-    operated: OperatedYears  # as it was priced
+    health: np.ndarray  # [battery, year]: the share of the new usable energy
+    priced_cost: np.ndarray  # [year]: as it entered the ranking, perhaps on other days
     set_points: SetPoints
+    stored_mwh: np.ndarray  # [year, interval, battery]: at the end of each interval
     cost: np.ndarray  # [year], from the set-points
 
     def case(self, year: int) -> Case:
         """The section as it stands in a year."""
-        return self.operator.conditions.cases[standing(self.assets, self.operated, year)]
+        return self.operator.conditions.cases[self.assets.in_service(year)]
 
     def voltage_pu(self, year: int, intervals: np.ndarray) -> np.ndarray:
         """The power flow at the set-points, `[interval, node]`."""
@@ -117,29 +119,40 @@ class Detail:
 
 
 class Details:
-    """Operates priced alternatives again, keeping every interval. Equal parts are operated once."""
+    """Operates priced alternatives again, keeping every interval.
 
-    def __init__(self, pricer: Pricer, operators: dict[Conditions, Operator] | None = None) -> None:
+    `pricer` works on the study's own days, and `calendar`, if there is one, has priced the leaders on every day.
+    """
+
+    def __init__(self, pricer: Pricer, calendar: CalendarCheck | None = None) -> None:
         self.pricer = pricer
-        self._operators = {} if operators is None else operators
+        self.calendar = calendar
         self._known: dict[tuple[Conditions, Assets], SectionDetail] = {}
 
-    def operator(self, conditions: Conditions) -> Operator:
-        """What operates a section under these conditions."""
-        if conditions not in self._operators:
-            self._operators[conditions] = Operator(conditions)
-        return self._operators[conditions]
+    def pricer_of(self, alternative: Alternative) -> Pricer:
+        """What gave the alternative its cost in the ranking."""
+        if self.calendar and alternative.units in self.calendar.priced:
+            return self.calendar.pricer
+        return self.pricer
 
-    def section(self, conditions: Conditions, plan: SectionPlan) -> SectionDetail:
-        """One section's plan in full."""
-        if (conditions, plan.assets) not in self._known:
-            operator = self.operator(conditions)
-            set_points, cost = operator.trace(plan.assets, plan.operated)
-            self._known[conditions, plan.assets] = SectionDetail(operator, plan.assets, plan.operated, set_points, cost)
-        return self._known[conditions, plan.assets]
+    def as_priced(self, alternative: Alternative, future: int) -> Detail:
+        """On the days that gave it its cost. A calendar's details are large, so they are not kept."""
+        return self._detail(self.pricer_of(alternative), alternative, future)
 
-    def of(self, alternative: Alternative, future: int) -> Detail:
-        """One alternative in full."""
-        plans = enumerate(self.pricer.plans(alternative, future))
-        sections = [self.section(self.pricer.conditions(section, future), plan) for section, plan in plans]
-        return Detail(self.pricer.inputs, alternative, future, sections)
+    def on_study_days(self, alternative: Alternative, future: int) -> Detail:
+        """On the study's own days, with the build years, the wear price and the health that it was priced with."""
+        return self._detail(self.pricer, alternative, future)
+
+    def _detail(self, on: Pricer, alternative: Alternative, future: int) -> Detail:
+        priced_by = self.pricer_of(alternative)
+        sections = []
+        for section, plan in enumerate(priced_by.plans(alternative, future)):
+            conditions = on.conditions(section, future)
+            detail = self._known.get((conditions, plan.assets))
+            if detail is None:
+                operator, health = Operator(conditions), priced_by.planner.health(plan)
+                detail = SectionDetail(operator, plan.assets, health, plan.cost, *operator.trace(plan.assets, health))
+            if not on.inputs.days.is_calendar:
+                self._known[conditions, plan.assets] = detail
+            sections.append(detail)
+        return Detail(on.inputs, alternative, future, sections)

@@ -2,12 +2,14 @@
 
 from collections.abc import Mapping
 
+import numpy as np
 import pandas as pd
 
-from planner.common.words import counted, number
+from planner.common.words import counted, number, percent
 from planner.kinds.siting.inputs.resolved import SitingInputs
 from planner.kinds.siting.plans.alternatives import Alternative, Space
 from planner.kinds.siting.plans.costs import Costs
+from planner.kinds.siting.plans.ranking import Ranked
 from planner.kinds.siting.plans.scope import Scope
 
 _LIMITS_NAMED = 3
@@ -48,6 +50,27 @@ def edge_findings(space: Space, winner: Alternative) -> list[str]:
     if largest_mw not in [mw for _, mw in winner.units]:
         return []
     return [f"The winner has the largest size tried, {largest_mw:g} MW, so a larger one may be better still."]
+
+
+def forcing_findings(inputs: SitingInputs, ranked: Ranked) -> list[str]:
+    """Names each future that alone forces an investment, the best plan without it, and what covering it costs."""
+    matrix, currency = ranked.costs.matrix, inputs.study.currency
+    lines = []
+    for future, rival, extra_cost in ranked.forcing:
+        winner = ranked.winners[0]
+        text = (
+            f"The future '{matrix.futures[future]}', with a probability of {percent(matrix.probabilities[future])}, "
+            f"alone forces {matrix.alternatives[winner]}. Without it the best plan is {matrix.alternatives[rival]}"
+        )
+        if round(extra_cost) > 0:
+            lines.append(f"{text}, which costs an expected {extra_cost:,.0f} {currency} less in the other futures.")
+        else:
+            invested = np.diff(matrix.investment_cost()[[rival, winner], future]).item()
+            lines.append(
+                f"{text}, which costs the same in the other futures. The difference, {invested:,.0f} {currency} at "
+                "present value, is invested only if that future comes."
+            )
+    return lines
 
 
 def curtailment_findings(inputs: SitingInputs, years: pd.DataFrame) -> list[str]:

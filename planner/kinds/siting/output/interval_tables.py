@@ -47,17 +47,14 @@ def _network_columns(detail: Detail) -> dict[str, np.ndarray]:
 def _device_columns(detail: Detail) -> dict[str, np.ndarray]:
     """The set-points of each plant, as `p_mw:NAME`, and of each battery, as `p_mw@BUS`. Each is `[year, interval]`."""
     inputs, columns = detail.inputs, {}
-    battery = battery_of(inputs.study.storage)
     for number, section in enumerate(detail.sections):
         plants = [f":{each.name}" for each in inputs.plants(number, detail.future)]
         batteries = [f"@{bus}" for bus, _ in detail.alternative.units if inputs.network.section_of(bus) == number]
         for device, suffix in enumerate(plants + batteries):
-            p_mw = section.set_points.p_mw[..., device]
-            columns[f"p_mw{suffix}"] = p_mw
+            columns[f"p_mw{suffix}"] = section.set_points.p_mw[..., device]
             columns[f"q_mvar{suffix}"] = section.set_points.q_mvar[..., device]
             if suffix in batteries:
-                by_day = p_mw.reshape(inputs.years, -1, inputs.days.steps)
-                columns[f"stored_mwh{suffix}"] = stored_energy_h(by_day, battery).reshape(inputs.years, -1)
+                columns[f"stored_mwh{suffix}"] = section.stored_mwh[..., device - len(plants)]
     return columns
 
 

@@ -18,12 +18,8 @@ _UNSETTLED = NamedLimit("unconverged", "no solver settled it")
 _CURTAILMENT_DECIMALS = 6  # of MW, or the solver's noise would count as curtailment
 
 
-def years_table(details: Sequence[Detail]) -> pd.DataFrame:
-    """The operated alternatives year by year, undiscounted; empty cells in a year that cannot be operated."""
-    return pd.concat(map(_years_of, details), ignore_index=True)
-
-
-def _years_of(detail: Detail) -> pd.DataFrame:
+def years_table(detail: Detail) -> pd.DataFrame:
+    """An operated alternative year by year, undiscounted; empty cells in a year that cannot be operated."""
     hours = detail.prices.hours
     every_interval = np.arange(len(hours))
     curtailed_mw = sum(

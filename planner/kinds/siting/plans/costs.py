@@ -7,7 +7,7 @@ from itertools import repeat
 
 import numpy as np
 
-from planner.appraisal.matrix import CostMatrix
+from planner.appraisal.matrix import CALENDAR, TYPICAL_DAYS, CostMatrix
 from planner.appraisal.streams import Ownership, Stream
 from planner.kinds.siting.inputs.investments import NEVER
 from planner.kinds.siting.inputs.resolved import SitingInputs
@@ -103,6 +103,7 @@ class Pricer:
             discount_rate=study.horizon.discount_rate,
             reasons=totals.reasons,
             columns=columns,
+            priced_on=CALENDAR if inputs.days.is_calendar else TYPICAL_DAYS,
         )
 
 
@@ -131,7 +132,7 @@ class _Totals:
         if self._inputs.reinforcements:
             built_year = np.full((len(plans), self.built_year.shape[2]), NEVER)
             for position, plan in enumerate(plans):
-                for upgrade, year in plan.built:
+                for upgrade, year in plan.assets.built:
                     built_year[position, upgrade] = year
             # An upgrade lies in one section, and is NEVER, which is below every year, in the others.
             self.built_year[:, columns] = np.maximum(self.built_year[:, columns], built_year[plan_of_row, None])

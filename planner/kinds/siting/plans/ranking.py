@@ -1,22 +1,28 @@
-"""From a study's scope to its ranked alternatives."""
+"""From a study's scope to its ranked alternatives. Typical days price all plans; the calendar decides among leaders."""
 
 from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
+from planner.appraisal.calendar import next_to_price
 from planner.appraisal.decision import Decision
 from planner.kinds.siting.inputs.investments import NEVER
-from planner.kinds.siting.plans.alternatives import Alternative
+from planner.kinds.siting.plans.alternatives import Alternative, listing_order
+from planner.kinds.siting.plans.calendar import CalendarCheck
 from planner.kinds.siting.plans.costs import Costs, Pricer
+from planner.kinds.siting.plans.forcing import Forcing, forcing_futures
 from planner.kinds.siting.plans.scope import Scope
 from planner.kinds.siting.plans.search import search
+
+_MOST_FORCING_FUTURES = 3  # that the answer names
 
 
 class Ranked(NamedTuple):
     """The alternatives with their costs, and the decision among them."""
 
     costs: Costs
+    typical: Costs  # the same alternatives on the study's own days
     decision: Decision
     solved: int  # more than were ranked, where some have an upgrade that is never built
 
@@ -26,16 +32,51 @@ class Ranked(NamedTuple):
         labels = dict.fromkeys(self.decision.best.values())
         return [self.costs.matrix.alternatives.index(label) for label in labels if label]
 
+    @property
+    def forcing(self) -> list[Forcing]:
+        """The futures that alone force an investment of the first winner."""
+        return forcing_futures(self.costs, self.winners[0])[:_MOST_FORCING_FUTURES] if self.winners else []
 
-def rank_alternatives(pricer: Pricer, scope: Scope) -> Ranked:
-    """Enumerate or search the alternatives, and rank them."""
-    study = pricer.inputs.study
-    solved = search(scope.space, pricer.costs, study.seed) if scope.searches else list(scope.space)
-    description = f"Solving {len(solved):,} alternatives in {len(pricer.futures)} futures"
-    costs = pricer.costs(solved, description)
-    if study.upgrades:
-        costs = _with_baseline(pricer.costs(_without_idle_upgrades(costs), description))
-    return Ranked(costs, costs.matrix.decide(study.seed), len(solved))
+
+def rank_alternatives(pricer: Pricer, scope: Scope, calendar: CalendarCheck | None) -> Ranked:
+    """Enumerate or search the alternatives, and rank them until all that lead have been priced on the calendar."""
+    solved = [] if scope.searches else list(scope.space)
+    searched_with = None
+    while True:
+        days_added = len(calendar.days_added) if calendar else 0
+        if scope.searches and searched_with != days_added:
+            found = search(scope.space, pricer.costs, pricer.inputs.study.seed)
+            solved = sorted({*solved, *found}, key=listing_order)
+            searched_with = days_added
+        ranked = _ranked(pricer, solved, calendar)
+        leaders = _leaders_to_price(ranked, calendar) if calendar else []
+        if not (calendar and leaders):
+            return ranked
+        calendar.price(leaders)
+
+
+def _ranked(pricer: Pricer, solved: list[Alternative], calendar: CalendarCheck | None) -> Ranked:
+    def priced(alternatives: list[Alternative]) -> tuple[Costs, Costs]:
+        typical = pricer.costs(alternatives, f"Solving {len(solved):,} alternatives in {len(pricer.futures)} futures")
+        return calendar.corrected(typical) if calendar else typical, typical
+
+    costs, typical = priced(solved)
+    if pricer.inputs.reinforcements:
+        costs, typical = priced(_without_idle_upgrades(costs))
+        costs = _with_baseline(costs)
+    return Ranked(costs, typical, costs.matrix.decide(pricer.inputs.study.seed), len(solved))
+
+
+def _leaders_to_price(ranked: Ranked, calendar: CalendarCheck) -> list[Alternative]:
+    """Those whose typical days could still mislead the answer. Every plan that the answer names is among them."""
+    costs, matrix = ranked.costs, ranked.costs.matrix
+    named = [matrix.alternatives[row] for row in (*ranked.winners, *(each.rival for each in ranked.forcing))]
+    size_mw = matrix.columns["power_mw"]
+    labels = next_to_price(ranked.typical.matrix, matrix, size_mw, named, len(calendar.priced))
+    if labels:
+        return [costs.alternatives[matrix.alternatives.index(label)] for label in labels]
+    doubtful = calendar.doubtful_discard(ranked.typical)
+    return [] if doubtful is None else [doubtful]
 
 
 def _without_idle_upgrades(costs: Costs) -> list[Alternative]:

@@ -9,7 +9,7 @@ import pandas as pd
 
 from networks.io.saved import net_from_json
 from networks.replay import net_with_injections
-from networks.upgrade import reinforce
+from networks.upgrade import reinforce_all
 from planner.common.errors import InputError
 from planner.common.text import suggest
 from planner.results.record import Record
@@ -86,12 +86,13 @@ def network_at(net: Any, tables: Mapping[str, pd.DataFrame], study: Mapping[str,
     if "upgrades" in tables:
         plan = tables["upgrades"]
         plan = plan[(plan["alternative"] == row["alternative"]) & (plan["future"] == row["future"])]
-        for upgrade in study["upgrades"]:
-            if upgrade["name"] in set(plan["upgrade"][plan["year"] <= row["year"]]):
-                reinforce(
-                    net, **{key: value for key, value in upgrade.items() if key not in ("name", "cost", "life_years")}
-                )
+        in_service = set(plan["upgrade"][plan["year"] <= row["year"]])
+        reinforce_all(net, [_change_of(upgrade) for upgrade in study["upgrades"] if upgrade["name"] in in_service])
     return net
+
+
+def _change_of(upgrade: Mapping[str, Any]) -> dict[str, Any]:
+    return {key: value for key, value in upgrade.items() if key not in ("name", "cost", "life_years")}
 
 
 def replay_differences(net: Any, state: pd.DataFrame, import_mw: float) -> dict[str, float]:

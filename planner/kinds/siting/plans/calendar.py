@@ -1,0 +1,116 @@
+"""The calendar check: leading plans are operated on every day of the data, and the days that fail them join the study."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from planner.appraisal.calendar import with_calendar_costs
+from planner.kinds.siting.inputs.network_states import subsets
+from planner.kinds.siting.operation.conditions import OperatingModel
+from planner.kinds.siting.plans.alternatives import Alternative, Units
+from planner.kinds.siting.plans.costs import Costs, Pricer
+from planner.kinds.siting.plans.section_plans import Failure, SectionPlanner
+
+# Days on each side of a violation. A stretch grows until the plan fails on it even when it starts at its best level.
+_REACHES_DAYS = (0, 1, 3, 7, 15)
+
+
+class CalendarCheck:
+    """Prices batteries on the calendar, and keeps which it has priced."""
+
+    def __init__(self, typical: Pricer) -> None:
+        inputs, ledger = typical.inputs, typical.planner.ledger
+        assert inputs.calendar is not None
+        model = typical.model.on(inputs.calendar)
+        self.typical = typical
+        self.pricer = Pricer(SectionPlanner(model, ledger), typical.futures)
+        self.priced: list[Units] = []
+        self.days_added: list[str] = []
+
+    def price(self, alternatives: Sequence[Alternative]) -> None:
+        """Price these alternatives' batteries with every set of upgrades, and add the days on which they fail.
+
+        An upgrade that typical days never call for may be needed, or may pay, on the calendar.
+        """
+        new = [units for units in dict.fromkeys(each.units for each in alternatives) if units not in self.priced]
+        upgrade_sets = subsets(range(len(self.typical.inputs.reinforcements)))
+        wanted = [Alternative(units, upgrades) for units in new for upgrades in upgrade_sets]
+        on_calendar = self._on_calendar(wanted)
+        self.priced += new
+        for units in new:
+            if failure := self._missed_failure(units, on_calendar):
+                self._add_days_around(*failure)
+
+    def corrected(self, typical: Costs) -> Costs:
+        """These costs with the calendar's where they are known, and all others corrected by the error seen there."""
+        rows = [row for row, each in enumerate(typical.alternatives) if each.units in self.priced]
+        if not rows:
+            return typical
+        calendar = self._on_calendar([typical.alternatives[row] for row in rows])
+        built_year = typical.built_year.copy()
+        built_year[rows] = calendar.built_year
+        replaced = set(rows)
+        failures = {pair: failure for pair, failure in typical.failures.items() if pair[0] not in replaced}
+        failures |= {(rows[row], column): failure for (row, column), failure in calendar.failures.items()}
+        matrix = with_calendar_costs(typical.matrix, calendar.matrix, typical.matrix.columns["power_mw"])
+        return replace(typical, matrix=matrix, failures=failures, built_year=built_year)
+
+    def doubtful_discard(self, costs: Costs) -> Alternative | None:
+        """The alternative to give a second chance: the one that fails by least, if only on days that never happened.
+
+        A season's mean or a rescaled day can break a limit that no real day breaks. Such discards are tried on the
+        calendar, the mildest first, until one of them fails there too.
+        """
+        inputs = self.typical.inputs
+        real_days = {*inputs.days.details.get("extreme_days", ()), *self.pricer.inputs.days.names}
+        worst_excess: dict[int, float] = {}
+        for (row, _), (conditions, _, violation) in costs.failures.items():
+            day = conditions.day_names[violation.interval // inputs.days.steps]
+            excess = np.inf if day in real_days else violation.excess or np.inf
+            worst_excess[row] = max(worst_excess.get(row, 0), excess)
+        for row in sorted(worst_excess, key=worst_excess.__getitem__):
+            alternative = costs.alternatives[row]
+            if np.isinf(worst_excess[row]):
+                return None
+            if alternative.units not in self.priced:
+                return alternative
+            if self._on_calendar([alternative]).failures:
+                return None
+        return None
+
+    def _on_calendar(self, alternatives: Sequence[Alternative]) -> Costs:
+        return self.pricer.costs(alternatives, f"Operating the leaders on all {len(self.pricer.inputs.days.names)} days")
+
+    def _missed_failure(self, units: Units, on_calendar: Costs) -> tuple[Failure, int] | None:
+        """The worst failure of these batteries on the calendar that the study's days do not show, with its future."""
+        on_typical = self.typical.costs(on_calendar.alternatives, "Solving the leaders")
+        has_upgrades = bool(self.typical.inputs.reinforcements)  # then a failure's year is the first that fails
+        missed = []
+        for (row, column), failure in on_calendar.failures.items():
+            known = on_typical.failures.get((row, column))
+            is_missed = known is None or (has_upgrades and known.violation.year > failure.violation.year)
+            if on_calendar.alternatives[row].units == units and is_missed and failure.violation.proven:
+                missed.append((failure, self.typical.futures[column]))
+        return max(missed, key=lambda pair: pair[0].violation.excess, default=None)
+
+    def _add_days_around(self, failure: Failure, future: int) -> None:
+        """Add the shortest stretch of days around the violation on which the same assets fail, if there is one."""
+        calendar = self.pricer.inputs.days
+        day = failure.violation.interval // calendar.steps
+        for reach in (each for each in _REACHES_DAYS if 2 * each < len(calendar.names)):
+            days = np.arange(day - reach, day + reach + 1) % len(calendar.names)
+            stretch = self.pricer.model.on_stretch(days)
+            if self._fails_on(stretch, failure, future):
+                first, last = calendar.names[days[0]], calendar.names[days[-1]]
+                name = f"{first} to {last}" if reach else first
+                if name not in self.days_added:
+                    self.days_added.append(name)
+                    self.typical.planner.add_stretch(stretch)
+                return
+
+    def _fails_on(self, stretch: OperatingModel, failure: Failure, future: int) -> bool:
+        ledger = self.pricer.planner.ledger
+        conditions = stretch.conditions[failure.conditions.section][future]
+        ledger.operate({conditions: [failure.assets]}, "Finding the hardest days")
+        return bool(np.isnan(ledger.known(conditions)[failure.assets].cost[failure.violation.year]))

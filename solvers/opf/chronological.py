@@ -1,0 +1,125 @@
+"""Network dispatch through the calendar: stored energy is continuous all year, and the year ends where it began.
+
+One problem for a whole year is slow and large, so the year is cut into periods of about a week:
+
+1. The stored energy at each cut comes from a cyclic problem of the two days around it.
+2. Each period is solved between those levels. All periods are independent, which fills the engine's lanes.
+3. A period that fails there is solved again with free ends. If it still fails, no schedule can keep the limits.
+   Otherwise the levels were at fault: both its cuts are dropped, and the longer period is solved.
+
+In the limit the year is one cyclic problem, so the verdict is exact. The cost can be above the least only by what
+another level at a cut would save. No cut falls inside the days of one demand charge.
+"""
+
+from collections.abc import Iterable, Sequence
+from itertools import pairwise
+
+import numpy as np
+
+from solvers.common.status import Status
+from solvers.opf.periods import Period, PeriodSolver, Solved, Timetable
+from solvers.opf.problem.case import Case, Until
+from solvers.opf.problem.problems import Ends
+
+_DAYS_BETWEEN_CUTS = 7
+_PERIODS_AT_ONCE = 48  # short calendars take several years together
+# Of the usable energy. It is added at every cut, so that a need which spans a cut is not met by a hair's breadth.
+_SPARE_SHARE = 1e-3
+
+Cuts = dict[int, np.ndarray]  # the stored MWh per MW, `[battery]`, at the start of each day that follows a cut
+
+
+def operate_calendar(solver: PeriodSolver, until: Until) -> Timetable:
+    """The timetable of all years, or of those up to a violation."""
+    case, timetable = solver.case, Timetable(solver)
+    cut_days = _cut_days(case)
+    order = list(range(case.years))
+    if until is Until.ANY_VIOLATION:
+        order.sort(key=lambda year: -case.load_factor[year])
+    together = -(-_PERIODS_AT_ONCE // len(cut_days))
+    for start in range(0, len(order), together):
+        _operate_years(solver, timetable, order[start : start + together], cut_days, until)
+        if timetable.violations and until is not Until.END:
+            break
+    return timetable
+
+
+def _cut_days(case: Case) -> list[int]:
+    """The days before which the year is cut, rising from 0."""
+    billed_days = case.prices.peak_intervals[:, :: case.steps_per_day]
+    if not len(billed_days):
+        periods = max(1, case.days // _DAYS_BETWEEN_CUTS)
+        return [period * case.days // periods for period in range(periods)]
+    is_free = np.ones(case.days, dtype=bool)
+    for days in map(np.flatnonzero, billed_days):
+        is_free[days[0] + 1 : days[-1] + 1] = False
+    return np.flatnonzero(is_free).tolist()
+
+
+def _operate_years(
+    solver: PeriodSolver, timetable: Timetable, years: Sequence[int], cut_days: list[int], until: Until
+) -> None:
+    cuts = _levels_at_cuts(solver, years, cut_days)
+    settled: dict[Period, Solved] = {}
+    failed_years: set[int] = set()
+    while waiting := [period for period in _periods(solver.case, cuts) if period not in settled]:
+        solved, doubtful = _solve_between_cuts(solver, waiting, cuts)
+        settled |= solved
+        for period, unbound in solver.solve(doubtful, Ends.FREE).items():
+            if unbound.status == Status.INFEASIBLE:
+                settled[period] = unbound
+                failed_years.add(period.year)
+        if until is not Until.END:
+            doubtful = [period for period in doubtful if period.year < min(failed_years, default=np.inf)]
+        to_join = [period for period in doubtful if period not in settled]
+        if not to_join:
+            break
+        for period in to_join:
+            cuts[period.year].pop(period.first_day, None)
+            cuts[period.year].pop((period.first_day + period.days) % solver.case.days, None)
+    for period in _periods(solver.case, cuts):
+        if period in settled:
+            timetable.enter_solved(period, settled[period])
+
+
+def _levels_at_cuts(solver: PeriodSolver, years: Sequence[int], cut_days: list[int]) -> dict[int, Cuts]:
+    """The cuts of each year. A year with a single cut has none, since it is one cyclic problem."""
+    if len(cut_days) == 1:
+        return {year: {} for year in years}
+    if not solver.placement:
+        return {year: {day: np.zeros(0) for day in cut_days} for year in years}
+    case = solver.case
+    around = {(year, day): Period(year, (day - 1) % case.days, 2) for year in years for day in cut_days}
+    solved = solver.solve(list(around.values()), Ends.CYCLE)
+    cuts: dict[int, Cuts] = {year: {} for year in years}
+    for (year, day), period in around.items():
+        # A cycle can be run at any level that leaves it room. The lowest is taken, so that a battery at rest has the
+        # same level at every cut and need not move between them.
+        stored_h = np.nan_to_num(solver.stored_h(solved[period]))
+        stored_h -= stored_h.min(axis=0)
+        usable_h = solver.usable_h(year)
+        spare_h = np.minimum(_SPARE_SHARE * usable_h, (usable_h - stored_h.max(axis=0)) / 2)
+        cuts[year][day] = np.clip(stored_h[case.steps_per_day - 1] + spare_h, 0, usable_h)
+    return cuts
+
+
+def _periods(case: Case, cuts: dict[int, Cuts]) -> Iterable[Period]:
+    for year, levels in cuts.items():
+        days = sorted(levels) if len(levels) > 1 else [0]
+        yield from (Period(year, first, end - first) for first, end in pairwise([*days, days[0] + case.days]))
+
+
+def _solve_between_cuts(
+    solver: PeriodSolver, periods: Sequence[Period], cuts: dict[int, Cuts]
+) -> tuple[dict[Period, Solved], list[Period]]:
+    """The periods whose verdict stands, and those that fail where other levels at their ends might save them."""
+    year_days = solver.case.days
+    unbound = [period for period in periods if period.days == year_days or not solver.placement]
+    levels = {
+        period: (cuts[period.year][period.first_day], cuts[period.year][(period.first_day + period.days) % year_days])
+        for period in periods
+        if period not in unbound
+    }
+    between = solver.solve(list(levels), Ends.GIVEN, levels)
+    kept = {period: solved for period, solved in between.items() if solved.status == Status.OPTIMAL}
+    return kept | solver.solve(unbound, Ends.CYCLE), [period for period in between if period not in kept]

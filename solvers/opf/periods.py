@@ -1,0 +1,236 @@
+"""Periods: runs of whole days inside which stored energy is continuous, and their OPFs under network dispatch."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from solvers.common.status import Status
+from solvers.opf.engine import solve_days
+from solvers.opf.problem.case import Case, Placement, SetPoints, Until, Violation, YearlyOperation
+from solvers.opf.problem.problems import Ends, Problems, Scheduling, Solution
+from solvers.storage.schedule import Battery, drawn_energy_h, stored_energy_h
+
+_CELLS_AT_ONCE = 2**21  # problems times intervals times nodes, which bounds the memory
+_LEAST_AT_ONCE = 8  # problems, so that the engine's lanes are full
+
+
+class Period(NamedTuple):
+    """Whole days of one year. It may run past the year's last day, and then goes on with its first."""
+
+    year: int
+    first_day: int
+    days: int
+
+
+Levels = Mapping[Period, tuple[np.ndarray, np.ndarray]]  # at the start and at the end: MWh per MW, `[battery]`
+
+
+class Solved(NamedTuple):
+    """A period's problem among those of a solution."""
+
+    solution: Solution
+    problem: int
+    ends: Ends
+
+    @property
+    def status(self) -> Status:
+        """How its solve ended."""
+        return Status(self.solution.status[self.problem])
+
+
+@dataclass(frozen=True)
+class PeriodSolver:
+    """Builds and solves the periods of one placement in one case."""
+
+    case: Case
+    battery: Battery
+    placement: Placement
+    health: np.ndarray  # [battery, year]: the share of the new usable energy that is left
+    wear_price_per_mwh: float
+    engine: str
+
+    def intervals(self, period: Period) -> np.ndarray:
+        """The period's intervals among the year's."""
+        return self.places([period])[1][0]
+
+    def places(self, periods: Sequence[Period]) -> tuple[np.ndarray, np.ndarray]:
+        """The year, `[period]`, and the intervals, `[period, interval]`, of equally long periods."""
+        year, first_day, days = np.array(periods).T
+        steps = self.case.steps_per_day
+        return year, (first_day[:, None] * steps + np.arange(days[0] * steps)) % (self.case.days * steps)
+
+    def usable_h(self, year: int | np.ndarray) -> np.ndarray:
+        """MWh per MW of rating, `[..., battery]`."""
+        return self.battery.usable_h * self.health.T[year]
+
+    def problems(self, periods: Sequence[Period], ends: Ends, levels: Levels | None = None) -> Problems:
+        """The OPFs of periods that are equally long and lie under the same demand charges.
+
+        Each minimises, over its intervals t of `hours[t]` hours a year,
+
+            sum(hours * (price * import + curtailment price * curtailed + wear price * drawn)) + demand charges
+        """
+        case, prices = self.case, self.case.prices
+        year, interval = self.places(periods)
+        hours = prices.hours[interval]
+        weight = hours * prices.energy_factor[year, None]
+        for_batteries = np.zeros((*interval.shape, len(self.placement)))
+        peaks = np.array([self._peaks_in(period) for period in periods])
+        scheduling = Scheduling(
+            steps_per_day=case.steps_per_day,
+            charge_efficiency=self.battery.charge_efficiency,
+            discharge_efficiency=self.battery.discharge_efficiency,
+            usable_h=self.usable_h(year),
+            direction=for_batteries.astype(int),
+            peak_price=prices.peak[year[:, None], peaks],
+            peak_intervals=prices.peak_intervals[peaks[0]][:, interval[0]],
+            ends=ends,
+            start_h=np.array([levels[period][0] for period in periods]) if levels else None,
+            end_h=np.array([levels[period][1] for period in periods]) if levels else None,
+            wear_price=for_batteries + self.wear_price_per_mwh * hours[..., None] if self.wear_price_per_mwh else None,
+        )
+        return Problems(
+            section=case.section,
+            devices=case.devices(self.placement, scheduled=True),
+            injection_mva=case.injection_mva(year[:, None], interval),
+            p_mw=np.concatenate([case.plant_mw[interval], for_batteries], axis=2),
+            price=prices.energy[interval] * weight,
+            curtailment_price=np.concatenate([hours[..., None] * case.curtailment_price, for_batteries], axis=2),
+            export_price=None if prices.export is None else np.minimum(prices.export, prices.energy)[interval] * weight,
+            max_import_mw=case.max_import_mw,
+            scheduling=scheduling,
+        )
+
+    def batches(self, periods: Sequence[Period]) -> list[list[Period]]:
+        """The periods in groups that the engine can take in one call."""
+        alike: dict[tuple[int, bytes], list[Period]] = {}
+        peak_intervals = self.case.prices.peak_intervals
+        for period in periods:
+            billed = peak_intervals[self._peaks_in(period)][:, self.intervals(period)] if len(peak_intervals) else b""
+            alike.setdefault((period.days, bytes(billed)), []).append(period)
+        batches = []
+        for (days, _), group in alike.items():
+            cells = days * self.case.steps_per_day * len(self.case.section.nodes)
+            size = _LEAST_AT_ONCE * max(1, _CELLS_AT_ONCE // (_LEAST_AT_ONCE * cells))
+            batches += [group[start : start + size] for start in range(0, len(group), size)]
+        return batches
+
+    def solve(self, periods: Sequence[Period], ends: Ends, levels: Levels | None = None) -> dict[Period, Solved]:
+        """Solve all these periods to a verdict."""
+        solved = {}
+        for batch in self.batches(periods):
+            solution, _ = solve_days(self.problems(batch, ends, levels), self.engine)
+            solved |= {period: Solved(solution, problem, ends) for problem, period in enumerate(batch)}
+        return solved
+
+    def stored_h(self, solved: Solved) -> np.ndarray:
+        """MWh in store per MW of rating at the end of each interval, `[interval, battery]`.
+
+        stored[t] = stored[t - 1] + step_h * (charge_efficiency * charge[t] - discharge[t] / discharge_efficiency)
+        """
+        power_share = self.power_share(solved.solution.p_mw[solved.problem])
+        if solved.ends is Ends.DAILY_CYCLE:
+            return self.stored_in_daily_cycles_h(power_share)
+        gain = np.where(
+            power_share > 0,
+            -power_share / self.battery.discharge_efficiency,
+            -power_share * self.battery.charge_efficiency,
+        )
+        return solved.solution.start_h[solved.problem] + np.cumsum(gain, axis=0) * 24 / self.case.steps_per_day
+
+    def stored_in_daily_cycles_h(self, power_share: np.ndarray) -> np.ndarray:
+        """The same for days that are cyclic by themselves, `[..., interval, battery]`. Each day touches empty."""
+        by_battery = np.moveaxis(power_share, -1, 0)
+        by_day = by_battery.reshape(*by_battery.shape[:-1], power_share.shape[-2] // self.case.steps_per_day, -1)
+        return np.moveaxis(stored_energy_h(by_day, self.battery).reshape(by_battery.shape), 0, -1)
+
+    def power_share(self, p_mw: np.ndarray) -> np.ndarray:
+        """The batteries' power as a share of their rating, `[..., battery]`, from set-points `[..., device]`."""
+        return p_mw[..., len(self.case.plants.node) :] / self.rating_mw
+
+    @property
+    def rating_mw(self) -> np.ndarray:
+        """`[battery]`."""
+        return np.array([power_mw for _, power_mw in self.placement], dtype=float)
+
+    def _peaks_in(self, period: Period) -> np.ndarray:
+        """The demand charges that any of the period's intervals counts towards."""
+        peak_intervals = self.case.prices.peak_intervals
+        if not len(peak_intervals):
+            return np.zeros(0, dtype=int)
+        return np.flatnonzero(peak_intervals[:, self.intervals(period)].any(axis=1))
+
+
+class Timetable:
+    """The set-points of a case's years, filled in period by period."""
+
+    def __init__(self, solver: PeriodSolver) -> None:
+        case = solver.case
+        shape = (case.years, len(case.prices.hours))
+        devices = len(case.plants.node) + len(solver.placement)
+        self._solver = solver
+        self.set_points = SetPoints(
+            feasible=np.zeros(shape, dtype=bool),
+            import_mw=np.full(shape, np.nan),
+            p_mw=np.zeros((*shape, devices)),
+            q_mvar=np.zeros((*shape, devices)),
+            held_q_mvar=np.zeros((*shape, len(case.section.held_nodes))),
+        )
+        self.violations: list[Violation] = []
+        self.by_ipopt = 0
+        self._continuous: dict[Period, np.ndarray] = {}  # the stored energy of periods that are no daily cycles
+
+    def enter(self, periods: Sequence[Period], solution: Solution) -> None:
+        """Enter the solution of equally long periods, one for each problem."""
+        year, interval = self._solver.places(periods)
+        at = (year[:, None], interval)
+        self.set_points.feasible[at] = (solution.status == Status.OPTIMAL)[:, None]
+        self.set_points.import_mw[at] = solution.import_mw
+        self.set_points.p_mw[at] = solution.p_mw
+        self.set_points.q_mvar[at] = solution.q_mvar
+        self.set_points.held_q_mvar[at] = solution.held_q_mvar
+        self.by_ipopt += int(solution.by_ipopt.sum())
+        failed = (solution.status == Status.INFEASIBLE) | (solution.status == Status.UNCONVERGED)
+        for problem in np.flatnonzero(failed):
+            violation = Violation.of(solution, problem, year[problem], first_interval=0)
+            self.violations.append(violation._replace(interval=int(interval[problem, violation.interval])))
+
+    def enter_solved(self, period: Period, solved: Solved) -> None:
+        """Enter one period, with its stored energy."""
+        self.enter([period], solved.solution.take(np.array([solved.problem])))
+        self._continuous[period] = self._solver.stored_h(solved)
+
+    def operation(self, until: Until) -> YearlyOperation:
+        """The yearly bills and the violation that says most: the earliest, and of those the worst."""
+        case, set_points = self._solver.case, self.set_points
+        curtailed_mwh = case.prices.hours @ case.curtailed_mw(set_points.p_mw, np.arange(len(case.prices.hours)))
+        cost = case.prices.yearly_cost(set_points.import_mw) + curtailed_mwh @ case.curtailment_price
+        cost[~set_points.feasible.all(axis=1)] = np.nan
+        violation = min(self.violations, key=lambda each: (each.year, not each.proven, -each.excess), default=None)
+        if until is Until.ANY_VIOLATION:
+            violation = max(self.violations, key=lambda each: (each.proven, each.excess), default=None)
+        operation = YearlyOperation(
+            cost, violation, self.by_ipopt, curtailed_mwh=curtailed_mwh.sum(axis=1), drawn_h=self._drawn_h()
+        )
+        if until is Until.END:
+            return operation._replace(trace=set_points, stored_mwh=self._stored_h() * self._solver.rating_mw)
+        return operation
+
+    def _drawn_h(self) -> np.ndarray:
+        case, solver = self._solver.case, self._solver
+        power_share = np.moveaxis(solver.power_share(self.set_points.p_mw), 2, 0)
+        by_day = power_share.reshape(len(solver.placement), case.years, case.days, case.steps_per_day)
+        day_counts = case.prices.hours[:: case.steps_per_day] * case.steps_per_day / 24
+        return drawn_energy_h(by_day, solver.battery) @ day_counts
+
+    def _stored_h(self) -> np.ndarray:
+        solver = self._solver
+        power_share = solver.power_share(self.set_points.p_mw)
+        if not solver.placement:
+            return power_share
+        stored_h = solver.stored_in_daily_cycles_h(power_share)
+        for period, levels_h in self._continuous.items():
+            stored_h[period.year, solver.intervals(period)] = levels_h
+        return stored_h
