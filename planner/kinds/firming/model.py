@@ -1,7 +1,7 @@
-"""A firming study as arrays: each battery type's ratings, their cost, and the cut-off at which that is least."""
+"""The batteries of one type that firm the plant: their ratings, their cost, and the cut-off at which that is least."""
 
-from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -9,165 +9,158 @@ from planner.appraisal.economics import annual_ownership, annuity_factor, cell_l
 from planner.appraisal.streams import Ownership
 from planner.common.progress import Progress
 from planner.common.units import DAYS_A_YEAR
-from planner.kinds.firming.study import BatteryType, FirmingStudy
-from planner.kinds.one_site.profiles import profile_rating
-from planner.series.days import Days
-from planner.series.resolve import resolve_year
-from planner.study.base import study_error
+from planner.kinds.firming.inputs import FirmingInputs
+from planner.kinds.firming.study import BatteryType
+from planner.kinds.one_site.profiles import KWH_PER_MWH
 from solvers.search.mode_pursuing import mode_pursuing_sampling
-from solvers.storage.firming.closed_form import (
-    Needs,
-    Ratings,
-    Spectrum,
-    Technology,
-    daily_needs,
-    falls_short,
-    rate,
-    sigma_rule,
-)
+from solvers.storage.firming.closed_form import Needs, Technology, daily_needs
+from solvers.storage.firming.ratings import RatingRule, Ratings, falls_short, rate_battery, sigma_rule
+from solvers.storage.firming.spectrum import Spectrum
 
-_FEWEST_DAYS = 2
-_LEAST_GAIN = 1e-9  # a split that saves less than this share is rounding
-
-Rule = Callable[[np.ndarray], float]
-
-
-@dataclass(frozen=True)
-class Output:
-    """The plant's output, read and checked."""
-
-    study: FirmingStudy
-    days: Days
-    rating_mw: float  # turns the profile into MW
-
-    @property
-    def mw(self) -> np.ndarray:
-        """`[day, step]`."""
-        return self.rating_mw * self.days.profiles["generation"]
-
-    @property
-    def shares(self) -> np.ndarray:
-        """Of a year, for each day."""
-        return self.days.count / self.days.count.sum()
-
-    @property
-    def rule(self) -> Rule:
-        """The study's rule for the ratings."""
-        return sigma_rule(self.study.firming.sigmas, self.days.count)
-
-
-def prepare(study: FirmingStudy) -> Output:
-    """Read and check the year."""
-    days = resolve_year(study)
-    if "generation" not in days.profiles:
-        columns = ", ".join(name.removeprefix("generation.") for name in list(days.profiles)[:8])
-        raise study_error(
-            study, "series.generation.column", f"a firming study reads one column. Choose from: {columns}."
-        )
-    rating_mw, curve = profile_rating(study, study.site, days, "generation", "MW"), days.profiles["generation"]
-    for is_wrong, problem in (
-        (len(curve) < _FEWEST_DAYS, "covers one day, which has no spread. Give a year."),
-        (curve.sum() < 0, "is negative. Give generation as positive values, or set scale = -1."),
-        (np.ptp(curve, axis=1).max() <= 1e-9 * curve.max(), "is constant within each day. Give finer data."),
-    ):
-        if is_wrong:
-            raise study_error(study, "series.generation", problem)
-    return Output(study, days, rating_mw)
+KW_PER_MW = 1000.0
+NO_SPLIT = 0  # the cut-off at which one battery firms the whole output
+_LEAST_SAVING = 1e-9  # a split that saves less than this share is rounding
+_TINY_MWH = 1e-300  # keeps a divisor above zero where a part needs no battery
 
 
 def technology_of(storage: BatteryType) -> Technology:
-    """What the solvers need of a type."""
-    efficiencies = (storage.charge_efficiency, storage.discharge_efficiency)
-    return Technology(*efficiencies, storage.depth_of_discharge, storage.max_c_rate or np.inf)
+    """What the solvers need to know of a type."""
+    return Technology(
+        charge_efficiency=storage.charge_efficiency,
+        discharge_efficiency=storage.discharge_efficiency,
+        depth_of_discharge=storage.depth_of_discharge,
+        max_c_rate=storage.max_c_rate or np.inf,
+    )
 
 
 def cost_per_mwh_throughput(storage: BatteryType) -> float:
     """The price of the cells over all that passes into and out of them in their cycle life."""
-    return 1000 * storage.cost_per_kwh / (2 * storage.depth_of_discharge * storage.cycle_life)
+    return KWH_PER_MWH * storage.cost_per_kwh / (2 * storage.depth_of_discharge * storage.cycle_life)
 
 
 @dataclass(frozen=True)
-class Design:
-    """Batteries of one type: one for the whole output, or one each for its slow and its fast part."""
+class Installation:
+    """Batteries of one type: one for the whole output, or one each for its slow and its fast part.
 
-    output: Output
+    `needs` and `ratings` have an entry for each part, and so do the arrays that the properties give.
+    """
+
+    inputs: FirmingInputs
     storage: BatteryType
-    cut_off: int
+    cut_off: int  # in cycles over all the days
     needs: dict[str, Needs]
     ratings: dict[str, Ratings]
 
-    def rated_by(self, rule: Rule) -> "Design":
-        """The same parts with other ratings."""
-        ratings = {part: rate(needs, technology_of(self.storage), rule) for part, needs in self.needs.items()}
-        return Design(self.output, self.storage, self.cut_off, self.needs, ratings)
+    @property
+    def technology(self) -> Technology:
+        return technology_of(self.storage)
 
-    def meeting(self, spectrum: Spectrum) -> "Design":
-        """The same batteries with the needs and the wear of another year."""
-        other = design_at(self.output, self.storage, spectrum, self.cut_off)
-        ratings = {
-            part: own._replace(throughput_mwh=other.ratings[part].throughput_mwh) for part, own in self.ratings.items()
-        }
-        return Design(self.output, self.storage, self.cut_off, other.needs, ratings)
+    @property
+    def energy_mwh(self) -> np.ndarray:
+        return np.array([ratings.energy_mwh for ratings in self.ratings.values()])
 
-    def each(self, rating: str) -> np.ndarray:
-        """A field of `Ratings`, for each battery."""
-        return np.array([getattr(ratings, rating) for ratings in self.ratings.values()])
+    @property
+    def power_mw(self) -> np.ndarray:
+        return np.array([ratings.power_mw for ratings in self.ratings.values()])
+
+    @property
+    def throughput_mwh(self) -> np.ndarray:
+        """Into and out of store in a day."""
+        return np.array([ratings.throughput_mwh for ratings in self.ratings.values()])
+
+    @property
+    def c_rate(self) -> np.ndarray:
+        """The rated power over the rated energy."""
+        return self.power_mw / np.maximum(self.energy_mwh, _TINY_MWH)
 
     @property
     def life_years(self) -> np.ndarray:
-        """Of each battery's cells."""
-        cycle_mwh = np.maximum(2 * self.storage.depth_of_discharge * self.each("energy_mwh"), 1e-300)
-        return cell_life_years(self.storage, DAYS_A_YEAR * self.each("throughput_mwh") / cycle_mwh)
-
-    def at_mean_throughput(self) -> "Design":
-        """The same batteries with the wear of the mean day, where the method charges that of the rating every day."""
-        ratings = {
-            part: own._replace(throughput_mwh=float(self.output.shares @ self.needs[part].throughput_mwh))
-            for part, own in self.ratings.items()
-        }
-        return Design(self.output, self.storage, self.cut_off, self.needs, ratings)
+        """How long the cells last at the rated throughput. A cycle takes the usable energy in and out once."""
+        cycle_mwh = np.maximum(2 * self.storage.depth_of_discharge * self.energy_mwh, _TINY_MWH)
+        return cell_life_years(self.storage, DAYS_A_YEAR * self.throughput_mwh / cycle_mwh)
 
     @property
     def short_share(self) -> float:
-        """Of the days, those on which a battery cannot hold its part constant."""
-        short = [falls_short(self.needs[part], ratings) for part, ratings in self.ratings.items()]
-        return float(self.output.shares @ np.any(short, axis=0))
+        """The share of the days on which a battery cannot hold its part constant."""
+        is_short = [falls_short(self.needs[part], ratings) for part, ratings in self.ratings.items()]
+        return float(self.inputs.day_shares @ np.any(is_short, axis=0))
+
+    def parts_mw(self) -> dict[str, np.ndarray]:
+        """The part of the year's output that each battery firms, `[day, step]`."""
+        return Spectrum(self.inputs.output_mw).parts(self.cut_off)
 
     def ownership(self, with_interest: bool = False) -> Ownership:
-        """Equation 30, which writes the cells off without interest."""
-        horizon = self.output.study.horizon
-        cell_share = annuity_factor(horizon.discount_rate * with_interest, self.life_years)
-        owned = annual_ownership(
-            self.storage, horizon, 1000 * self.each("energy_mwh"), 1000 * self.each("power_mw"), cell_share
-        )
-        return owned.mapped(owned.initial.sum(), lambda amount: amount.sum(axis=0))
+        """A year's streams for all parts together, by equation 30. That writes the cells off without interest."""
+        horizon = self.inputs.study.horizon
+        interest_on_cells = horizon.discount_rate if with_interest else 0.0
+        cell_share = annuity_factor(interest_on_cells, self.life_years)
+        energy_kwh = KWH_PER_MWH * self.energy_mwh
+        power_kw = KW_PER_MW * self.power_mw
+        by_part = annual_ownership(self.storage, horizon, energy_kwh, power_kw, cell_share)
+        return by_part.mapped(by_part.initial.sum(), lambda amount: amount.sum(axis=0))
 
-    def cost(self, with_interest: bool = False) -> float:
-        """A year's."""
-        owned = self.ownership(with_interest)
-        return (owned.priced + owned.fixed).item()
+    def yearly_cost(self, with_interest: bool = False) -> float:
+        return self.ownership(with_interest).total.item()
+
+    def rated_by(self, rule: RatingRule) -> "Installation":
+        """The same parts with the ratings of another rule."""
+        return replace(self, ratings=_rate_parts(self.needs, self.technology, rule))
+
+    def in_another_year(self, spectrum: Spectrum) -> "Installation":
+        """The batteries as bought, with the needs and the throughput of another year's output."""
+        other = rate_installation(self.inputs, self.storage, spectrum, self.cut_off)
+        return replace(self._with_throughput(other.throughput_mwh.tolist()), needs=other.needs)
+
+    def at_mean_throughput(self) -> "Installation":
+        """The same batteries with the wear of the mean day, where the method charges that of the rating every day."""
+        shares = self.inputs.day_shares
+        return self._with_throughput([float(shares @ needs.throughput_mwh) for needs in self.needs.values()])
+
+    def _with_throughput(self, throughputs_mwh: list[float]) -> "Installation":
+        ratings = {
+            part: rated._replace(throughput_mwh=throughput_mwh)
+            for (part, rated), throughput_mwh in zip(self.ratings.items(), throughputs_mwh, strict=True)
+        }
+        return replace(self, ratings=ratings)
 
 
-def design_at(output: Output, storage: BatteryType, spectrum: Spectrum, cut_off: int) -> Design:
-    """Algorithm 2, on all days."""
-    needs = {part: daily_needs(curve, technology_of(storage)) for part, curve in spectrum.parts(cut_off).items()}
-    return Design(output, storage, cut_off, needs, {}).rated_by(output.rule)
+def _rate_parts(needs: dict[str, Needs], technology: Technology, rule: RatingRule) -> dict[str, Ratings]:
+    return {part: rate_battery(daily, technology, rule) for part, daily in needs.items()}
 
 
-def best_design(output: Output, storage: BatteryType, progress: Progress) -> tuple[Design, dict[int, float]]:
-    """Algorithm 1: the cheapest design, and the cost at each cut-off that was tried."""
-    spectrum, method = Spectrum(output.mw), output.study.firming.split
+def rate_installation(inputs: FirmingInputs, storage: BatteryType, spectrum: Spectrum, cut_off: int) -> Installation:
+    """Split the output at the cut-off, and rate a battery for each part by the study's rule (algorithm 2)."""
+    technology = technology_of(storage)
+    needs = {part: daily_needs(part_mw, technology) for part, part_mw in spectrum.parts(cut_off).items()}
+    rule = sigma_rule(inputs.study.firming.sigmas, inputs.days.count)
+    return Installation(inputs, storage, cut_off, needs, _rate_parts(needs, technology, rule))
+
+
+class CutOffSearch(NamedTuple):
+    """What the search found for one type."""
+
+    cheapest: Installation
+    costs: dict[int, float]  # the cost a year at each cut-off that was tried
+
+
+def search_cut_offs(inputs: FirmingInputs, storage: BatteryType, progress: Progress) -> CutOffSearch:
+    """Seek the cut-off of least cost by the study's method (algorithm 1). One battery wins a tie."""
+    spectrum = Spectrum(inputs.output_mw)
+    method = inputs.study.firming.split
 
     def cost(cut_off: int) -> float:
-        return design_at(output, storage, spectrum, cut_off).cost()
+        return rate_installation(inputs, storage, spectrum, cut_off).yearly_cost()
 
-    costs = {0: cost(0)}
     if method == "sampling":
-        costs = mode_pursuing_sampling(cost, spectrum.highest, output.study.seed)
-    elif method == "scan":
-        with progress.task("Scanning cut-offs", spectrum.highest) as advance:
-            for cut_off in range(1, spectrum.highest + 1):
+        costs = mode_pursuing_sampling(cost, spectrum.highest_cut_off, inputs.study.seed)
+    else:
+        costs = {NO_SPLIT: cost(NO_SPLIT)}
+    if method == "scan":
+        with progress.task("Scanning cut-offs", spectrum.highest_cut_off) as advance:
+            for cut_off in range(1, spectrum.highest_cut_off + 1):
                 costs[cut_off] = cost(cut_off)
                 advance(1)
-    best = min(costs, key=costs.__getitem__)
-    return design_at(output, storage, spectrum, best if costs[best] < (1 - _LEAST_GAIN) * costs[0] else 0), costs
+    best = min(costs, key=lambda cut_off: costs[cut_off])
+    split_saves = costs[best] < (1 - _LEAST_SAVING) * costs[NO_SPLIT]
+    cheapest = rate_installation(inputs, storage, spectrum, best if split_saves else NO_SPLIT)
+    return CutOffSearch(cheapest, costs)

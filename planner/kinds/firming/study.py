@@ -76,9 +76,9 @@ class FirmingStudy(Study):
         if others := sorted(set(self.series) - {"generation"}):
             raise KeyProblem(f"series.{others[0]}", "a firming study reads only 'generation'. Rename or remove it.")
         refuse(self, ("tariff",), "a firming study trades no energy.")
-        if self.typical_days.method != "all":
-            for key in sorted(self.typical_days.model_fields_set - {"step_minutes"}):
-                raise KeyProblem(f"typical_days.{key}", "a firming study uses every day. Remove this key.")
+        choosing_keys = self.typical_days.model_fields_set - {"step_minutes"}
+        if choosing_keys and self.typical_days.method != "all":
+            raise KeyProblem(f"typical_days.{min(choosing_keys)}", "a firming study uses every day. Remove this key.")
         why = "a firming study has no load and no prices. Vary 'generation' under [uncertainty]."
         if len(self.futures) > 1:
             raise KeyProblem("futures", why)

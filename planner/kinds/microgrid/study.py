@@ -4,6 +4,7 @@ from typing import Literal, Self
 
 from pydantic import Field, model_validator
 
+from planner.common.units import DAYS_A_YEAR
 from planner.kinds.one_site.study_annual import AnnualHorizon, AnnualStorage
 from planner.kinds.one_site.study_sizes import SizingStudy
 from planner.study.table import (
@@ -148,7 +149,8 @@ class MicrogridStudy(SizingStudy):
     def _check_microgrid(self) -> Self:
         require_distinct("generators", (each.name for each in self.generators))
         require_distinct("customers", (each.name for each in self.customers))
-        if self.days and abs((total := sum(day.count for day in self.days)) - 365) > 1:
+        total = sum(day.count for day in self.days or [])
+        if self.days and abs(total - DAYS_A_YEAR) > 1:  # a leap year will do
             problem = f"the counts sum to {total:g}, and this study costs the mean day of a year. Make them sum to 365."
             raise KeyProblem("days", problem)
         if not self.customers:

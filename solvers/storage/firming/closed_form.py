@@ -1,126 +1,75 @@
-"""Firming in closed form: the battery that holds each day's output constant, and its ratings over many days.
+"""Firming in closed form: the schedule that holds a day's output constant, and what it asks of the battery.
 
-Power is in MW and energy in MWh. Curves are `[day, step]`, and discharge is positive.
+Power is in MW and energy in MWh. Curves are `[day, step]`, and discharge is positive. Equation numbers are those of
+Majumder et al.; see docs/firming.md.
 """
 
-from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 
 
 class Technology(NamedTuple):
-    """What the ratings depend on."""
+    """The properties of a battery type that its ratings depend on."""
 
     charge_efficiency: float
     discharge_efficiency: float
     depth_of_discharge: float
-    max_c_rate: float = np.inf  # of a day's mean power
+    max_c_rate: float = np.inf  # the most that a day's mean power may be, over the capacity
 
 
 class Needs(NamedTuple):
-    """What each day asks of the battery. Capacities are rated ones: above and below the resting state of charge."""
+    """What each day asks of the battery. Each field is `[day]`."""
 
-    above_mwh: np.ndarray
-    below_mwh: np.ndarray
+    above_mwh: np.ndarray  # rated capacity above the resting state of charge
+    below_mwh: np.ndarray  # and below it
     power_mw: np.ndarray
     throughput_mwh: np.ndarray  # into and out of store
     mean_power_mw: np.ndarray
 
 
-class Ratings(NamedTuple):
-    """A battery. Its resting state of charge is a share of the usable energy."""
-
-    energy_mwh: float
-    power_mw: float
-    throughput_mwh: float  # a day
-    resting_soc: float
-
-
 def firm_output_mw(output_mw: np.ndarray, technology: Technology) -> np.ndarray:
-    """The constant output of each day at which the battery ends as it began.
+    """The constant output of each day, `[day]`, at which the battery ends the day as it began (equations 5 to 9).
 
-    The energy gained is concave and piecewise linear in that level: the least of the lines that take the lowest `n`
-    steps as discharging. So the root is the least of those lines' roots.
+    The battery discharges in the steps whose output lies below that level. If those are the lowest `n` of `T` steps,
+    its energy balances at
+
+        level(n) = (sum of all outputs + loss * sum of the lowest n) / (T + loss * n)
+
+    with `loss = 1 / round-trip efficiency - 1`. A wrong `n` understates the losses, so the least `level(n)` is right.
     """
     steps = output_mw.shape[-1]
     loss = 1 / (technology.charge_efficiency * technology.discharge_efficiency) - 1
-    lowest = np.sort(output_mw, axis=-1).cumsum(axis=-1)
-    return ((lowest[..., -1:] + loss * lowest) / (steps + loss * np.arange(1, steps + 1))).min(axis=-1)
+    sum_of_lowest_mw = np.sort(output_mw, axis=-1).cumsum(axis=-1)
+    sum_of_all_mw = sum_of_lowest_mw[..., -1:]
+    discharging_steps = np.arange(1, steps + 1)
+    levels_mw = (sum_of_all_mw + loss * sum_of_lowest_mw) / (steps + loss * discharging_steps)
+    return levels_mw.min(axis=-1)
 
 
 def stored_mwh(discharge_mw: np.ndarray, technology: Technology) -> np.ndarray:
-    """At the end of each step, counted from the resting state."""
+    """The energy in store at the end of each step, counted from the resting state of charge."""
     return _gain_mwh(discharge_mw, technology).cumsum(axis=-1)
 
 
 def _gain_mwh(discharge_mw: np.ndarray, technology: Technology) -> np.ndarray:
+    """The change of stored energy in each step. Losses always lower it, so the lesser of the two formulas applies."""
     step_h = 24 / discharge_mw.shape[-1]
-    return np.minimum(
-        discharge_mw * (-step_h * technology.charge_efficiency),
-        discharge_mw * (-step_h / technology.discharge_efficiency),
-    )
+    if_charging_mwh = discharge_mw * (-step_h * technology.charge_efficiency)
+    if_discharging_mwh = discharge_mw * (-step_h / technology.discharge_efficiency)
+    return np.minimum(if_charging_mwh, if_discharging_mwh)
 
 
 def daily_needs(output_mw: np.ndarray, technology: Technology) -> Needs:
-    """Equations 10 to 14 and 22, on the schedule that holds each day constant."""
+    """What it takes to hold each day of `output_mw` constant (equations 10 to 14 and 22)."""
     discharge_mw = firm_output_mw(output_mw, technology)[..., None] - output_mw
-    gain, magnitude = _gain_mwh(discharge_mw, technology), np.abs(discharge_mw)
-    stored = gain.cumsum(axis=-1)
+    power_mw = np.abs(discharge_mw)
+    gain_mwh = _gain_mwh(discharge_mw, technology)
+    from_rest_mwh = gain_mwh.cumsum(axis=-1)
     return Needs(
-        stored.max(axis=-1, initial=0) / technology.depth_of_discharge,
-        np.abs(stored.min(axis=-1, initial=0)) / technology.depth_of_discharge,
-        magnitude.max(axis=-1),
-        np.abs(gain).sum(axis=-1),
-        magnitude.mean(axis=-1),
+        above_mwh=from_rest_mwh.max(axis=-1, initial=0) / technology.depth_of_discharge,
+        below_mwh=np.abs(from_rest_mwh.min(axis=-1, initial=0)) / technology.depth_of_discharge,
+        power_mw=power_mw.max(axis=-1),
+        throughput_mwh=np.abs(gain_mwh).sum(axis=-1),
+        mean_power_mw=power_mw.mean(axis=-1),
     )
-
-
-def sigma_rule(sigmas: float, weights: np.ndarray) -> Callable[[np.ndarray], float]:
-    """The mean of the days plus so many standard deviations (of a sample)."""
-    shares = weights / weights.sum()
-    freedom = max(1 - shares @ shares, 1e-12)
-
-    def rule(values: np.ndarray) -> float:
-        mean = shares @ values
-        return float(mean + sigmas * np.sqrt(shares @ (values - mean) ** 2 / freedom))
-
-    return rule
-
-
-def quantile_rule(share: float, weights: np.ndarray) -> Callable[[np.ndarray], float]:
-    """The least value that covers this share of the days."""
-    return lambda values: float(np.quantile(values, share, weights=weights, method="inverted_cdf"))
-
-
-def rate(needs: Needs, technology: Technology, rule: Callable[[np.ndarray], float]) -> Ratings:
-    """Equations 16 to 24, with `rule` in place of the mean plus three standard deviations."""
-    above, below, power, throughput, mean_power = map(rule, needs)
-    capacity = max(above + below, mean_power / technology.max_c_rate)
-    return Ratings(capacity, power, throughput, below / (above + below) if above + below else 0.5)
-
-
-def falls_short(needs: Needs, ratings: Ratings) -> np.ndarray:
-    """The days that this battery cannot hold constant."""
-    capacity, power, _, resting = ratings
-    excess_mwh = np.maximum(needs.above_mwh - capacity * (1 - resting), needs.below_mwh - capacity * resting)
-    return (excess_mwh > 1e-9 * capacity) | (needs.power_mw > (1 + 1e-9) * power)
-
-
-class Spectrum:
-    """The discrete Fourier transform of consecutive days (equations 25 and 26)."""
-
-    def __init__(self, output_mw: np.ndarray) -> None:
-        self._output_mw, self._bins = output_mw, np.fft.rfft(output_mw.ravel())
-        self.highest = len(self._bins) - 1
-
-    def split(self, cut_off: int) -> tuple[np.ndarray, np.ndarray]:
-        """The slow part, with up to `cut_off` cycles over all the days, and the fast part."""
-        slow = np.fft.irfft(self._bins[: cut_off + 1], self._output_mw.size).reshape(self._output_mw.shape)
-        return slow, self._output_mw - slow
-
-    def parts(self, cut_off: int) -> dict[str, np.ndarray]:
-        """What each battery firms. At either end of the spectrum one part is constant, so one battery does all."""
-        if cut_off in (0, self.highest):
-            return {"whole": self._output_mw}
-        return dict(zip(("slow", "fast"), self.split(cut_off), strict=True))

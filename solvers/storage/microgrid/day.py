@@ -1,6 +1,7 @@
-"""A microgrid's day: its data, and what any schedule costs and which limits it breaks.
+"""A microgrid's day: its equipment, its profiles, and what a schedule costs.
 
-Power is in kW and prices are per kWh. Steps are on the last axis, and all leading axes broadcast.
+Power is in kW, energy in kWh and prices are per kWh. Steps are on the last axis, and all leading axes broadcast, so
+one call can cost many days or many trial schedules.
 """
 
 from dataclasses import dataclass
@@ -8,14 +9,18 @@ from typing import NamedTuple
 
 import numpy as np
 
-TOLERANCE = 1e-7  # of `violations`, up to which a schedule is feasible
+_LEAST_PRICE_PER_KWH = 1e-6  # keeps `cost_scale` above zero where all energy is free
+_LEAST_POWER_KW = 1.0  # keeps `power_scale_kw` above zero on a day without load
 
 
 class Generators(NamedTuple):
-    """Each field is `[generator, 1]`. An hour at P costs `quadratic * P**2 + linear * P`."""
+    """The diesel units. Each field is `[generator, 1]`, so that it broadcasts over the steps.
 
-    quadratic: np.ndarray
-    linear: np.ndarray
+    An hour at P kW costs `cost_per_kw2_h * P**2 + cost_per_kwh * P`.
+    """
+
+    cost_per_kw2_h: np.ndarray
+    cost_per_kwh: np.ndarray
     min_kw: np.ndarray
     max_kw: np.ndarray
     ramp_up_kw: np.ndarray  # from one step to the next
@@ -23,147 +28,137 @@ class Generators(NamedTuple):
 
 
 class Customers(NamedTuple):
-    """Each field is `[customer, 1]`. An hour without P costs a customer `quadratic * P**2 + linear * P`."""
+    """Those who take part in demand response. Each field is `[customer, 1]`.
 
-    quadratic: np.ndarray
-    linear: np.ndarray
+    An hour without P kW costs a customer `cost_per_kw2_h * P**2 + cost_per_kwh * P`.
+    """
+
+    cost_per_kw2_h: np.ndarray
+    cost_per_kwh: np.ndarray
     daily_limit_kwh: np.ndarray
 
 
-class Store(NamedTuple):
+class MicrogridBattery(NamedTuple):
     """The battery. Energies count from the lowest allowed state of charge."""
 
     power_kw: float
     usable_kwh: float
-    initial_kwh: float
+    initial_kwh: float  # each day starts with this, and ends with at least as much
     charge_efficiency: float
     discharge_efficiency: float
-    throughput_cost: float
+    throughput_cost_per_kwh: float  # paid at the terminals, on charge and on discharge
 
 
 @dataclass(frozen=True)
-class Plant:
-    """What stays the same from day to day."""
+class Microgrid:
+    """The equipment and the rules, which stay the same from day to day."""
 
-    steps: int
+    steps: int  # in a day
     generators: Generators
     customers: Customers
-    store: Store
+    battery: MicrogridBattery
     max_import_kw: float
     max_export_kw: float
-    budget: float  # for incentives; may be infinite
-    cost_weight: float  # of the running cost; the operator's benefit has the rest
+    budget_per_day: float  # for incentives; may be infinite
+    cost_weight: float  # of the running cost in the objective; the operator's benefit has the rest
 
     @property
     def step_h(self) -> float:
-        """Length of a step."""
         return 24 / self.steps
 
 
-class Day(NamedTuple):
-    """What a schedule is made for."""
+class DayProfiles(NamedTuple):
+    """What a schedule is made for. Each is `[..., step]`, unless it says otherwise."""
 
     load_kw: np.ndarray
     renewable_kw: np.ndarray
-    price: np.ndarray
-    export_price: np.ndarray
-    reduction_value: np.ndarray  # [..., customer, step]: what a kWh not served is worth to the operator
+    price_per_kwh: np.ndarray
+    export_price_per_kwh: np.ndarray
+    reduction_value_per_kwh: np.ndarray  # [..., customer, step]: what load not served is worth to the operator
+
+    def take(self, days: int | slice | np.ndarray) -> "DayProfiles":
+        """Some days of the leading axis."""
+        return DayProfiles._make(curve[days] for curve in self)
 
 
 class Schedule(NamedTuple):
-    """The battery and the grid have one signed power each, so neither can run both ways at once."""
+    """The set-points of a day. Each is `[..., step]`, unless it says otherwise.
+
+    The battery and the grid have one signed power each, so neither can run both ways at once.
+    """
 
     generator_kw: np.ndarray  # [..., generator, step]
     reduction_kw: np.ndarray  # [..., customer, step]
-    discharge_kw: np.ndarray
-    import_kw: np.ndarray
-    spilled_kw: np.ndarray
+    discharge_kw: np.ndarray  # negative while charging
+    import_kw: np.ndarray  # negative while exporting
+    spilled_kw: np.ndarray  # renewable power that is not used
 
 
-def pv_output(irradiance_w_m2: np.ndarray, module_c: np.ndarray | float, coefficient_per_c: float) -> np.ndarray:
-    """As a share of the rating at 1,000 W/m² and 25 °C."""
-    return np.maximum(irradiance_w_m2, 0) / 1000 * np.maximum(1 + coefficient_per_c * (module_c - 25), 0)
-
-
-def wind_output(speed: np.ndarray, cut_in: float, rated: float, cut_out: float) -> np.ndarray:
-    """As a share of the rating. It rises with the square of the speed."""
-    return np.clip((speed**2 - cut_in**2) / (rated**2 - cut_in**2), 0, 1) * (speed <= cut_out)
-
-
-def stored_kwh(plant: Plant, discharge_kw: np.ndarray) -> np.ndarray:
-    """At the end of each step."""
-    store = plant.store
-    drawn_kw = np.where(
-        discharge_kw > 0, discharge_kw / store.discharge_efficiency, discharge_kw * store.charge_efficiency
+def stored_kwh(microgrid: Microgrid, discharge_kw: np.ndarray) -> np.ndarray:
+    """The energy in store at the end of each step, `[..., step]`."""
+    battery = microgrid.battery
+    out_of_store_kw = np.where(
+        discharge_kw > 0, discharge_kw / battery.discharge_efficiency, discharge_kw * battery.charge_efficiency
     )
-    return store.initial_kwh - plant.step_h * drawn_kw.cumsum(axis=-1)
+    return battery.initial_kwh - microgrid.step_h * out_of_store_kw.cumsum(axis=-1)
 
 
-def _quadratic_cost(plant: Plant, units: Generators | Customers, power_kw: np.ndarray) -> np.ndarray:
-    return plant.step_h * ((units.quadratic * power_kw + units.linear) * power_kw).sum(axis=(-2, -1))
+def drawn_kwh(microgrid: Microgrid, discharge_kw: np.ndarray) -> np.ndarray:
+    """The energy that a day's discharging takes out of store, `[...]`."""
+    delivered_kwh = microgrid.step_h * np.maximum(discharge_kw, 0).sum(axis=-1)
+    return delivered_kwh / microgrid.battery.discharge_efficiency
 
 
-def incentives(plant: Plant, schedule: Schedule) -> np.ndarray:
-    """The least that makes every customer take part: its own cost. Paying more could only lower the benefit."""
-    return _quadratic_cost(plant, plant.customers, schedule.reduction_kw)
+def _quadratic_cost(microgrid: Microgrid, units: Generators | Customers, power_kw: np.ndarray) -> np.ndarray:
+    """The sum of `a P² + b P` over the units and the day, for `power_kw` of `[..., unit, step]`."""
+    cost_per_h = (units.cost_per_kw2_h * power_kw + units.cost_per_kwh) * power_kw
+    return microgrid.step_h * cost_per_h.sum(axis=(-2, -1))
 
 
-def running_cost(plant: Plant, day: Day, schedule: Schedule) -> np.ndarray:
-    """Fuel, energy exchanged with the grid, and the battery's throughput."""
-    exchange = schedule.import_kw * np.where(schedule.import_kw > 0, day.price, day.export_price)
-    hourly = exchange + plant.store.throughput_cost * np.abs(schedule.discharge_kw)
-    return _quadratic_cost(plant, plant.generators, schedule.generator_kw) + plant.step_h * hourly.sum(axis=-1)
+def incentives(microgrid: Microgrid, reduction_kw: np.ndarray) -> np.ndarray:
+    """What the customers are paid in a day for reductions of `[..., customer, step]`.
+
+    Each gets its own cost, which is the least that makes it take part. Paying more could only lower the benefit.
+    """
+    return _quadratic_cost(microgrid, microgrid.customers, reduction_kw)
 
 
-def operator_benefit(plant: Plant, day: Day, schedule: Schedule) -> np.ndarray:
-    """The value of the load that is not served, less the incentives."""
-    return plant.step_h * (day.reduction_value * schedule.reduction_kw).sum(axis=(-2, -1)) - incentives(plant, schedule)
+def running_cost(microgrid: Microgrid, day: DayProfiles, schedule: Schedule) -> np.ndarray:
+    """A day's cost of fuel, of the energy exchanged with the grid, and of the battery's throughput, `[...]`."""
+    fuel = _quadratic_cost(microgrid, microgrid.generators, schedule.generator_kw)
+    price_per_kwh = np.where(schedule.import_kw > 0, day.price_per_kwh, day.export_price_per_kwh)
+    exchange_per_h = schedule.import_kw * price_per_kwh
+    throughput_per_h = microgrid.battery.throughput_cost_per_kwh * np.abs(schedule.discharge_kw)
+    return fuel + microgrid.step_h * (exchange_per_h + throughput_per_h).sum(axis=-1)
 
 
-def objective(plant: Plant, day: Day, schedule: Schedule) -> np.ndarray:
-    """What both solvers minimise."""
-    weight = plant.cost_weight
-    return weight * running_cost(plant, day, schedule) - (1 - weight) * operator_benefit(plant, day, schedule)
+def operator_benefit(microgrid: Microgrid, day: DayProfiles, schedule: Schedule) -> np.ndarray:
+    """A day's value of the load that is not served, less the incentives, `[...]`."""
+    value = microgrid.step_h * (day.reduction_value_per_kwh * schedule.reduction_kw).sum(axis=(-2, -1))
+    return value - incentives(microgrid, schedule.reduction_kw)
 
 
-def turnover(plant: Plant, day: Day) -> np.ndarray:
-    """A sum of money that measures errors in the objective, which may itself be near zero."""
-    generators = plant.generators
-    fuel = (generators.quadratic * generators.max_kw + generators.linear).max(initial=1e-6)
-    rate = np.maximum(np.maximum(np.abs(day.price), np.abs(day.export_price)).mean(axis=-1), fuel)
-    return 24 * rate * _scale_kw(day)
+def objective(microgrid: Microgrid, day: DayProfiles, schedule: Schedule) -> np.ndarray:
+    """The paper's objective for a day, `[...]`: `w * running cost - (1 - w) * operator's benefit`."""
+    weight = microgrid.cost_weight
+    cost = running_cost(microgrid, day, schedule)
+    benefit = operator_benefit(microgrid, day, schedule)
+    return weight * cost - (1 - weight) * benefit
 
 
-def _scale_kw(day: Day) -> np.ndarray:
-    return np.maximum(np.maximum(day.load_kw, day.renewable_kw).max(axis=-1), 1.0)
+def power_scale_kw(day: DayProfiles) -> np.ndarray:
+    """The day's peak of load or renewable power, `[...]`, against which violations are measured."""
+    peak_kw = np.maximum(day.load_kw, day.renewable_kw).max(axis=-1)
+    return np.maximum(peak_kw, _LEAST_POWER_KW)
 
 
-def violations(plant: Plant, day: Day, schedule: Schedule) -> dict[str, np.ndarray]:
-    """How far each kind of limit is broken, as a share of the day's peak power (or of the budget); 0 where it holds."""
-    generators, store = plant.generators, plant.store
-    generator_kw, reduction_kw, discharge_kw, import_kw, spilled_kw = schedule
-    served_kw, stored = day.load_kw - reduction_kw.sum(axis=-2), stored_kwh(plant, discharge_kw)
-    supplied_kw = generator_kw.sum(axis=-2) + day.renewable_kw - spilled_kw + discharge_kw + import_kw
-    reduced_kwh = plant.step_h * reduction_kw.sum(axis=-1, keepdims=True)
+def cost_scale(microgrid: Microgrid, day: DayProfiles) -> np.ndarray:
+    """The cost of a whole day at peak power from the dearest source, `[...]`.
 
-    def outside(value: np.ndarray, low: np.ndarray | float, high: np.ndarray | float, axes: int = 1) -> np.ndarray:
-        return np.maximum(low - value, value - high).max(axis=tuple(range(-axes, 0)), initial=0) / _scale_kw(day)
-
-    return {
-        "balance": outside(supplied_kw, served_kw, served_kw),
-        "generator limits": outside(generator_kw, generators.min_kw, generators.max_kw, 2),
-        "ramps": outside(np.diff(generator_kw), -generators.ramp_down_kw, generators.ramp_up_kw, 2),
-        "grid limits": outside(import_kw, -plant.max_export_kw, plant.max_import_kw),
-        "spill": outside(spilled_kw, 0, day.renewable_kw),
-        "reductions": np.maximum(outside(reduction_kw, 0, np.inf, 2), outside(served_kw, 0, np.inf)),
-        "daily limits": outside(reduced_kwh, 0, plant.customers.daily_limit_kwh, 2),
-        "budget": np.maximum(incentives(plant, schedule) - plant.budget, 0) / max(plant.budget, 1),
-        "battery power": outside(discharge_kw, -store.power_kw, store.power_kw),
-        "stored energy": outside(stored, 0, store.usable_kwh),
-        "final energy": outside(stored[..., -1:], store.initial_kwh, np.inf),
-    }
-
-
-def worst_violation(plant: Plant, day: Day, schedule: Schedule) -> np.ndarray:
-    """The largest of `violations`."""
-    return np.max(np.broadcast_arrays(*violations(plant, day, schedule).values()), axis=0)
+    Errors in the objective are measured against this, because the objective may itself be near zero.
+    """
+    generators = microgrid.generators
+    full_load_per_kwh = generators.cost_per_kw2_h * generators.max_kw + generators.cost_per_kwh
+    fuel_per_kwh = full_load_per_kwh.max(initial=_LEAST_PRICE_PER_KWH)
+    grid_per_kwh = np.maximum(np.abs(day.price_per_kwh), np.abs(day.export_price_per_kwh)).mean(axis=-1)
+    return 24 * np.maximum(grid_per_kwh, fuel_per_kwh) * power_scale_kw(day)

@@ -1,4 +1,4 @@
-"""The Pyomo model of a microgrid's day, without the choice between charging and discharging. It is convex."""
+"""The Pyomo model of a microgrid's day. It leaves out the choice between charging and discharging, so it is convex."""
 
 from collections.abc import Callable
 from typing import Any
@@ -6,72 +6,157 @@ from typing import Any
 import numpy as np
 import pyomo.environ as pyo
 
-from solvers.storage.microgrid.day import Customers, Day, Generators, Plant, Schedule
+from solvers.storage.microgrid.day import Customers, DayProfiles, Generators, Microgrid, Schedule
+
+Square = Callable[[Any], Any]  # gives what stands in the model for the square of a variable
 
 
-def day_model(plant: Plant, square: Callable[[Any], Any] = lambda power: power**2, elastic: bool = False) -> Any:
-    """The day's data are fixed variables, so that one compiled model serves all days: see `set_day`.
+def _exact_square(power_kw: Any) -> Any:
+    return power_kw**2
 
-    `square` stands for the square of a power. An `elastic` model may miss the balance, and minimises by how much.
+
+def day_model(microgrid: Microgrid, square: Square = _exact_square) -> Any:
+    """The model that minimises `day.objective` within the limits of `limits.violations`.
+
+    The day's profiles are fixed variables, so that one compiled model serves all days: see `set_day`. A linear model
+    passes its own `square`.
     """
-    generators, customers, store, step_h = plant.generators, plant.customers, plant.store, plant.step_h
-    steps, units, takers = range(plant.steps), range(len(generators.linear)), range(len(customers.linear))
-    m = pyo.ConcreteModel()
-    m.load_kw, m.renewable_kw, m.price, m.export_price = (pyo.Var(steps) for _ in range(4))
-    m.reduction_value = pyo.Var(takers, steps)
-    m.generator = pyo.Var(units, steps, bounds=lambda _, i, t: (generators.min_kw.item(i), generators.max_kw.item(i)))
-    m.reduction = pyo.Var(takers, steps, bounds=(0, None if plant.budget else 0))
-    m.charge, m.discharge = (pyo.Var(steps, bounds=(0, store.power_kw)) for _ in range(2))
-    m.stored = pyo.Var(steps, bounds=(0, store.usable_kwh))
-    m.bought, m.sold = pyo.Var(steps, bounds=(0, plant.max_import_kw)), pyo.Var(steps, bounds=(0, plant.max_export_kw))
-    m.spilled = pyo.Var(steps, bounds=(0, None))
-    m.unserved, m.surplus = (pyo.Var(steps, bounds=(0, None if elastic else 0)) for _ in range(2))
+    model = _variables(microgrid)
+    incentives = _quadratic_cost(microgrid, microgrid.customers, model.reduction_kw, square)
+    _add_limits(model, microgrid, incentives)
+    model.unserved_kw.setub(0)
+    model.surplus_kw.setub(0)
 
-    def quadratic_cost(table: Generators | Customers, power: Any) -> Any:
-        return step_h * sum(
-            table.quadratic.item(i) * square(power[i, t]) + table.linear.item(i) * power[i, t] for i, t in power
-        )
+    cost = _running_cost(model, microgrid, square)
+    value_per_h = sum(model.reduction_value_per_kwh[at] * model.reduction_kw[at] for at in model.reduction_kw)
+    benefit = microgrid.step_h * value_per_h - incentives
+    weight = microgrid.cost_weight
+    model.objective = pyo.Objective(expr=weight * cost - (1 - weight) * benefit)
+    return model
 
-    m.limits = pyo.ConstraintList()
-    for t in steps:
-        served = m.load_kw[t] - sum(m.reduction[j, t] for j in takers)
-        own = sum(m.generator[i, t] for i in units) + m.renewable_kw[t] - m.spilled[t] + m.discharge[t] - m.charge[t]
-        m.limits.add(own + m.bought[t] - m.sold[t] + m.unserved[t] - m.surplus[t] == served)
-        if takers:
-            m.limits.add(served >= 0)
-        for i in units if t else ():
-            rise = m.generator[i, t] - m.generator[i, t - 1]
-            m.limits.add((-generators.ramp_down_kw.item(i), rise, generators.ramp_up_kw.item(i)))
-        if store.power_kw:
-            gain = store.charge_efficiency * m.charge[t] - m.discharge[t] / store.discharge_efficiency
-            m.limits.add(m.stored[t] == (m.stored[t - 1] if t else store.initial_kwh) + step_h * gain)
-    m.stored[steps[-1]].setlb(store.initial_kwh)
-    for j in takers:
-        m.limits.add(step_h * sum(m.reduction[j, t] for t in steps) <= customers.daily_limit_kwh.item(j))
-    incentives = quadratic_cost(customers, m.reduction)
-    if takers and 0 < plant.budget < np.inf:
-        m.limits.add(incentives <= plant.budget)
 
-    exchange = sum(m.price[t] * m.bought[t] - m.export_price[t] * m.sold[t] for t in steps)
-    throughput = store.throughput_cost * sum(m.charge[t] + m.discharge[t] for t in steps)
-    cost = quadratic_cost(generators, m.generator) + step_h * (exchange + throughput)
-    benefit = step_h * sum(m.reduction_value[j, t] * m.reduction[j, t] for j, t in m.reduction) - incentives
-    missed = step_h * sum(m.unserved[t] + m.surplus[t] for t in steps)
-    m.objective = pyo.Objective(
-        expr=missed if elastic else plant.cost_weight * cost - (1 - plant.cost_weight) * benefit
+def imbalance_model(microgrid: Microgrid) -> Any:
+    """The same day, but it may miss the power balance, and minimises the energy by which it does."""
+    model = _variables(microgrid)
+    incentives = _quadratic_cost(microgrid, microgrid.customers, model.reduction_kw, _exact_square)
+    _add_limits(model, microgrid, incentives)
+    imbalance_kw = sum(model.unserved_kw[t] + model.surplus_kw[t] for t in range(microgrid.steps))
+    model.objective = pyo.Objective(expr=microgrid.step_h * imbalance_kw)
+    return model
+
+
+def _variables(microgrid: Microgrid) -> Any:
+    """A model with all variables and their bounds. The index `t` is a step, `g` a generator and `c` a customer."""
+    generators = microgrid.generators
+    battery = microgrid.battery
+    steps = range(microgrid.steps)
+    each_generator = range(len(generators.max_kw))
+    each_customer = range(len(microgrid.customers.daily_limit_kwh))
+
+    def generator_range_kw(_model: Any, g: int, _t: int) -> tuple[float, float]:
+        return generators.min_kw.item(g), generators.max_kw.item(g)
+
+    model = pyo.ConcreteModel()
+    # The profiles, named as in `DayProfiles`.
+    model.load_kw = pyo.Var(steps)
+    model.renewable_kw = pyo.Var(steps)
+    model.price_per_kwh = pyo.Var(steps)
+    model.export_price_per_kwh = pyo.Var(steps)
+    model.reduction_value_per_kwh = pyo.Var(each_customer, steps)
+    # The decisions.
+    model.generator_kw = pyo.Var(each_generator, steps, bounds=generator_range_kw)
+    model.reduction_kw = pyo.Var(each_customer, steps, bounds=(0, None if microgrid.budget_per_day else 0))
+    model.charge_kw = pyo.Var(steps, bounds=(0, battery.power_kw))
+    model.discharge_kw = pyo.Var(steps, bounds=(0, battery.power_kw))
+    model.stored_kwh = pyo.Var(steps, bounds=(0, battery.usable_kwh))
+    model.import_kw = pyo.Var(steps, bounds=(0, microgrid.max_import_kw))
+    model.export_kw = pyo.Var(steps, bounds=(0, microgrid.max_export_kw))
+    model.spilled_kw = pyo.Var(steps, bounds=(0, None))
+    # By how much the power balance is missed.
+    model.unserved_kw = pyo.Var(steps, bounds=(0, None))
+    model.surplus_kw = pyo.Var(steps, bounds=(0, None))
+    return model
+
+
+def _add_limits(model: Any, microgrid: Microgrid, incentives: Any) -> None:
+    model.limits = pyo.ConstraintList()
+    for t in range(microgrid.steps):
+        _add_power_balance(model, microgrid, t)
+        if t > 0:
+            _add_ramps(model, microgrid.generators, t)
+        if microgrid.battery.power_kw:
+            _add_energy_balance(model, microgrid, t)
+    model.stored_kwh[microgrid.steps - 1].setlb(microgrid.battery.initial_kwh)
+    _add_demand_response_limits(model, microgrid, incentives)
+
+
+def _add_power_balance(model: Any, microgrid: Microgrid, t: int) -> None:
+    """Supply meets the load that is left after the reductions, which cannot exceed it."""
+    each_customer = range(len(microgrid.customers.daily_limit_kwh))
+    each_generator = range(len(microgrid.generators.max_kw))
+    served_kw = model.load_kw[t] - sum(model.reduction_kw[c, t] for c in each_customer)
+    diesel_kw = sum(model.generator_kw[g, t] for g in each_generator)
+    renewable_kw = model.renewable_kw[t] - model.spilled_kw[t]
+    battery_kw = model.discharge_kw[t] - model.charge_kw[t]
+    grid_kw = model.import_kw[t] - model.export_kw[t]
+    imbalance_kw = model.unserved_kw[t] - model.surplus_kw[t]
+    model.limits.add(diesel_kw + renewable_kw + battery_kw + grid_kw + imbalance_kw == served_kw)
+    if each_customer:
+        model.limits.add(served_kw >= 0)
+
+
+def _add_ramps(model: Any, generators: Generators, t: int) -> None:
+    for g in range(len(generators.max_kw)):
+        rise_kw = model.generator_kw[g, t] - model.generator_kw[g, t - 1]
+        model.limits.add((-generators.ramp_down_kw.item(g), rise_kw, generators.ramp_up_kw.item(g)))
+
+
+def _add_energy_balance(model: Any, microgrid: Microgrid, t: int) -> None:
+    """`E[t] = E[t - 1] + dt * (eta_ch * P_ch[t] - P_dch[t] / eta_dch)`."""
+    battery = microgrid.battery
+    before_kwh = model.stored_kwh[t - 1] if t > 0 else battery.initial_kwh
+    gain_kw = battery.charge_efficiency * model.charge_kw[t] - model.discharge_kw[t] / battery.discharge_efficiency
+    model.limits.add(model.stored_kwh[t] == before_kwh + microgrid.step_h * gain_kw)
+
+
+def _add_demand_response_limits(model: Any, microgrid: Microgrid, incentives: Any) -> None:
+    """Each customer's daily limit, and the operator's budget."""
+    limits_kwh = microgrid.customers.daily_limit_kwh.ravel().tolist()
+    for c, limit_kwh in enumerate(limits_kwh):
+        reduced_kwh = microgrid.step_h * sum(model.reduction_kw[c, t] for t in range(microgrid.steps))
+        model.limits.add(reduced_kwh <= limit_kwh)
+    # A budget of zero is kept by the bounds of the reductions.
+    if limits_kwh and 0 < microgrid.budget_per_day < np.inf:
+        model.limits.add(incentives <= microgrid.budget_per_day)
+
+
+def _running_cost(model: Any, microgrid: Microgrid, square: Square) -> Any:
+    steps = range(microgrid.steps)
+    fuel = _quadratic_cost(microgrid, microgrid.generators, model.generator_kw, square)
+    exchange_per_h = sum(
+        model.price_per_kwh[t] * model.import_kw[t] - model.export_price_per_kwh[t] * model.export_kw[t] for t in steps
     )
-    return m
+    throughput_kw = sum(model.charge_kw[t] + model.discharge_kw[t] for t in steps)
+    return fuel + microgrid.step_h * (exchange_per_h + microgrid.battery.throughput_cost_per_kwh * throughput_kw)
 
 
-def set_day(model: Any, day: Day) -> None:
-    """Give the model a day's data, and a start that owes nothing to an earlier day."""
+def _quadratic_cost(microgrid: Microgrid, units: Generators | Customers, power_kw: Any, square: Square) -> Any:
+    """The sum of `a P² + b P` over the units and the day."""
+    return microgrid.step_h * sum(
+        units.cost_per_kw2_h.item(unit) * square(power_kw[unit, t]) + units.cost_per_kwh.item(unit) * power_kw[unit, t]
+        for unit, t in power_kw
+    )
+
+
+def set_day(model: Any, day: DayProfiles) -> None:
+    """Give the model a day's profiles, and a starting point that owes nothing to an earlier day."""
     for variable in model.component_data_objects(pyo.Var):
         variable.set_value(0.0, skip_validation=True)
-    for name, values in zip(Day._fields, day, strict=True):
-        for variable, value in zip(model.component(name).values(), values.ravel().tolist(), strict=True):
+    for name, profile in day._asdict().items():
+        for variable, value in zip(model.component(name).values(), profile.ravel().tolist(), strict=True):
             variable.fix(value)
-    for variable, value in zip(model.spilled.values(), day.renewable_kw.tolist(), strict=True):
-        variable.setub(value)
+    for variable, renewable_kw in zip(model.spilled_kw.values(), day.renewable_kw.tolist(), strict=True):
+        variable.setub(renewable_kw)
 
 
 def values_of(variable: Any) -> np.ndarray:
@@ -80,12 +165,12 @@ def values_of(variable: Any) -> np.ndarray:
 
 
 def net_schedule(model: Any) -> Schedule:
-    """The model's solution, with opposite flows in one step set off against each other."""
-    steps = len(model.charge)
+    """The values in the model, with opposite flows in one step set off against each other."""
+    steps = len(model.charge_kw)
     return Schedule(
-        values_of(model.generator).reshape(-1, steps),
-        values_of(model.reduction).reshape(-1, steps),
-        values_of(model.discharge) - values_of(model.charge),
-        values_of(model.bought) - values_of(model.sold),
-        values_of(model.spilled),
+        generator_kw=values_of(model.generator_kw).reshape(-1, steps),
+        reduction_kw=values_of(model.reduction_kw).reshape(-1, steps),
+        discharge_kw=values_of(model.discharge_kw) - values_of(model.charge_kw),
+        import_kw=values_of(model.import_kw) - values_of(model.export_kw),
+        spilled_kw=values_of(model.spilled_kw),
     )

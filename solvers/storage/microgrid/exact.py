@@ -7,74 +7,81 @@ rising bound, and Ipopt finds the best schedule for each choice.
 """
 
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
 import pyomo.environ as pyo
-from pyomo.contrib.solver.common.results import TerminationCondition
-from pyomo.contrib.solver.solvers.highs import Highs
 
 from solvers.common.ipopt import IpoptSolver
 from solvers.common.status import Status
-from solvers.storage.microgrid.day import TOLERANCE, Day, Plant, Schedule, objective, turnover, worst_violation
-from solvers.storage.microgrid.definition import day_model, net_schedule, set_day, values_of
+from solvers.storage.microgrid.day import DayProfiles, Microgrid, Schedule, cost_scale, objective
+from solvers.storage.microgrid.definition import day_model, imbalance_model, net_schedule, set_day, values_of
+from solvers.storage.microgrid.directions import Directions, MasterProblem, steps_where_export_pays
+from solvers.storage.microgrid.limits import FEASIBILITY_TOLERANCE, worst_violation
 
-GAP = 1e-7  # of `turnover`, between a schedule and its lower bound
+OPTIMALITY_GAP = 1e-7  # between an optimal schedule and its lower bound, as a share of `cost_scale`
+_MASTER_SHARE_OF_GAP = 0.25  # the rest is left for the error of the tangents
 _MOST_ROUNDS = 60
-_SECONDS_A_ROUND = 60
-_INFEASIBLE = (TerminationCondition.provenInfeasible, TerminationCondition.infeasibleOrUnbounded)
 
 
 @dataclass(frozen=True)
-class Solution:
-    """A schedule and its lower bound, if the status is optimal."""
+class DayOptimum:
+    """What the exact solver found. There is a schedule and a lower bound only if the status is optimal."""
 
     status: Status
     schedule: Schedule | None = None
-    bound: float = np.nan
-    branched: bool = False
-    missing_kw: np.ndarray | None = None  # if infeasible, where known: the least unserved load; a surplus is negative
+    lower_bound: float = np.nan
+    branched: bool = False  # whether the directions had to become binary
+    imbalance_kw: np.ndarray | None = None  # [step], if infeasible and known: unserved load; a surplus is negative
 
 
 class ExactSolver:
-    """Compiled once for a plant, and then solves any day."""
+    """Compiled once for a microgrid, and then solves any day."""
 
-    def __init__(self, plant: Plant) -> None:
-        self._plant = plant
-        self._model = day_model(plant)
+    def __init__(self, microgrid: Microgrid) -> None:
+        self._microgrid = microgrid
+        self._model = day_model(microgrid)
         self._ipopt = IpoptSolver(self._model)
 
-    def solve(self, day: Day) -> Solution:
-        """The optimum, or the finding that there is none."""
+    def solve(self, day: DayProfiles) -> DayOptimum:
+        """The optimum of one day, whose profiles are `[step]`, or the finding that it cannot be served."""
         set_day(self._model, day)
         if self._ipopt.solve() != Status.OPTIMAL:
-            missing_kw = self._least_missing_kw(day)
-            if np.abs(missing_kw).max() > TOLERANCE * max(day.load_kw.max(), 1):
-                return Solution(Status.INFEASIBLE, missing_kw=missing_kw)
-            return self._branch(day, [])
-        bound, relaxed = pyo.value(self._model.objective), net_schedule(self._model)
-        if self._reaches(day, relaxed, bound):
-            return Solution(Status.OPTIMAL, relaxed, bound)
-        directed = self._with_directions(day, relaxed.discharge_kw > 0, relaxed.import_kw > 0)
-        if self._reaches(day, directed, bound):
-            return Solution(Status.OPTIMAL, directed, bound)
-        return self._branch(day, [relaxed] if directed is None else [relaxed, directed])
+            return self._after_failure(day)
+        lower_bound = pyo.value(self._model.objective)
+        relaxed = net_schedule(self._model)
+        if self._is_optimal(day, relaxed, lower_bound):
+            return DayOptimum(Status.OPTIMAL, relaxed, lower_bound)
 
-    def _cost(self, day: Day, schedule: Schedule | None) -> float:
-        if schedule is None or worst_violation(self._plant, day, schedule) > TOLERANCE:
-            return np.inf
-        return float(objective(self._plant, day, schedule))
+        directed = self._solve_with(day, Directions(relaxed.discharge_kw > 0, relaxed.import_kw > 0))
+        if directed is None:
+            return self._outer_approximation(day, [relaxed])
+        if self._is_optimal(day, directed, lower_bound):
+            return DayOptimum(Status.OPTIMAL, directed, lower_bound)
+        return self._outer_approximation(day, [relaxed, directed])
 
-    def _reaches(self, day: Day, schedule: Schedule | None, bound: float) -> bool:
-        return bool(self._cost(day, schedule) <= bound + GAP * turnover(self._plant, day))
+    def _cost(self, day: DayProfiles, schedule: Schedule) -> float:
+        """The objective, or infinity unless the schedule keeps every limit."""
+        if worst_violation(self._microgrid, day, schedule) <= FEASIBILITY_TOLERANCE:
+            return float(objective(self._microgrid, day, schedule))
+        return np.inf
 
-    def _with_directions(self, day: Day, discharges: np.ndarray, imports: np.ndarray) -> Schedule | None:
+    def _allowed_gap(self, day: DayProfiles) -> float:
+        return OPTIMALITY_GAP * float(cost_scale(self._microgrid, day))
+
+    def _is_optimal(self, day: DayProfiles, schedule: Schedule, lower_bound: float) -> bool:
+        return self._cost(day, schedule) <= lower_bound + self._allowed_gap(day)
+
+    def _solve_with(self, day: DayProfiles, directions: Directions) -> Schedule | None:
+        """The best schedule that keeps to these directions, if Ipopt finds one."""
         model = self._model
         set_day(model, day)
-        barred = [(model.charge if way else model.discharge)[t] for t, way in enumerate(discharges)]
-        # Buying and selling at once only pays where export earns more than import costs.
-        barred += [(model.sold if imports[t] else model.bought)[t] for t in _paying_steps(day)]
+        barred = []
+        for t, discharges in enumerate(directions.discharges):
+            barred.append(model.charge_kw[t] if discharges else model.discharge_kw[t])
+        for t in steps_where_export_pays(day):
+            barred.append(model.export_kw[t] if directions.imports[t] else model.import_kw[t])
         for variable in barred:
             variable.fix(0.0)
         status = self._ipopt.solve()
@@ -83,79 +90,41 @@ class ExactSolver:
         return net_schedule(model) if status == Status.OPTIMAL else None
 
     @cached_property
-    def _elastic(self) -> tuple[Any, IpoptSolver]:
-        model = day_model(self._plant, elastic=True)
+    def _imbalance_solver(self) -> tuple[Any, IpoptSolver]:
+        model = imbalance_model(self._microgrid)
         return model, IpoptSolver(model)
 
-    def _least_missing_kw(self, day: Day) -> np.ndarray:
-        model, ipopt = self._elastic
+    def _after_failure(self, day: DayProfiles) -> DayOptimum:
+        """Ipopt's failure proves nothing. The day is infeasible if even the least imbalance is above zero."""
+        model, ipopt = self._imbalance_solver
         set_day(model, day)
-        if ipopt.solve() != Status.OPTIMAL:
-            return np.zeros(self._plant.steps)
-        return values_of(model.unserved) - values_of(model.surplus)
+        if ipopt.solve() == Status.OPTIMAL:
+            imbalance_kw = values_of(model.unserved_kw) - values_of(model.surplus_kw)
+            if np.abs(imbalance_kw).max() > FEASIBILITY_TOLERANCE * max(day.load_kw.max(), 1):
+                return DayOptimum(Status.INFEASIBLE, imbalance_kw=imbalance_kw)
+        return self._outer_approximation(day, [])
 
-    def _branch(self, day: Day, found: list[Schedule]) -> Solution:
-        master, highs = _Master(self._plant, day), Highs()
-        for schedule in found:
+    def _outer_approximation(self, day: DayProfiles, schedules: list[Schedule]) -> DayOptimum:
+        """Let HiGHS choose directions and Ipopt the powers, in turn, until a schedule reaches HiGHS's bound.
+
+        `schedules` are those found so far, feasible or not. They give the first tangents.
+        """
+        cost = partial(self._cost, day)
+        master = MasterProblem(self._microgrid, day)
+        for schedule in schedules:
             master.add_tangents(schedule)
-        gap = GAP * float(turnover(self._plant, day))
         for _ in range(_MOST_ROUNDS):
-            outcome = highs.solve(
-                master.model,
-                load_solutions=False,
-                raise_exception_on_nonoptimal_result=False,
-                rel_gap=0,
-                abs_gap=gap / 4,
-                time_limit=_SECONDS_A_ROUND,
-                solver_options={"mip_feasibility_tolerance": 1e-8},
-            )
+            status = master.solve(_MASTER_SHARE_OF_GAP * self._allowed_gap(day))
             # HiGHS is known to call a feasible problem infeasible now and then; a schedule in hand refutes that.
-            if outcome.termination_condition in _INFEASIBLE and all(self._cost(day, each) == np.inf for each in found):
-                return Solution(Status.INFEASIBLE, branched=True)
-            if outcome.termination_condition != TerminationCondition.convergenceCriteriaSatisfied:
+            if status == Status.INFEASIBLE and all(cost(schedule) == np.inf for schedule in schedules):
+                return DayOptimum(Status.INFEASIBLE, branched=True)
+            if status != Status.OPTIMAL:
                 break
-            outcome.solution_loader.load_vars()
-            ways = (values_of(binary) > 0.5 for binary in (master.model.discharges, master.model.imports))
-            for each in (net_schedule(master.model), self._with_directions(day, *ways)):
-                if each is not None:
-                    found.append(each)
-                    master.add_tangents(each)
-            best = min(found, key=lambda schedule: self._cost(day, schedule))
-            if self._reaches(day, best, outcome.objective_bound):
-                return Solution(Status.OPTIMAL, best, outcome.objective_bound, branched=True)
-        return Solution(Status.UNCONVERGED, branched=True)
-
-
-def _paying_steps(day: Day) -> list[int]:
-    return np.flatnonzero(day.export_price > day.price).tolist()
-
-
-class _Master:
-    """The day as a mixed-integer linear model that never overstates the cost."""
-
-    def __init__(self, plant: Plant, day: Day) -> None:
-        block = pyo.Block(concrete=True)
-        block.square = pyo.VarList(bounds=(0, None))
-        self._square_of = pyo.ComponentMap()
-
-        def square(power: Any) -> Any:
-            self._square_of[power] = block.square.add()
-            return self._square_of[power]
-
-        m = self.model = day_model(plant, square)
-        m.squares = block
-        m.discharges, m.imports = (pyo.Var(range(plant.steps), domain=pyo.Binary) for _ in range(2))
-        set_day(m, day)
-        for t in range(plant.steps):
-            m.limits.add(m.discharge[t] <= plant.store.power_kw * m.discharges[t])
-            m.limits.add(m.charge[t] <= plant.store.power_kw * (1 - m.discharges[t]))
-        for t in _paying_steps(day):
-            m.limits.add(m.bought[t] <= plant.max_import_kw * m.imports[t])
-            m.limits.add(m.sold[t] <= plant.max_export_kw * (1 - m.imports[t]))
-
-    def add_tangents(self, schedule: Schedule) -> None:
-        m = self.model
-        for powers, values in ((m.generator, schedule.generator_kw), (m.reduction, schedule.reduction_kw)):
-            for power, at in zip(powers.values(), values.ravel().round(6).tolist(), strict=True):
-                if at > 0:
-                    m.limits.add(self._square_of[power] >= 2 * at * power - at**2)
+            for proposed in (master.schedule, self._solve_with(day, master.directions)):
+                if proposed is not None:
+                    schedules.append(proposed)
+                    master.add_tangents(proposed)
+            best = min(schedules, key=cost)
+            if self._is_optimal(day, best, master.lower_bound):
+                return DayOptimum(Status.OPTIMAL, best, master.lower_bound, branched=True)
+        return DayOptimum(Status.UNCONVERGED, branched=True)

@@ -6,7 +6,7 @@ from scipy.signal import lfilter
 from scipy.special import ndtr
 
 from planner.examples import example_path
-from solvers.storage.microgrid.day import wind_output
+from solvers.storage.microgrid.weather import wind_output
 
 FILE = example_path("firming").with_name("firming_synthetic_year.csv")
 

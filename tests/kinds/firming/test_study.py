@@ -5,11 +5,12 @@ import pandas as pd
 import pytest
 
 import planner
-from planner.kinds.firming import detail as firming_detail
+from planner.kinds.firming import audit as firming_audit
+from planner.kinds.firming import replay as firming_replay
 from planner.kinds.firming import run as firming
-from planner.kinds.firming.model import design_at
+from planner.kinds.firming.model import CutOffSearch, rate_installation
 from planner.kinds.firming.report import sections
-from solvers.storage.firming.closed_form import Spectrum
+from solvers.storage.firming.spectrum import Spectrum
 from tests.kinds.firming.synthetic import FILE, synthetic_year
 
 YEAR = synthetic_year()
@@ -63,20 +64,20 @@ def test_sampling_finds_the_scan_s_optimum():
 
 
 def test_two_batteries_hold_the_sum_constant(monkeypatch, tmp_path):
-    def split(output, storage, progress):
-        return design_at(output, storage, Spectrum(output.mw), 60), {0: 1e9, 60: 1.0}
+    def split(inputs, storage, progress):
+        return CutOffSearch(rate_installation(inputs, storage, Spectrum(inputs.output_mw), 60), {0: 1e9, 60: 1.0})
 
-    monkeypatch.setattr(firming, "best_design", split)
+    monkeypatch.setattr(firming, "search_cut_offs", split)
     result = planner.evaluate(month(firming__split="scan", firming__sigmas=6), "mid-range", out=tmp_path)
     assert result.tables["ratings"]["part"].tolist() == ["slow", "fast"] and result.summary["audit"]["passed"]
     assert result.tables["operation"].groupby("day")["export_mw"].std().max() < 1e-9
 
 
 def test_the_audit_fails_on_a_wrong_level_or_a_broken_limit(monkeypatch):
-    for name in ("firm_output_mw", "replay"):
+    for module, name in ((firming_audit, "firm_output_mw"), (firming_replay, "replay")):
         with monkeypatch.context() as patch:
-            right = getattr(firming_detail, name)
-            patch.setattr(firming_detail, name, lambda *given, right=right: right(*given) + 0.001)
+            right = getattr(module, name)
+            patch.setattr(module, name, lambda *given, right=right: right(*given) + 0.001)
             assert not planner.run(month()).summary["audit"]["passed"]
 
 

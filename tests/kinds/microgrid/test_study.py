@@ -5,10 +5,10 @@ import pandas as pd
 import pytest
 
 import planner
-from planner.kinds.microgrid import model as microgrid_model
+from planner.kinds.microgrid import scheduling
 from planner.kinds.microgrid.inputs import prepare
-from planner.kinds.microgrid.model import Scheduler
-from tests.kinds.microgrid.paper import TABLE
+from planner.kinds.microgrid.model import MicrogridModel
+from tests.solvers.storage.microgrid.paper import TABLE
 
 
 def certain(**changes):
@@ -61,13 +61,14 @@ def test_the_equilibrium_optimizer_reports_its_gap():
 
 
 def test_the_audit_fails_on_a_schedule_that_breaks_a_limit(monkeypatch):
-    search = microgrid_model.search
-    monkeypatch.setattr(
-        microgrid_model, "search", lambda *given: [s._replace(import_kw=s.import_kw - 0.01) for s in search(*given)]
-    )
-    assert not planner.evaluate(certain(dispatch__solver="equilibrium", dispatch__iterations=30), "none").summary[
-        "audit"
-    ]["passed"]
+    search = scheduling.equilibrium_schedules
+
+    def short_of_import(*given):
+        return [schedule._replace(import_kw=schedule.import_kw - 0.01) for schedule in search(*given)]
+
+    monkeypatch.setattr(scheduling, "equilibrium_schedules", short_of_import)
+    result = planner.evaluate(certain(dispatch__solver="equilibrium", dispatch__iterations=30), "none")
+    assert not result.summary["audit"]["passed"]
 
 
 def test_weather_gives_the_same_day_as_its_power():
@@ -176,12 +177,14 @@ def test_the_point_estimate_is_within_half_a_percent_of_monte_carlo(size):
     inputs = prepare(
         planner.example("microgrid").replace({"uncertainty.compare": ["monte_carlo"], "uncertainty.samples": 600})
     )
-    job = inputs.job(size)
-    estimated, drawn = (Scheduler(inputs, lambda _: None).operate(job, each).cost.ravel() for each in job.samples)
+    cases = inputs.cases(size)
+    estimated, drawn = (
+        MicrogridModel(inputs, lambda _: None).operate(cases, each).operating.ravel() for each in cases.samples
+    )
     # The plain mean would need 100,000 points to tell 0.5 %. Control variates of known mean zero take out the noise.
-    scores = job.samples[1].design.scores
+    scores = cases.samples[1].design.scores
     first, second = np.triu_indices(scores.shape[1])
     terms = np.column_stack([np.ones(len(drawn)), scores, scores[:, first] * scores[:, second] - (first == second)])
     fit = np.linalg.lstsq(terms, drawn)[0]
     error = (drawn - terms @ fit).std() / np.sqrt(len(drawn))
-    assert abs(estimated @ job.samples[0].weights - fit[0]) + 2 * error < 0.005 * fit[0]
+    assert abs(estimated @ cases.samples[0].weights - fit[0]) + 2 * error < 0.005 * fit[0]

@@ -1,0 +1,43 @@
+"""The audit of a firming study: the closed form against Ipopt, and the battery's limits in every replay."""
+
+from typing import Any
+
+import numpy as np
+
+from planner.kinds.firming.model import Installation
+from planner.results.audit import audit_record
+from solvers.storage.firming.closed_form import firm_output_mw
+from solvers.storage.firming.definition import FirmingModel
+
+_DAYS_OF_EACH_PART = 4
+_LEAST_RANGE = 1e-6  # a day whose range is below this share of the widest has nothing to firm
+# The output's is a share of the day's range; Ipopt is least precise at a step that lies on the level.
+_TOLERANCES = {"output_relative": 1e-5, "limit_relative": 1e-8}
+
+
+def audit(installation: Installation, worst_violation: float) -> dict[str, Any]:
+    """The `audit` of the summary. `worst_violation` is that of the replays."""
+    differences = _differences_from_ipopt(installation)
+    largest_difference = float(np.max(differences, initial=0))
+    text = (
+        f"on {len(differences)} days the closed form differs from Ipopt by at most {largest_difference:.1e}, and every "
+        f"replayed day keeps the battery's limits to {worst_violation:.1e} (relative)."
+    )
+    largest = {"output_relative": largest_difference, "limit_relative": worst_violation}
+    return audit_record(text, largest, _TOLERANCES, solved_again=len(differences))
+
+
+def _differences_from_ipopt(installation: Installation) -> list[float]:
+    """On a seeded sample of days, how far Ipopt's export lies from the closed form's, as a share of the day's range."""
+    inputs = installation.inputs
+    model = FirmingModel(inputs.days.steps, installation.technology)
+    random = np.random.default_rng(inputs.study.seed)
+    differences = []
+    for part_mw in installation.parts_mw().values():
+        range_mw = np.ptp(part_mw, axis=1)
+        varying_days = np.flatnonzero(range_mw > _LEAST_RANGE * range_mw.max())
+        for day in random.permutation(varying_days)[:_DAYS_OF_EACH_PART]:
+            export_mw = part_mw[day] + model.solve(part_mw[day])
+            level_mw = firm_output_mw(part_mw[day], installation.technology)
+            differences.append(np.abs(export_mw - level_mw).max() / range_mw[day])
+    return differences

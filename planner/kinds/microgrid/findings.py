@@ -1,0 +1,80 @@
+"""The sentences that a microgrid study adds to its answer."""
+
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+
+from planner.common.words import counted
+from planner.kinds.microgrid.audit import Recheck
+from planner.kinds.microgrid.study import MicrogridStudy
+from planner.kinds.one_site.cases import Cases
+from planner.kinds.one_site.cash_flows import CashFlows
+
+Ranking = Mapping[str, np.ndarray]  # the columns of the ranking, each `[size]`
+
+
+def demand_response_findings(study: MicrogridStudy, cases: Cases, ranking: Ranking, size: int) -> list[str]:
+    """What one size's cost a day is made of, where customers take part."""
+    if not study.customers or not np.isfinite(ranking["objective"][size]):
+        return []
+    battery = cases.labels[size] if cases.energy_kwh[size] else "no battery"
+    weight = study.dispatch.cost_weight
+    benefit_factor = (1 - weight) / weight
+    benefit = "the benefit" if benefit_factor == 1 else f"{benefit_factor:.3g} times the benefit"
+    return [
+        f"With {battery}, a day's running cost is {ranking['running_cost'][size]:,.2f} {study.currency}, and the "
+        f"operator's benefit is {ranking['operator_benefit'][size]:,.2f} after {ranking['incentives'][size]:,.2f} of "
+        f"incentives. The cost a day is the running cost and the battery, less {benefit}."
+    ]
+
+
+def search_findings(study: MicrogridStudy, recheck: Recheck) -> list[str]:
+    """How far the Equilibrium Optimizer stayed from the optimum, if it was used."""
+    gaps = recheck.search_gaps
+    if not gaps:
+        return []
+    return [
+        f"The Equilibrium Optimizer's weighted objective lies above the exact optimum by {np.mean(gaps):,.2f} "
+        f"{study.currency} a day on average, and by {max(gaps):,.2f} at most."
+    ]
+
+
+def solver_warnings(study: MicrogridStudy, recheck: Recheck) -> list[str]:
+    """On the days on which a solver gave no schedule, though there may be one."""
+    warnings = []
+    if recheck.unconverged:
+        warnings.append(
+            f"The solver did not converge on {counted(recheck.unconverged, 'day')}. The sizes concerned are listed as "
+            "infeasible, though they may not be: see the reasons in costs.csv."
+        )
+    failed_searches = recheck.schedules - len(recheck.search_gaps)
+    if study.dispatch.solver == "equilibrium" and failed_searches:
+        warnings.append(
+            f"The Equilibrium Optimizer found no feasible schedule on {counted(failed_searches, 'day')}, so the "
+            "exact one was taken. Raise dispatch.iterations."
+        )
+    return warnings
+
+
+def exact_winner_warnings(cases: Cases, ranking: Ranking, winner: int) -> list[str]:
+    """A warning if the Equilibrium Optimizer's schedules favour another size than the exact ones do."""
+    if "exact_objective" not in ranking or np.isnan(ranking["exact_objective"]).all():
+        return []
+    exact_winner = int(np.nanargmin(ranking["exact_objective"]))
+    if exact_winner == winner:
+        return []
+    return [f"With exact schedules the best size is {cases.labels[exact_winner]}, not {cases.labels[winner]}."]
+
+
+def compared_method_warnings(cases: Cases, flows: Sequence[CashFlows], winner: int) -> list[str]:
+    """A warning for each compared sampling method that has a point which the winner cannot serve."""
+    if not np.isfinite(flows[0].operating[winner]).all():
+        return []
+    warnings = []
+    for sample, compared in zip(cases.samples[1:], flows[1:], strict=True):
+        assert compared.reasons is not None
+        reasons = [reason for reason in compared.reasons[winner] if reason]
+        if reasons:
+            method = sample.design.method
+            warnings.append(f"{cases.labels[winner]} fails at points of the method {method}: {reasons[0]}.")
+    return warnings

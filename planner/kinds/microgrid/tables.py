@@ -1,0 +1,51 @@
+"""The table `operation` of a microgrid study."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+
+from planner.kinds.microgrid.inputs import MicrogridInputs
+from planner.kinds.microgrid.scheduling import schedule_days
+from planner.kinds.microgrid.study import Customer, Generator
+from planner.kinds.one_site.cases import Cases
+from planner.kinds.one_site.profiles import KWH_PER_MWH
+from solvers.storage.microgrid.day import stored_kwh
+
+
+def operation_table(inputs: MicrogridInputs, nominal: Cases) -> pd.DataFrame:
+    """Every interval of the days that can be served, for cases of one size and one point."""
+    study, days = inputs.study, inputs.days
+    sample = nominal.samples[0]
+    microgrid = inputs.microgrid(nominal, size=0)
+    frames = []
+    for future in nominal.futures:
+        powers_kw = inputs.powers_kw(sample, future)
+        for index, day in enumerate(schedule_days(study, microgrid, inputs.day_profiles(sample, future))):
+            schedule = day.schedule
+            if schedule is None:
+                continue
+            columns = {
+                "alternative": nominal.labels[0],
+                "future": future.name,
+                "day": days.names[index],
+                "count": days.count[index],
+                "hour": np.arange(days.steps) * microgrid.step_h,
+                "price": KWH_PER_MWH * day.profiles.price_per_kwh,
+                "export_price": KWH_PER_MWH * day.profiles.export_price_per_kwh,
+                **{f"{name}_kw": curves[0, index] for name, curves in powers_kw.items()},
+                "p_kw": schedule.discharge_kw,
+                "stored_kwh": stored_kwh(microgrid, schedule.discharge_kw),
+                "import_kw": schedule.import_kw,
+                "spilled_kw": schedule.spilled_kw,
+                **_total_and_each("generator_kw", study.generators, schedule.generator_kw),
+                **_total_and_each("reduction_kw", study.customers, schedule.reduction_kw),
+            }
+            frames.append(pd.DataFrame(columns))
+    return pd.concat(frames, ignore_index=True) if frames else pd.DataFrame()
+
+
+def _total_and_each(column: str, units: Sequence[Generator | Customer], power_kw: np.ndarray) -> dict[str, np.ndarray]:
+    """The sum of `power_kw`, which is `[unit, step]`, and a column for each unit."""
+    each = {f"{column}:{unit.name}": curve for unit, curve in zip(units, power_kw, strict=True)}
+    return {column: power_kw.sum(axis=0), **each}
