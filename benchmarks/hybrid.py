@@ -13,7 +13,8 @@ import numpy as np
 
 import planner
 from planner.common.progress import Progress
-from planner.kinds.hybrid.model import operate, prepare
+from planner.kinds.hybrid.inputs import prepare
+from planner.kinds.hybrid.model import operate
 from planner.kinds.hybrid.study import HybridStudy
 from planner.kinds.one_site.cases import Cases, cases_of
 from planner.kinds.one_site.cash_flows import cost_matrix
@@ -42,8 +43,8 @@ def main() -> int:
     sample, rate = cases.samples[0], study.horizon.discount_rate
 
     def mean_costs(sizes: Cases) -> np.ndarray:
-        operated = operate(microgrid, sizes, sample, Progress()).cash_flows(study, sizes)
-        return cost_matrix(sizes, operated, sample.design, rate, "").total_cost()
+        flows = operate(microgrid, sizes, sample, Progress()).cash_flows(study, sizes)
+        return cost_matrix(sizes, flows, sample.design, rate, "").total_cost()
 
     singles = [cases_of(study, [size], None, cases.samples) for size in cases.energy_kwh[7::7]]
     assert np.allclose([mean_costs(each)[0] for each in singles], mean_costs(cases)[7::7], rtol=1e-12, atol=0)

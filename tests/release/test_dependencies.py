@@ -17,7 +17,8 @@ from solvers.common.status import Status
 from solvers.simd import jit
 from solvers.simd.lanes import WIDTH, complexes, conj, to_lanes
 from solvers.storage.facility import one_cycle_milp
-from solvers.storage.facility.one_cycle import Site, Tasks, solve_days
+from solvers.storage.facility.one_cycle import solve_days
+from solvers.storage.facility.site import Site, SiteDays
 from tests.kinds.siting.studies import run_pandapower, small
 
 
@@ -81,7 +82,7 @@ def test_a_solve_leaves_the_handler_of_ctrl_c_as_it_was():
 def day_with_rounding_noise(cap_kw=np.inf):
     load, pv, price = np.array([[[[0.3, 5, 9, 2]]], [[[0.1 + 0.2, 0, 0, 0]]], [[[0.1, 0.1, 0.4, 0.2]]]])
     site = Site(load, pv, price, np.full_like(price, 0.15), False, 0.9, 0.9)
-    return site, Tasks(*np.zeros((2, 1), int), *np.array([[1], [2], [10], [cap_kw]]))
+    return site, SiteDays(*np.zeros((2, 1), int), *np.array([[1], [2], [10], [cap_kw]]))
 
 
 def test_highs_takes_rounding_noise_and_proves_infeasibility():

@@ -9,7 +9,21 @@ from planner.report.blocks import FigureBlock, KindReport, Section, TableBlock
 from planner.report.style import BLUE, GREEN, GREY, ORANGE, PURPLE, add_legend, new_figure
 from planner.results.record import Record
 
-_FLOWS = {"load_kw": "load", "ac_load_kw": "AC load", "dc_load_kw": "DC load", "pv_kw": "PV"}
+_PROFILES = {  # the label and the colour of each column
+    "load_kw": ("load", BLUE),
+    "ac_load_kw": ("AC load", BLUE),
+    "dc_load_kw": ("DC load", PURPLE),
+    "pv_kw": ("PV", ORANGE),
+}
+_YEAR_HEADINGS = {
+    "year": "Year",
+    "usable_kwh": "Usable energy (kWh)",
+    "cycles": "Full cycles",
+    "replacements": "Replacements",
+    "peak_import_kw": "Peak import (kW)",
+    "operating_cost": "Bill",
+    "demand_charges": "Of which demand charges",
+}
 
 
 def operation(result: Record) -> Figure:
@@ -19,7 +33,7 @@ def operation(result: Record) -> Figure:
     for day, (power, price) in zip(days, panels.T, strict=True):
         edges = np.append(day["hour"], 24)
         power.stairs(day["p_kw"], edges, fill=True, color=GREEN, alpha=0.5, label="battery (discharge is positive)")
-        for colour, (column, label) in zip((BLUE, BLUE, PURPLE, ORANGE), _FLOWS.items(), strict=True):
+        for column, (label, colour) in _PROFILES.items():
             if column in day and day[column].any():
                 power.stairs(day[column], edges, baseline=None, color=colour, linewidth=1.5, label=label)
         power.stairs(day["import_kw"], edges, baseline=None, color="black", linestyle="--", label="import")
@@ -33,14 +47,17 @@ def operation(result: Record) -> Figure:
 
 
 def _telling_days(table: pd.DataFrame) -> list[pd.DataFrame]:
-    first = table[(table["future"] == table["future"].iloc[0]) & (table["year"] == 1)]
-    day = (first["hour"] == 0).cumsum()
-    net_kw = first.filter(like="load_kw").sum(axis=1) - first["pv_kw"]
-    spread = first["price"].groupby(day).agg(np.ptp)
-    chosen = dict.fromkeys([net_kw.groupby(day).max().idxmax(), spread.idxmax()])
-    if len(chosen) == 1 and spread.min() < spread.max():
-        chosen[spread.idxmin()] = None
-    return [first[day == each] for each in chosen]
+    """The rows of the day of highest net load, and of the day of widest price spread, or else of narrowest."""
+    first_year = table[(table["future"] == table["future"].iloc[0]) & (table["year"] == 1)]
+    day = (first_year["hour"] == 0).cumsum()  # a name may come twice, in two billing periods
+    net_load_kw = first_year.filter(like="load_kw").sum(axis=1) - first_year["pv_kw"]
+    price_spread = first_year["price"].groupby(day).agg(np.ptp)
+    chosen = [net_load_kw.groupby(day).max().idxmax()]
+    if price_spread.idxmax() not in chosen:
+        chosen.append(price_spread.idxmax())
+    elif price_spread.min() < price_spread.max():
+        chosen.append(price_spread.idxmin())
+    return [first_year[day == each] for each in chosen]
 
 
 FIGURES = {"cost_against_size": cost_against_size, "operation": operation}
@@ -48,24 +65,17 @@ FIGURES = {"cost_against_size": cost_against_size, "operation": operation}
 
 def sections(result: Record) -> list[Section]:
     """Cost against size, then how the best size is run."""
-    first, years = result.tables["operation"].iloc[0], result.tables["years"]
-    headings = {
-        "year": "Year",
-        "usable_kwh": "Usable energy (kWh)",
-        "cycles": "Full cycles",
-        "replacements": "Replacements",
-        "peak_import_kw": "Peak import (kW)",
-        "operating_cost": "Bill",
-        "demand_charges": "Of which demand charges",
-    }
-    years, where = years[years["future"] == first["future"]], in_future(result, first["future"])
+    first = result.tables["operation"].iloc[0]
+    years = result.tables["years"]
+    years = years[years["future"] == first["future"]]
+    where = in_future(result, first["future"])
     unused = [column for column in ("replacements", "demand_charges") if column in years and not years[column].any()]
     caption = f"Year by year{where}, in {result.summary['currency']} and undiscounted."
     if "uncertainty" in result.summary["study"]:
         caption += " Each value is the mean over the sample points."
     blocks: list[str | FigureBlock | TableBlock] = [
         FigureBlock("operation", f"Year 1{where}. operation.csv has every day."),
-        TableBlock(readable(years.drop(columns=unused), headings), caption),
+        TableBlock(readable(years.drop(columns=unused), _YEAR_HEADINGS), caption),
     ]
     return [*sizing_sections(result), Section(operation_title(first["alternative"]), blocks)]
 

@@ -12,28 +12,35 @@ from planner.results.record import Record
 from planner.uncertainty.designs import TITLES
 
 _SIZES_LISTED = 9
+_MOST_SIZES_MARKED = 29
+_LEAST_KWH_SHOWN_AS_MWH = 5000
 
 
 def cost_against_size(result: Record) -> Figure:
     """Each size's total cost and its saving against `none`: the mean, and nine outcomes of ten."""
     spread = result.tables["spread"]
-    unit, divisor = ("MWh", 1000) if spread["energy_kwh"].max() >= 5000 else ("kWh", 1)
+    unit, kwh_per_unit = ("MWh", 1000) if spread["energy_kwh"].max() >= _LEAST_KWH_SHOWN_AS_MWH else ("kWh", 1)
     has_saving = spread["saving_mean"].notna().any()
-    figure, (panels,) = new_figure(columns=1 + has_saving, squeeze=False)
-    for axes, name, title in zip(panels, ("cost", "saving"), ("Total cost", "Saving against no battery"), strict=False):
-        _band(axes, spread["energy_kwh"] / divisor, spread, name, result.best["expected_cost"])
+    titles = {"cost": "Total cost"}
+    if has_saving:
+        titles["saving"] = "Saving against no battery"
+    figure, (panels,) = new_figure(columns=len(titles), squeeze=False)
+    for axes, (name, title) in zip(panels, titles.items(), strict=True):
+        _band(axes, spread["energy_kwh"] / kwh_per_unit, spread, name, result.best["expected_cost"])
         axes.set(xlabel=f"Rated energy ({unit})", title=title)
         money_axis(axes.yaxis, name.capitalize(), cost_unit(result))
     if has_saving:
         panels[1].axhline(0, color=GREY, linewidth=0.8)
-    if (failed := spread[spread["cost_mean"].isna()]).size:
+    failed = spread[spread["cost_mean"].isna()]
+    if len(failed):
         at_foot = {"transform": panels[0].get_xaxis_transform(), "label": "infeasible"}
-        panels[0].plot(failed["energy_kwh"] / divisor, np.full(len(failed), 0.03), "x", color=RED, **at_foot)
+        panels[0].plot(failed["energy_kwh"] / kwh_per_unit, np.full(len(failed), 0.03), "x", color=RED, **at_foot)
     add_legend(figure)
     return figure
 
 
 def _band(axes: Axes, size: pd.Series, spread: pd.DataFrame, name: str, best: str | None) -> None:
+    """Draw the mean of `name`, cost or saving, against size, inside the band of nine outcomes of ten."""
     mean, low, high = (spread[f"{name}_{key}"] for key in ("mean", "p05", "p95"))
     if (high > low).any():
         label = "5 % to 95 % of outcomes"
@@ -41,7 +48,7 @@ def _band(axes: Axes, size: pd.Series, spread: pd.DataFrame, name: str, best: st
             axes.fill_between(size, low, high, color=BLUE, alpha=0.2, linewidth=0, label=label)
         else:
             axes.vlines(size, low, high, color=BLUE, alpha=0.3, linewidth=12, label=label)
-    axes.plot(size, mean, color=BLUE, marker="." if len(size) < 30 else None, label="mean")
+    axes.plot(size, mean, color=BLUE, marker="." if len(size) <= _MOST_SIZES_MARKED else None, label="mean")
     if best:
         chosen = spread["alternative"] == best
         axes.plot(size[chosen], mean[chosen], "o", color=ORANGE, label=best)
@@ -75,12 +82,13 @@ def methods_sections(result: Record) -> list[Section]:
     if (methods := result.tables.get("methods")) is None:
         return []
     means = methods.pivot(index="alternative", columns="method", values="cost_mean")
-    first = means[methods["method"].iloc[0]]
-    difference = means.sub(first, axis=0).abs().div(first.abs().where(first != 0), axis=0).max()
+    deciding = means[methods["method"].iloc[0]]
+    differences = means.sub(deciding, axis=0).abs()
+    largest_share = differences.div(deciding.abs().where(deciding != 0), axis=0).max()
     winners = methods[methods["best"]]
     winners = winners.assign(
         method=winners["method"].map(lambda name: TITLES[name].removeprefix("the ")),
-        difference=(100 * winners["method"].map(difference)).round(2),
+        difference=(100 * winners["method"].map(largest_share)).round(2),
     )
     headings = {
         "method": "Method",
@@ -99,7 +107,7 @@ def methods_sections(result: Record) -> list[Section]:
 
 
 def operation_title(alternative: str) -> str:
-    """Of the section that shows how one size is run."""
+    """The title of the section that shows how one size is run."""
     return "Operation without a battery" if alternative == "none" else f"How {alternative} is run"
 
 

@@ -1,9 +1,11 @@
 """A site's least-cost battery schedule for a day, with one cycle (equations 4 to 12 of the facility method).
 
-Each interval's bill bends where the site turns from export to import. Where export earns more than import costs, it
-bends the wrong way for `windows.py`, which then gets the chord; branch and bound closes the difference.
+An interval's bill is linear in the battery's power, but for a kink where the site turns from export to import. Each
+linear piece becomes an offer of stored energy, and `windows.py` takes the best offers. That needs a convex bill. Where
+export earns more than import costs the bill is concave, so `windows.py` gets its chord, which lies below it. Branch
+and bound then closes the difference.
 
-Prices are per kWh. Inside the kernels, the battery's power is positive when it charges.
+Inside the kernels, the battery's power is positive when it charges.
 """
 
 from typing import NamedTuple
@@ -11,72 +13,78 @@ from typing import NamedTuple
 import numpy as np
 
 from solvers.simd.jit import is_compiled, kernel, step
-from solvers.storage.facility.windows import CHARGE, DISCHARGE, Offers, Search, add_offer, best_window, scratch
+from solvers.storage.facility.site import Site, SiteDays
+from solvers.storage.facility.windows import CHARGE, DISCHARGE, Offers, WindowSearch, add_offer, best_window, scratch
 
-_MAX_NODES = 500
-_TOLERANCE = 1e-11
-
-
-class Site(NamedTuple):
-    """The curves are contiguous arrays `[point, day, step]`."""
-
-    load_kw: np.ndarray
-    pv_kw: np.ndarray
-    price: np.ndarray
-    export_price: np.ndarray  # never negative: a surplus is spilled rather than sold at a loss
-    battery_exports: bool
-    charge_efficiency: float
-    discharge_efficiency: float
+_MOST_NODES = 500
+_TOLERANCE = 1e-11  # of what the battery could turn over in the day
+_ROUNDING = 1e-12  # of the net load
+_NO_INTERVAL = -1
 
 
-class Tasks(NamedTuple):
-    """Days to solve, one entry each."""
-
-    point: np.ndarray
-    day: np.ndarray
-    load_factor: np.ndarray
-    power_kw: np.ndarray
-    usable_kwh: np.ndarray
-    cap_kw: np.ndarray  # on import; may be infinite
-
-
-class Solved(NamedTuple):
-    """For each task."""
+class DaySchedules(NamedTuple):
+    """An entry for each day."""
 
     cost: np.ndarray  # of the day's energy; infinite where the cap cannot be held
     drawn_kwh: np.ndarray  # from store
     peak_kw: np.ndarray  # of import
     gap: np.ndarray  # how much less the optimum might cost: 0 unless branch and bound ran out of nodes
-    discharge_kw: np.ndarray  # [task, step], negative when charging; empty unless asked for
+    discharge_kw: np.ndarray  # [entry, step], negative when charging; empty unless asked for
 
 
 class _Day(NamedTuple):
-    """Scratch arrays by interval, but `branches`."""
+    """The day being solved. Each array is `[step]`."""
 
-    net: np.ndarray  # load less PV
+    net_kw: np.ndarray  # load less PV
     price: np.ndarray
     export_price: np.ndarray
-    low: np.ndarray  # bounds on the battery's power
-    high: np.ndarray
-    power: np.ndarray
-    best_power: np.ndarray
-    branches: np.ndarray  # [depth, 5]: interval, its bounds before, the parent's bound on the cost, children tried
+    low_kw: np.ndarray  # bounds on the battery's power
+    high_kw: np.ndarray
+    charge_kw: np.ndarray  # the schedule of the present node
+    best_charge_kw: np.ndarray
 
 
-def solve_days(site: Site, tasks: Tasks, with_schedules: bool = False) -> Solved:
-    """The optimum of every task."""
-    count, steps = len(tasks.day), site.price.shape[-1]
-    solved = Solved._make([*np.zeros((4, count)), np.zeros((count * with_schedules, steps))])
-    day = _Day._make([*np.zeros((7, steps)), np.zeros((steps + 1, 5))])
-    _solve_all(site, tasks, np.argsort(site.price, kind="stable"), solved, day, *scratch(steps))
-    return solved
+class _Branches(NamedTuple):
+    """The path from the root of the search to the present node. Each array is `[depth]`."""
+
+    interval: np.ndarray  # which is made to import in the first child, and to export in the second
+    low_kw: np.ndarray  # its bounds before that
+    high_kw: np.ndarray
+    bound: np.ndarray  # on the cost of both children
+    children_tried: np.ndarray
 
 
-def lowest_caps(site: Site, tasks: Tasks) -> np.ndarray:
-    """The least peak import that the battery can hold in each task, whatever its cap."""
-    lowest = np.zeros(len(tasks.day))
-    _bisect_caps(site, tasks, np.zeros(site.price.shape[-1]), lowest)
-    return lowest
+class _Workspace(NamedTuple):
+    day: _Day
+    branches: _Branches
+    offers: Offers
+    search: WindowSearch
+
+
+def solve_days(site: Site, days: SiteDays, with_schedules: bool = False) -> DaySchedules:
+    """The least cost of energy of each day, under its cap on import.
+
+    The day is cyclic. The battery discharges in one window, which may pass midnight, and charges outside it.
+    """
+    count, steps = len(days.day), site.steps
+    schedules = DaySchedules(
+        cost=np.zeros(count),
+        drawn_kwh=np.zeros(count),
+        peak_kw=np.zeros(count),
+        gap=np.zeros(count),
+        discharge_kw=np.zeros((count if with_schedules else 0, steps)),
+    )
+    depths = steps + 1
+    branches = _Branches(
+        interval=np.zeros(depths, dtype=np.intp),
+        low_kw=np.zeros(depths),
+        high_kw=np.zeros(depths),
+        bound=np.zeros(depths),
+        children_tried=np.zeros(depths, dtype=np.intp),
+    )
+    workspace = _Workspace(_Day._make(np.zeros((len(_Day._fields), steps))), branches, *scratch(steps))
+    _solve_all(site, days, np.argsort(site.price, kind="stable"), schedules, workspace)
+    return schedules
 
 
 def is_ready() -> bool:
@@ -85,114 +93,134 @@ def is_ready() -> bool:
 
 
 @kernel
-def _bisect_caps(site: Site, tasks: Tasks, net: np.ndarray, lowest: np.ndarray) -> None:
-    steps = len(net)
-    for task in range(len(lowest)):
-        point, which, power, high = tasks.point[task], tasks.day[task], tasks.power_kw[task], 0.0
+def _solve_all(site: Site, days: SiteDays, by_price: np.ndarray, schedules: DaySchedules, work: _Workspace) -> None:
+    """Fill `schedules`. `by_price`, `[point, day, rank]`, lists each day's intervals from the cheapest up."""
+    day = work.day
+    steps = len(day.net_kw)
+    for entry in range(len(days.day)):
+        schedules.cost[entry] = np.inf
+        if not _set_up_day(site, days, entry, day):
+            continue
+        turnover = 0.0
         for t in range(steps):
-            net[t] = site.load_kw[point, which, t] * tasks.load_factor[task] - site.pv_kw[point, which, t]
-            high = max(high, net[t])
-        low, precision = max(high - power, 0.0), 1e-10 * high
-        while high - low > precision:
-            cap = (low + high) / 2
-            # All charging must fit into one stretch between intervals above the cap, which may pass midnight.
-            shaved, room, first_room, most_room = 0.0, 0.0, -1.0, 0.0
-            for t in range(steps):
-                if net[t] > cap:
-                    first_room = room if first_room < 0 else first_room
-                    shaved, most_room, room = shaved + net[t] - cap, max(most_room, room), 0.0
-                else:
-                    room += min(power, cap - net[t])
-            storable = min(
-                max(most_room, room + first_room) * site.charge_efficiency * 24 / steps, tasks.usable_kwh[task]
-            )
-            low, high = (low, cap) if shaved * 24 / steps / site.discharge_efficiency <= storable else (cap, high)
-        lowest[task] = high
+            turnover += (abs(day.price[t]) + day.export_price[t]) * days.power_kw[entry] * 24 / steps
+        order = by_price[days.point[entry], days.day[entry]]
+        cost, gap = _branch_and_bound(site, work, order, days.usable_kwh[entry], _TOLERANCE * turnover)
+        schedules.cost[entry] = cost
+        schedules.gap[entry] = gap
+        if cost == np.inf:
+            continue
+        for t in range(steps):
+            charge_kw = day.best_charge_kw[t]
+            schedules.drawn_kwh[entry] += max(-charge_kw, 0.0) * 24 / steps / site.discharge_efficiency
+            schedules.peak_kw[entry] = max(schedules.peak_kw[entry], day.net_kw[t] + charge_kw)
+            if len(schedules.discharge_kw):
+                schedules.discharge_kw[entry, t] = 0.0 - charge_kw  # never -0.0
 
 
-@kernel
-def _solve_all(
-    site: Site, tasks: Tasks, orders: np.ndarray, solved: Solved, day: _Day, offers: Offers, search: Search
-) -> None:
-    steps = len(day.net)
-    for task in range(len(tasks.day)):
-        point, which, power = tasks.point[task], tasks.day[task], tasks.power_kw[task]
-        scale, possible = 0.0, True
-        for t in range(steps):
-            net = site.load_kw[point, which, t] * tasks.load_factor[task] - site.pv_kw[point, which, t]
-            day.net[t], day.price[t] = net, site.price[point, which, t]
-            day.export_price[t] = site.export_price[point, which, t]
-            day.low[t] = -power if site.battery_exports and day.export_price[t] > 0 else -min(power, max(net, 0.0))
-            room = tasks.cap_kw[task] - net
-            # A load that meets the cap but for rounding must not force its interval into the discharge window.
-            day.high[t] = 0.0 if abs(room) < 1e-12 * net else min(power, room)
-            possible = possible and day.high[t] >= day.low[t] - 1e-12 * abs(net)
-            day.high[t] = max(day.high[t], day.low[t])
-            scale += (abs(day.price[t]) + day.export_price[t]) * power * 24 / steps
-        solved.cost[task] = np.inf
-        if possible:
-            solved.cost[task], solved.gap[task] = _branch_and_bound(
-                site, day, orders[point, which], offers, search, tasks.usable_kwh[task], _TOLERANCE * scale
-            )
-        for t in range(steps if solved.cost[task] < np.inf else 0):
-            solved.drawn_kwh[task] += max(-day.best_power[t], 0.0) * 24 / steps / site.discharge_efficiency
-            solved.peak_kw[task] = max(solved.peak_kw[task], day.net[t] + day.best_power[t])
-            if len(solved.discharge_kw):
-                solved.discharge_kw[task, t] = 0.0 - day.best_power[t]
+@step
+def _set_up_day(site: Site, days: SiteDays, entry: int, day: _Day) -> bool:
+    """Fill in the day's curves and bounds. False if the battery lacks the power to hold the cap."""
+    point, position, power_kw = days.point[entry], days.day[entry], days.power_kw[entry]
+    for t in range(len(day.net_kw)):
+        net_kw = site.load_kw[point, position, t] * days.load_factor[entry] - site.pv_kw[point, position, t]
+        day.net_kw[t] = net_kw
+        day.price[t] = site.price[point, position, t]
+        day.export_price[t] = site.export_price[point, position, t]
+        may_export = site.battery_exports and day.export_price[t] > 0
+        low_kw = -power_kw if may_export else -min(power_kw, max(net_kw, 0.0))
+        headroom_kw = days.cap_kw[entry] - net_kw
+        # A load that meets the cap but for rounding must not force its interval into the discharge window.
+        high_kw = 0.0 if abs(headroom_kw) < _ROUNDING * net_kw else min(power_kw, headroom_kw)
+        if high_kw < low_kw - _ROUNDING * abs(net_kw):
+            return False
+        day.low_kw[t] = low_kw
+        day.high_kw[t] = max(high_kw, low_kw)
+    return True
 
 
 @step
 def _branch_and_bound(
-    site: Site, day: _Day, order: np.ndarray, offers: Offers, search: Search, usable_kwh: float, tolerance: float
+    site: Site, work: _Workspace, order: np.ndarray, usable_kwh: float, tolerance: float
 ) -> tuple[float, float]:
-    """The least cost and the gap left. Depth first; a branch makes one interval import or export."""
-    best, open_bound, depth, nodes = np.inf, np.inf, 0, 0
+    """The day's least cost, and the gap left. The schedule is in `work.day.best_charge_kw`.
+
+    The search is depth first. A branch makes one interval with a concave bill either import or export.
+    """
+    day, branches = work.day, work.branches
+    best_cost = np.inf
+    unexplored_bound = np.inf
+    depth = 0
+    nodes = 0
     while True:
         nodes += 1
-        bound = _make_offers(site, day, order, offers) + best_window(offers, search, usable_kwh, tolerance)
-        if bound < best - tolerance:
-            cost, bent = _read_schedule(site, day, offers, search)
-            if cost < best:
-                best = cost
-                for t in range(len(day.net)):
-                    day.best_power[t] = day.power[t]
-            if bent >= 0 and bound < best - 2 * tolerance:
-                branch = day.branches[depth]
-                branch[0], branch[1], branch[2], branch[3], branch[4] = bent, day.low[bent], day.high[bent], bound, 0
+        idle_cost = _make_offers(site, day, order, work.offers)
+        bound = idle_cost + best_window(work.offers, work.search, usable_kwh, tolerance)
+        if bound < best_cost - tolerance:
+            cost, worst_chord = _read_schedule(site, day, work.offers, work.search)
+            if cost < best_cost:
+                best_cost = cost
+                for t in range(len(day.net_kw)):
+                    day.best_charge_kw[t] = day.charge_kw[t]
+            if worst_chord != _NO_INTERVAL and bound < best_cost - 2 * tolerance:
+                _open_branch(branches, depth, day, worst_chord, bound)
                 depth += 1
+
+        # Go back up to the deepest branch with a child that could still win.
         while depth:
-            branch = day.branches[depth - 1]
-            t = int(branch[0])
-            day.low[t], day.high[t] = branch[1], branch[2]
-            if branch[4] < 2 and branch[3] < best - 2 * tolerance:
-                if nodes < _MAX_NODES:
-                    (day.high if branch[4] else day.low)[t] = -day.net[t]
-                    branch[4] += 1
+            last = depth - 1
+            t = branches.interval[last]
+            day.low_kw[t] = branches.low_kw[last]
+            day.high_kw[t] = branches.high_kw[last]
+            if branches.children_tried[last] < 2 and branches.bound[last] < best_cost - 2 * tolerance:
+                if nodes < _MOST_NODES:
+                    _enter_next_child(branches, last, day)
                     break
-                open_bound = min(open_bound, branch[3])
+                unexplored_bound = min(unexplored_bound, branches.bound[last])
             depth -= 1
-        if not depth:
-            return best, best - open_bound if open_bound < best else 0.0
+        if depth == 0:
+            gap = best_cost - unexplored_bound if unexplored_bound < best_cost else 0.0
+            return best_cost, gap
 
 
 @step
-def _bill(day: _Day, t: int, power: float) -> float:
-    """Of one interval, for each hour."""
-    flow = day.net[t] + power
-    return flow * (day.price[t] if flow > 0 else day.export_price[t])
+def _open_branch(branches: _Branches, depth: int, day: _Day, t: int, bound: float) -> None:
+    branches.interval[depth] = t
+    branches.low_kw[depth] = day.low_kw[t]
+    branches.high_kw[depth] = day.high_kw[t]
+    branches.bound[depth] = bound
+    branches.children_tried[depth] = 0
 
 
 @step
-def _reach(day: _Day, t: int, side: int) -> tuple[float, float]:
-    """From where to where the offers of one side move the battery's power."""
+def _enter_next_child(branches: _Branches, depth: int, day: _Day) -> None:
+    t = branches.interval[depth]
+    if branches.children_tried[depth] == 0:
+        day.low_kw[t] = -day.net_kw[t]  # the site imports
+    else:
+        day.high_kw[t] = -day.net_kw[t]  # the site exports
+    branches.children_tried[depth] += 1
+
+
+@step
+def _hourly_bill(day: _Day, t: int, charge_kw: float) -> float:
+    """What an hour of interval `t` costs (equations 6 and 7)."""
+    import_kw = day.net_kw[t] + charge_kw
+    return import_kw * (day.price[t] if import_kw > 0 else day.export_price[t])
+
+
+@step
+def _power_range(day: _Day, t: int, side: int) -> tuple[float, float]:
+    """The battery's power with none of the offers of one side taken, and with all of them."""
     if side == CHARGE:
-        return max(day.low[t], 0.0), max(day.high[t], 0.0)
-    return min(day.high[t], 0.0), min(day.low[t], 0.0)
+        return max(day.low_kw[t], 0.0), max(day.high_kw[t], 0.0)
+    return min(day.high_kw[t], 0.0), min(day.low_kw[t], 0.0)
 
 
 @step
-def _is_concave(day: _Day, t: int, first: float, last: float) -> bool:
-    return day.export_price[t] > day.price[t] and min(first, last) < -day.net[t] < max(first, last)
+def _is_concave(day: _Day, t: int, first_kw: float, last_kw: float) -> bool:
+    has_kink = min(first_kw, last_kw) < -day.net_kw[t] < max(first_kw, last_kw)
+    return has_kink and day.export_price[t] > day.price[t]
 
 
 @step
@@ -203,42 +231,52 @@ def _kwh_per_kw(site: Site, side: int, steps: int) -> float:
 
 @step
 def _make_offers(site: Site, day: _Day, order: np.ndarray, offers: Offers) -> float:
-    """Set the offers within the present bounds, and give the day's cost if none is taken."""
-    steps, cost = len(day.net), 0.0
+    """List the offers within the day's present bounds. Gives the day's cost if none of them is taken."""
+    steps = len(day.net_kw)
     for side in range(2):
-        offers.listed[side], kwh_per_kw = 0, _kwh_per_kw(site, side, steps)
-        per_kwh = 24 / steps / kwh_per_kw
+        offers.listed[side] = 0
+        kwh_per_kw = _kwh_per_kw(site, side, steps)
+        metered_per_stored = 24 / steps / kwh_per_kw
         for rank in range(steps):
-            # In this order most offers are already in place.
+            # In this order, most offers are already in their place in the list.
             t = order[rank if side == CHARGE else steps - 1 - rank]
-            first, last = _reach(day, t, side)
-            offers.forced_kwh[side, t] = first * kwh_per_kw
-            if _is_concave(day, t, first, last):
-                chord = (_bill(day, t, last) - _bill(day, t, first)) / (last - first)
-                add_offer(offers, side, t, (last - first) * kwh_per_kw, chord * per_kwh)
+            first_kw, last_kw = _power_range(day, t, side)
+            offers.forced_kwh[side, t] = first_kw * kwh_per_kw
+            if _is_concave(day, t, first_kw, last_kw):
+                chord_price = (_hourly_bill(day, t, last_kw) - _hourly_bill(day, t, first_kw)) / (last_kw - first_kw)
+                add_offer(offers, side, t, (last_kw - first_kw) * kwh_per_kw, chord_price * metered_per_stored)
+                continue
+            kink_kw = min(max(-day.net_kw[t], min(first_kw, last_kw)), max(first_kw, last_kw))
+            if side == CHARGE:
+                exporting_kw, importing_kw = kink_kw - first_kw, last_kw - kink_kw
             else:
-                bend = min(max(-day.net[t], min(first, last)), max(first, last))
-                exported, imported = (bend - first, last - bend) if side == CHARGE else (last - bend, bend - first)
-                add_offer(offers, side, t, imported * kwh_per_kw, day.price[t] * per_kwh)
-                add_offer(offers, side, t, exported * kwh_per_kw, day.export_price[t] * per_kwh)
+                importing_kw, exporting_kw = kink_kw - first_kw, last_kw - kink_kw
+            add_offer(offers, side, t, importing_kw * kwh_per_kw, day.price[t] * metered_per_stored)
+            add_offer(offers, side, t, exporting_kw * kwh_per_kw, day.export_price[t] * metered_per_stored)
+    cost = 0.0
     for t in range(steps):
-        cost += _bill(day, t, min(max(day.low[t], 0.0), day.high[t])) * 24 / steps
+        forced_kw = min(max(day.low_kw[t], 0.0), day.high_kw[t])
+        cost += _hourly_bill(day, t, forced_kw) * 24 / steps
     return cost
 
 
 @step
-def _read_schedule(site: Site, day: _Day, offers: Offers, search: Search) -> tuple[float, int]:
-    """Set the power from the offers taken. Gives its true cost, and the interval whose chord errs most, or -1."""
-    steps, cost, bent, largest_error = len(day.net), 0.0, -1, 0.0
+def _read_schedule(site: Site, day: _Day, offers: Offers, search: WindowSearch) -> tuple[float, int]:
+    """Set `day.charge_kw` from the offers taken. Gives its true cost, and the interval whose chord errs most."""
+    steps = len(day.net_kw)
+    cost = 0.0
+    worst_chord = _NO_INTERVAL
+    largest_error = 0.0
     for t in range(steps):
         side = CHARGE if search.best_kwh[CHARGE, t] + offers.forced_kwh[CHARGE, t] > 0 else DISCHARGE
-        first, last = _reach(day, t, side)
-        day.power[t] = first + search.best_kwh[side, t] / _kwh_per_kw(site, side, steps)
-        bill = _bill(day, t, day.power[t])
+        first_kw, last_kw = _power_range(day, t, side)
+        day.charge_kw[t] = first_kw + search.best_kwh[side, t] / _kwh_per_kw(site, side, steps)
+        bill = _hourly_bill(day, t, day.charge_kw[t])
         cost += bill * 24 / steps
-        if _is_concave(day, t, first, last):
-            share = (day.power[t] - first) / (last - first)
-            error = bill - (1 - share) * _bill(day, t, first) - share * _bill(day, t, last)
+        if _is_concave(day, t, first_kw, last_kw):
+            share = (day.charge_kw[t] - first_kw) / (last_kw - first_kw)
+            error = bill - (1 - share) * _hourly_bill(day, t, first_kw) - share * _hourly_bill(day, t, last_kw)
             if error > largest_error:
-                bent, largest_error = t, error
-    return cost, bent
+                worst_chord = t
+                largest_error = error
+    return cost, worst_chord

@@ -2,8 +2,9 @@ import numpy as np
 import pytest
 from scipy.optimize import linprog
 
-from solvers.storage.hybrid.closed_form import ON_PEAK, Curves, Plant, Strategy, tariff_levels
-from solvers.storage.hybrid.steps import simulate_day
+from solvers.storage.hybrid.closed_form import Strategy
+from solvers.storage.hybrid.simulation import simulate_day
+from solvers.storage.hybrid.site import ON_PEAK, Curves, Plant, tariff_levels
 
 POWER_KW = np.array([0.0, 5, 20, 60, 150, 400])
 

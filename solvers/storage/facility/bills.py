@@ -1,0 +1,116 @@
+"""A site's least yearly bill, where each day is a closed cycle and peaks of import may be paid for.
+
+Only the demand charges tie the days together. Once each billing period has a cap on import, every day can be
+scheduled on its own, so the search is over the caps.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from solvers.storage.facility.caps import BillingPeriods, DemandCharges, cheapest_caps
+from solvers.storage.facility.lowest_cap import lowest_caps
+from solvers.storage.facility.one_cycle import DaySchedules, solve_days
+from solvers.storage.facility.site import Billing, Bills, Site, SiteYears
+
+
+def solve_years(site: Site, years: SiteYears, billing: Billing) -> Bills:
+    """The least bill of each year: the cost of energy plus the demand charges."""
+    periods = _CappedPeriods(site, years, billing)
+    cap_kw = np.full(periods.numbers.shape, billing.max_import_kw)
+    search_gap = np.zeros(len(years.point))
+    if billing.has_demand_charges:
+        cap_kw, search_gap = _search_caps(periods, billing)
+    totals = periods.totals(cap_kw)
+    return Bills(
+        energy_cost=totals.cost.sum(axis=1),
+        demand_cost=billing.demand_cost(totals.peak_kw),
+        drawn_kwh=totals.drawn_kwh.sum(axis=1),
+        peak_kw=totals.peak_kw.max(axis=1),
+        gap=search_gap + totals.gap.sum(axis=1),
+        cap_kw=cap_kw,
+    )
+
+
+class _Totals(NamedTuple):
+    """Of days or of billing periods, as in `DaySchedules`."""
+
+    cost: np.ndarray
+    drawn_kwh: np.ndarray
+    peak_kw: np.ndarray
+    gap: np.ndarray
+
+
+def _stacked_totals(schedules: DaySchedules) -> np.ndarray:
+    return np.array(_Totals(schedules.cost, schedules.drawn_kwh, schedules.peak_kw, schedules.gap))
+
+
+class _CappedPeriods:
+    """What the billing periods of all years add up to under given caps.
+
+    Every day is scheduled once under the import limit alone, and again only where a cap lies below that peak.
+    """
+
+    def __init__(self, site: Site, years: SiteYears, billing: Billing) -> None:
+        self._site = site
+        self._years = years
+        year_count = len(years.point)
+        period_count, day_count = billing.day_counts.shape
+        self.numbers = np.arange(year_count * period_count).reshape(year_count, period_count)
+
+        year, day = np.divmod(np.arange(year_count * day_count), day_count)
+        self._all_days = years.days(year, day, billing.max_import_kw)
+        uncapped = _stacked_totals(solve_days(site, self._all_days))
+        self._uncapped = uncapped.reshape(-1, year_count, day_count)
+
+        # Each period's own days, `[period, place]`. Shorter periods are filled up with days that count 0 times.
+        occurs = billing.day_counts > 0
+        longest = occurs.sum(axis=1).max()
+        self._day = np.argsort(~occurs, axis=1, kind="stable")[:, :longest]
+        self._count = np.take_along_axis(billing.day_counts, self._day, axis=1)
+
+    def lowest_caps_kw(self) -> np.ndarray:
+        """The least cap that the battery can hold on all days of a period, `[year, period]`."""
+        by_day = lowest_caps(self._site, self._all_days).reshape(len(self.numbers), -1)
+        return np.where(self._count > 0, by_day[:, self._day], 0.0).max(axis=2)
+
+    def totals(self, cap_kw: np.ndarray) -> _Totals:
+        """The totals of every period. They and the caps are `[year, period]`."""
+        totals = self.totals_of(self.numbers.ravel(), cap_kw.ravel())
+        return _Totals._make(each.reshape(cap_kw.shape) for each in totals)
+
+    def totals_of(self, numbers: np.ndarray, cap_kw: np.ndarray) -> _Totals:
+        """The totals of the periods of these numbers, each under its cap."""
+        year, period = np.divmod(numbers, len(self._day))
+        day, count = self._day[period], self._count[period]
+        stacked = np.where(count > 0, self._uncapped[:, year[:, None], day], 0.0)
+        by_day = _Totals._make(stacked)  # views of `stacked`
+        row, place = np.nonzero(by_day.peak_kw > cap_kw[:, None])
+        capped_days = self._years.days(year[row], day[row, place], cap_kw[row])
+        stacked[:, row, place] = _stacked_totals(solve_days(self._site, capped_days))
+
+        price_scale = self._years.price_scale[year]
+        cost = (by_day.cost * count).sum(axis=1)
+        np.multiply(cost, price_scale, out=cost, where=np.isfinite(cost))
+        return _Totals(
+            cost=cost,
+            drawn_kwh=(by_day.drawn_kwh * count).sum(axis=1),
+            peak_kw=by_day.peak_kw.max(axis=1),
+            gap=(by_day.gap * count).sum(axis=1) * price_scale,
+        )
+
+
+def _search_caps(periods: _CappedPeriods, billing: Billing) -> tuple[np.ndarray, np.ndarray]:
+    """The best caps `[year, period]`, and how much less each year's bill might be."""
+    shape = periods.numbers.shape
+    uncapped = periods.totals(np.full(shape, billing.max_import_kw))
+    # Without a yearly charge the periods do not affect each other, so each is searched as a bill of its own.
+    periods_a_bill = shape[1] if billing.per_kw_year else 1
+    by_year = BillingPeriods(periods.numbers, periods.lowest_caps_kw(), uncapped.peak_kw, uncapped.cost)
+    cap_kw, gap = cheapest_caps(
+        lambda numbers, cap_kw: periods.totals_of(numbers, cap_kw).cost,
+        BillingPeriods._make(each.reshape(-1, periods_a_bill) for each in by_year),
+        DemandCharges(billing.per_kw_period, billing.per_kw_year),
+    )
+    cap_kw = np.where(np.isfinite(uncapped.cost), cap_kw.reshape(shape), billing.max_import_kw)
+    return cap_kw, gap.reshape(shape[0], -1).sum(axis=1)
