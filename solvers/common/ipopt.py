@@ -42,11 +42,13 @@ class IpoptSolver:
         self.variables = list(model.component_data_objects(pyo.Var))
         constraints = list(model.component_data_objects(pyo.Constraint, active=True))
         (objective,) = model.component_data_objects(pyo.Objective, active=True)
+        # Pyomo would compile a fixed variable as a constant, which could then never change.
         fixed = [variable for variable in self.variables if variable.fixed]
         for variable in fixed:
             variable.unfix()
         bounded = [constraint.to_bounded_expression(evaluate_bounds=True) for constraint in constraints]
-        self.functions = _Quadratics([objective.expr * int(objective.sense), *(b[1] for b in bounded)], self.variables)
+        minimised = objective.expr * int(objective.sense)
+        self.functions = _Quadratics([minimised, *(body for _, body, _ in bounded)], self.variables)
         for variable in fixed:
             variable.fix()
         self.lower = np.array([-np.inf if lower is None else lower for lower, _, _ in bounded])
@@ -95,47 +97,51 @@ def _interrupt_between_iterations(functions: "_Quadratics") -> Iterator[None]:
 
 
 class _Quadratics:
-    """cyipopt's callbacks. Function 0 is the objective; each is a sum of terms `weight * x[first] * x[second]`.
+    """cyipopt's callbacks. Function 0 is the objective, and the rest are the constraints.
 
-    An extra entry of x that is always 1 makes linear and constant terms the same shape.
+    Each function is a sum of terms `weight * x[first] * x[second]`. An extra entry of x that is always 1 gives linear
+    and constant terms the same form.
     """
 
     def __init__(self, expressions: list[Any], variables: list[Any]) -> None:
-        column = {id(variable): index for index, variable in enumerate(variables)}
-        one = self.size = len(variables)
-        self.count, self.interrupted = len(expressions), False
-        terms = []
-        for row, expression in enumerate(expressions):
-            parts = generate_standard_repn(expression, quadratic=True)
-            if parts.nonlinear_expr is not None:
-                raise ValueError(f"not quadratic: {expression}")
-            terms.append((row, one, one, parts.constant))
-            terms += [(row, column[id(v)], one, c) for v, c in zip(parts.linear_vars, parts.linear_coefs, strict=True)]
-            products = zip(parts.quadratic_vars, parts.quadratic_coefs, strict=True)
-            terms += [(row, column[id(a)], column[id(b)], c) for (a, b), c in products]
-        table = np.array(terms, dtype=float)
-        self.row, self.first, self.second = table[:, :3].astype(int).T
-        self.weight = table[:, 3]
+        self.variable_count = len(variables)
+        self.function_count = len(expressions)
+        self.interrupted = False
+        terms = np.array(_terms(expressions, variables), dtype=float)
+        self.function, self.first, self.second = terms[:, :3].astype(int).T
+        self.weight = terms[:, 3]
+        self._prepare_jacobian()
+        self._prepare_hessian()
 
+    def _prepare_jacobian(self) -> None:
+        """A term's derivative by one of its factors is its weight times the other. Equal entries share a slot."""
+        size = self.variable_count
         by, other = np.r_[self.first, self.second], np.r_[self.second, self.first]
-        real = by != one
-        self.slope_weight, self.slope_other = np.tile(self.weight, 2)[real], other[real]
-        keys, self.slope_slot = np.unique((np.tile(self.row, 2) * one + by)[real], return_inverse=True)
-        self.slope_row, self.slope_column = np.divmod(keys, one)
-        self.in_objective = int((self.slope_row == 0).sum())
+        by_variable = by != size
+        self.jacobian_weight = np.tile(self.weight, 2)[by_variable]
+        self.jacobian_factor = other[by_variable]
+        entry = (np.tile(self.function, 2) * size + by)[by_variable]
+        entries, self.jacobian_slot = np.unique(entry, return_inverse=True)
+        self.jacobian_function, self.jacobian_column = np.divmod(entries, size)
+        self.objective_entries = int((self.jacobian_function == 0).sum())
 
-        curved = self.second != one
-        high, low = np.maximum(self.first, self.second)[curved], np.minimum(self.first, self.second)[curved]
-        self.curve_row, self.curve_weight = self.row[curved], self.weight[curved] * np.where(high == low, 2, 1)
-        keys, self.curve_slot = np.unique(high * one + low, return_inverse=True)
-        self.curve_places = np.divmod(keys, one)
+    def _prepare_hessian(self) -> None:
+        """The lower triangle. A quadratic term's second derivative is its weight, or twice that for a square."""
+        size = self.variable_count
+        quadratic = self.second != size
+        row = np.maximum(self.first, self.second)[quadratic]
+        column = np.minimum(self.first, self.second)[quadratic]
+        self.hessian_function = self.function[quadratic]
+        self.hessian_weight = self.weight[quadratic] * np.where(row == column, 2, 1)
+        entries, self.hessian_slot = np.unique(row * size + column, return_inverse=True)
+        self.hessian_entries = np.divmod(entries, size)
 
     def _values(self, x: np.ndarray) -> np.ndarray:
         x = np.append(x, 1.0)
-        return np.bincount(self.row, self.weight * x[self.first] * x[self.second], self.count)
+        return np.bincount(self.function, self.weight * x[self.first] * x[self.second], self.function_count)
 
-    def _slopes(self, x: np.ndarray) -> np.ndarray:
-        return np.bincount(self.slope_slot, self.slope_weight * np.append(x, 1.0)[self.slope_other])
+    def _derivatives(self, x: np.ndarray) -> np.ndarray:
+        return np.bincount(self.jacobian_slot, self.jacobian_weight * np.append(x, 1.0)[self.jacobian_factor])
 
     def intermediate(self, *_: Any) -> bool:
         return not self.interrupted
@@ -147,19 +153,36 @@ class _Quadratics:
         return self._values(x)[1:]
 
     def gradient(self, x: np.ndarray) -> np.ndarray:
-        gradient = np.zeros(self.size)
-        gradient[self.slope_column[: self.in_objective]] = self._slopes(x)[: self.in_objective]
+        gradient = np.zeros(self.variable_count)
+        gradient[self.jacobian_column[: self.objective_entries]] = self._derivatives(x)[: self.objective_entries]
         return gradient
 
     def jacobianstructure(self) -> tuple[np.ndarray, np.ndarray]:
-        return self.slope_row[self.in_objective :] - 1, self.slope_column[self.in_objective :]
+        return self.jacobian_function[self.objective_entries :] - 1, self.jacobian_column[self.objective_entries :]
 
     def jacobian(self, x: np.ndarray) -> np.ndarray:
-        return self._slopes(x)[self.in_objective :]
+        return self._derivatives(x)[self.objective_entries :]
 
     def hessianstructure(self) -> tuple[np.ndarray, np.ndarray]:
-        return self.curve_places
+        return self.hessian_entries
 
     def hessian(self, x: np.ndarray, multipliers: np.ndarray, objective_factor: float) -> np.ndarray:
         factors = np.r_[objective_factor, multipliers]
-        return np.bincount(self.curve_slot, self.curve_weight * factors[self.curve_row]).astype(float)
+        return np.bincount(self.hessian_slot, self.hessian_weight * factors[self.hessian_function]).astype(float)
+
+
+def _terms(expressions: list[Any], variables: list[Any]) -> list[tuple[int, int, int, float]]:
+    """The (function, first, second, weight) of every term. The column after the last variable's stands for 1."""
+    column = {id(variable): index for index, variable in enumerate(variables)}
+    one = len(variables)
+    terms = []
+    for function, expression in enumerate(expressions):
+        parts = generate_standard_repn(expression, quadratic=True)
+        if parts.nonlinear_expr is not None:
+            raise ValueError(f"not quadratic: {expression}")
+        terms.append((function, one, one, parts.constant))
+        for variable, weight in zip(parts.linear_vars, parts.linear_coefs, strict=True):
+            terms.append((function, column[id(variable)], one, weight))
+        for (first, second), weight in zip(parts.quadratic_vars, parts.quadratic_coefs, strict=True):
+            terms.append((function, column[id(first)], column[id(second)], weight))
+    return terms

@@ -1,7 +1,7 @@
 """Solving problems to a verdict with either engine. What the batch engine leaves unconverged goes to Ipopt.
 
-`rank`, where given, is a rising number for each problem, such as its year. The solve then stops as soon as it knows
-the lowest rank that holds an infeasible problem; all problems below that rank are solved.
+`engine` is "batch" or "ipopt". `rank`, where given, is a rising number for each problem, such as its year. The solve
+then stops as soon as it knows the lowest rank that holds an infeasible problem. All below that rank are solved.
 """
 
 from dataclasses import replace
@@ -20,18 +20,21 @@ _ROUNDS_OF_SINGLE_FIXES = 4
 def solve_intervals(problems: Problems, engine: str, rank: np.ndarray | None = None) -> Solution:
     """The least import in single intervals. Plants are curtailed only where no operation is feasible without it."""
     unlimited = replace(problems, max_import_mw=np.inf)
-    if not problems.devices.curtailable.any():
-        solution = _settle(unlimited, engine, rank)
+    if problems.devices.curtailable.any():
+        no_curtailment = replace(problems.devices, curtailable=np.zeros_like(problems.devices.curtailable))
+        firm = replace(unlimited, devices=no_curtailment)
+        # What the batch engine leaves open here is solved again anyway, so it need not go to Ipopt.
+        solution = solve_constrained(firm) if engine == "batch" else _solve_to_verdict(firm, engine, None)
+        _solve_again(solution, np.flatnonzero(solution.status != Status.OPTIMAL), unlimited, engine, rank)
     else:
-        firm = replace(
-            unlimited, devices=replace(problems.devices, curtailable=np.zeros_like(problems.devices.reactive))
-        )
-        solution = solve_constrained(firm) if engine == "batch" else _settle(firm, engine, None)
-        _redo(solution, np.flatnonzero(solution.status != Status.OPTIMAL), unlimited, engine, rank)
+        solution = _solve_to_verdict(unlimited, engine, rank)
+
     # The import is already the least possible, so its limit is a check.
-    excess = solution.import_mw[:, 0] - problems.max_import_mw
-    over = (solution.status == Status.OPTIMAL) & (excess > LIMIT_TOLERANCE)
-    solution.status[over], solution.limit[over], solution.excess[over] = Status.INFEASIBLE, IMPORT_LIMIT, excess[over]
+    excess_mw = solution.import_mw[:, 0] - problems.max_import_mw
+    over = (solution.status == Status.OPTIMAL) & (excess_mw > LIMIT_TOLERANCE)
+    solution.status[over] = Status.INFEASIBLE
+    solution.limit[over] = IMPORT_LIMIT
+    solution.excess[over] = excess_mw[over]
     return solution
 
 
@@ -44,7 +47,7 @@ def solve_days(problems: Problems, engine: str, rank: np.ndarray | None = None) 
     assert problems.scheduling is not None
     direction = problems.scheduling.direction.copy()
     problems = replace(problems, scheduling=replace(problems.scheduling, direction=direction))
-    solution = _settle(problems, engine, rank)
+    solution = _solve_to_verdict(problems, engine, rank)
     for rounds in range(_ROUNDS_OF_SINGLE_FIXES + 1):
         both = solution.overlap > OVERLAP_TOLERANCE
         again = np.flatnonzero(both.any(axis=(1, 2)) & (solution.status == Status.OPTIMAL) & _needed(solution, rank))
@@ -53,7 +56,7 @@ def solve_days(problems: Problems, engine: str, rank: np.ndarray | None = None) 
         net_direction = np.where(solution.p_mw[again][..., problems.devices.scheduled] > 0, 1, -1)
         to_fix = (both[again] | (rounds == _ROUNDS_OF_SINGLE_FIXES)) & (direction[again] == 0)
         direction[again] = np.where(to_fix, net_direction, direction[again])
-        _redo(solution, again, problems, engine, rank)
+        _solve_again(solution, again, problems, engine, rank)
     return solution, problems
 
 
@@ -78,30 +81,37 @@ def gain_nearby(problems: Problems, solution: Solution) -> np.ndarray:
 
 
 def first_failure(solution: Solution, rank: np.ndarray) -> int | None:
-    """In the lowest rank that fails, the problem that breaks a limit most, or else one that no solver settled."""
+    """In the lowest rank that fails, the problem that violates a limit most, or else one that no solver settled."""
     failed = np.flatnonzero((solution.status == Status.INFEASIBLE) | (solution.status == Status.UNCONVERGED))
     if not len(failed):
         return None
-    return int(failed[np.lexsort((-solution.excess[failed], solution.status[failed], rank[failed]))[0]])
+    worst_first = np.lexsort((-solution.excess[failed], solution.status[failed], rank[failed]))
+    return int(failed[worst_first[0]])
 
 
 def _needed(solution: Solution, rank: np.ndarray | None) -> np.ndarray:
+    """Whether each problem still matters, which it does below the lowest rank that is known to be infeasible."""
     if rank is None:
         return np.ones(len(solution.status), dtype=bool)
-    return rank < rank[solution.status == Status.INFEASIBLE].min(initial=np.iinfo(rank.dtype).max)
+    infeasible_ranks = rank[solution.status == Status.INFEASIBLE]
+    return rank < infeasible_ranks.min(initial=np.iinfo(rank.dtype).max)
 
 
-def _redo(solution: Solution, chosen: np.ndarray, problems: Problems, engine: str, rank: np.ndarray | None) -> None:
+def _solve_again(
+    solution: Solution, chosen: np.ndarray, problems: Problems, engine: str, rank: np.ndarray | None
+) -> None:
+    """Replace the solution of the chosen problems."""
     if len(chosen):
-        solution.put(chosen, _settle(problems.take(chosen), engine, None if rank is None else rank[chosen]))
+        solution.put(chosen, _solve_to_verdict(problems.take(chosen), engine, None if rank is None else rank[chosen]))
 
 
-def _settle(problems: Problems, engine: str, rank: np.ndarray | None) -> Solution:
-    stop = rank is not None
-    solution = solve_constrained(problems, stop) if engine == "batch" else Solution.blank(problems)
-    left = np.flatnonzero((solution.status >= Status.UNCONVERGED) & _needed(solution, rank))
+def _solve_to_verdict(problems: Problems, engine: str, rank: np.ndarray | None) -> Solution:
+    stop_when_infeasible = rank is not None
+    solution = solve_constrained(problems, stop_when_infeasible) if engine == "batch" else Solution.blank(problems)
+    unsettled = (solution.status == Status.UNCONVERGED) | (solution.status == Status.SKIPPED)
+    left = np.flatnonzero(unsettled & _needed(solution, rank))
     if len(left):
         from solvers.opf.definition.solve import solve_with_ipopt  # Pyomo is slow to import, and seldom needed
 
-        solution.put(left, solve_with_ipopt(problems.take(left), stop))
+        solution.put(left, solve_with_ipopt(problems.take(left), stop_when_infeasible))
     return solution

@@ -4,6 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+_ROUNDING = 1e-12  # revenues within this share of the day's prices count as equal
+
 
 @dataclass(frozen=True)
 class Battery:
@@ -15,41 +17,52 @@ class Battery:
 
 
 def analytic_schedule(price: np.ndarray, battery: Battery, window: np.ndarray | None = None) -> np.ndarray:
-    """A day's power as a share of the rating, discharge positive.
+    """A day's power as a share of the rating, discharge positive. `price`, `window` and the result are `[interval]`.
 
     The battery discharges in the dearest intervals of a window and charges in the cheapest outside it, as deep as both
-    allow. Without a `window` (a mask), the most profitable contiguous one is taken, or none if none earns.
+    allow. Without a `window` (a mask), the most profitable contiguous one is taken, or none if none earns. Of windows
+    that earn the same, the earliest and then the shortest wins.
     """
     if window is not None:
         return _cycles(price, battery, window[None, :])[0]
     steps = len(price)
     best, best_revenue = np.zeros(steps), 0.0
-    noise = 1e-12 * np.abs(price).sum()
-    for start in range(steps if steps > 1 else 0):
-        windows = (np.arange(steps) - start) % steps < np.arange(1, steps)[:, None]
-        power = _cycles(price, battery, windows)
+    if steps == 1:
+        return best
+    rounding = _ROUNDING * np.abs(price).sum()
+    lengths = np.arange(1, steps)[:, None]
+    for start in range(steps):
+        steps_since_start = (np.arange(steps) - start) % steps
+        power = _cycles(price, battery, steps_since_start < lengths)
         revenue = power @ price
-        if revenue.max() > best_revenue + noise:
+        if revenue.max() > best_revenue + rounding:
             best_revenue = revenue.max()
-            best = power[np.argmax(revenue >= best_revenue - noise)]
+            best = power[np.argmax(revenue >= best_revenue - rounding)]
     return best
 
 
 def _cycles(price: np.ndarray, battery: Battery, windows: np.ndarray) -> np.ndarray:
-    """The schedule for each row of discharge windows."""
+    """The schedule for each discharge window. `windows` and the result are `[window, interval]`.
+
+    The depth of the cycle is the least of what the window can draw, what the rest can store, and the usable capacity.
+    """
     step_h = 24 / len(price)
-    drawn_per_step, stored_per_step = step_h / battery.discharge_efficiency, step_h * battery.charge_efficiency
-    depth_h = np.minimum(windows.sum(axis=1) * drawn_per_step, (~windows).sum(axis=1) * stored_per_step)
-    depth_h = np.minimum(depth_h, battery.usable_h)
-    discharge = _fill(np.argsort(-price, kind="stable"), windows, depth_h / drawn_per_step)
-    return discharge - _fill(np.argsort(price, kind="stable"), ~windows, depth_h / stored_per_step)
+    drawn_per_step_h = step_h / battery.discharge_efficiency
+    stored_per_step_h = step_h * battery.charge_efficiency
+    most_drawn_h = windows.sum(axis=1) * drawn_per_step_h
+    most_stored_h = (~windows).sum(axis=1) * stored_per_step_h
+    depth_h = np.minimum(np.minimum(most_drawn_h, most_stored_h), battery.usable_h)
+    discharge = _fill(np.argsort(-price, kind="stable"), windows, depth_h / drawn_per_step_h)
+    charge = _fill(np.argsort(price, kind="stable"), ~windows, depth_h / stored_per_step_h)
+    return discharge - charge
 
 
 def _fill(order: np.ndarray, allowed: np.ndarray, full_steps: np.ndarray) -> np.ndarray:
-    """Rated power in the allowed intervals, taken in order, until `full_steps` are used."""
-    ordered = allowed[:, order]
+    """Rated power in the allowed intervals, `[window, interval]`, taken in order until `full_steps` are used."""
+    allowed_in_order = allowed[:, order]
+    steps_used_before = allowed_in_order.cumsum(axis=1) - 1
     power = np.empty(allowed.shape)
-    power[:, order] = ordered * np.clip(full_steps[:, None] - (ordered.cumsum(axis=1) - 1), 0, 1)
+    power[:, order] = allowed_in_order * np.clip(full_steps[:, None] - steps_used_before, 0, 1)
     return power
 
 

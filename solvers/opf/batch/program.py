@@ -1,20 +1,72 @@
-"""The variables and rows of the SQP's convex subproblem, worked out once for each shape of problem.
+"""The variables and rows of the constrained solve's convex subproblem, worked out once for each shape of problem.
 
-Every variable is a share of a rating, so that all are of order 1. Unknowns are numbered in the order in which the
-Newton matrix is factorised: interval by interval, each multiplier after its variables, the peaks last.
+These are the equations of `solvers.opf.definition.model`, less the network, which the kernel linearises and adds in
+each step. Controls appear as their settings, so that all are of order 1. Unknowns are added interval by interval, each
+equality after its variables and the peaks last. That keeps the Newton matrix banded, with a narrow border, so that its
+factorisation takes time in proportion to the number of intervals.
 """
 
-from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
+from enum import IntEnum, auto
 from functools import lru_cache
-from itertools import accumulate
+from typing import NamedTuple
 
 import numpy as np
 
+from solvers.opf.batch.builder import Builder, Number, indices
 from solvers.opf.batch.sparse import Pattern
 from solvers.opf.batch.sqp import PENALTY, Template
 from solvers.opf.batch.workspace import Places, RowPattern, places_for
+from solvers.opf.problem.controls import Bounds, SetPoint
 from solvers.opf.problem.problems import Ends
+
+# Room for the network limits that the kernel adds as rows: in all, for each interval, and for each held voltage in it.
+_SPARE_ROWS, _SPARE_ROWS_PER_INTERVAL, _SPARE_ROWS_PER_HELD_VOLTAGE = 48, 16, 2
+
+
+class Patch(IntEnum):
+    """The numbers that differ from problem to problem, and the axes of each."""
+
+    CONTROL_COST = auto()  # [interval, priced unit]: at a setting of 1
+    CIRCLE_OFFSET = auto()  # [interval, converter on a circle]: its given active power, as a share of its rating
+    CIRCLE_WEIGHT = auto()  # the same for the active power that a setting of 1 adds
+    IMPORT_PREMIUM = auto()  # [interval]: what import costs more than export earns
+    MINUS_IMPORT_LIMIT = auto()  # [interval]
+    PEAK_PRICE = auto()  # [peak]
+    PAID_PEAK = auto()  # [peak]
+    WEAR_COST = auto()  # [interval, battery]: at full discharge
+    DIRECTION_DISCHARGE = auto()  # [interval, battery]: the three numbers of the row that holds it to a direction
+    DIRECTION_NET = auto()
+    DIRECTION_CONSTANT = auto()
+    MINUS_CAPACITY = auto()  # [stored level that is a variable, battery]
+    MINUS_DAILY_ENERGY = auto()  # [day, battery]
+    GIVEN_ENERGY = auto()  # [first and last interval, battery]: minus the start, and the end
+
+
+class ControlShape(NamedTuple):
+    """A `Control` without its numbers."""
+
+    set_point: SetPoint
+    units: tuple[int, ...]
+    lowest: float
+    highest: float
+    bounds: Bounds
+    is_priced: bool
+    from_store: bool
+
+
+@dataclass(frozen=True)
+class SchedulingShape:
+    """A `Scheduling` without the numbers of each problem."""
+
+    steps_per_day: int
+    charge_efficiency: float
+    discharge_efficiency: float
+    ends: Ends
+    is_directed: bool  # whether any battery is held to one direction
+    is_wear_priced: bool
+    peaks: tuple[tuple[int, ...], ...]  # the intervals of each
+    are_peaks_partly_paid: bool
 
 
 @dataclass(frozen=True)
@@ -22,252 +74,230 @@ class Shape:
     """All that decides the pattern of a problem."""
 
     nodes: int
+    held_voltages: int
     intervals: int
-    reactive: tuple[bool, ...]  # by device
-    curtailable: tuple[bool, ...]
-    scheduled: tuple[bool, ...]
-    held: int
-    export_priced: bool
-    import_limited: bool
-    steps_per_day: int = 1
-    charge_efficiency: float = 1.0
-    discharge_efficiency: float = 1.0
-    directed: bool = False  # whether any battery is held to one direction
-    peaks: tuple[tuple[int, ...], ...] = ()  # the intervals of each
-    ends: Ends = Ends.DAILY_CYCLE
-    wear_priced: bool = False
-    peaks_partly_paid: bool = False
+    controls: tuple[ControlShape, ...]
+    on_circle: tuple[bool, ...]  # [device]
+    is_export_priced: bool
+    is_import_limited: bool
+    scheduling: SchedulingShape | None
 
 
 @dataclass(frozen=True)
 class Program:
-    """A shape's pattern and template. The controls are reactive powers, held voltages' powers, then active powers."""
+    """A shape's pattern and numbers for the kernel, and the numbers of the unknowns and rows that mean something."""
 
     pattern: Pattern
     template: Template
     rows: RowPattern  # with room for network limits after the fixed rows
     fixed_rows: int
     places: Places
-    variable: np.ndarray  # [interval, control]
-    first_pair: np.ndarray  # [interval]
-    discharge: np.ndarray  # [interval, battery]: its variable
-    start: np.ndarray  # [battery]: the variable of its first stored energy; empty where the ends are given
-    import_row: np.ndarray
-    import_interval: np.ndarray
-    patches: tuple[str, ...]  # the names of the per-problem numbers, in the order of `template.patch_place`
+    patches: tuple[IntEnum, ...]  # in the order of `template.patch_place`
+    variable: np.ndarray  # [interval, unit]: the settings of all controls in turn
+    first_pair: np.ndarray  # [interval]: of the clique of its settings and its elastic variable
+    discharge: np.ndarray  # [interval, battery]
+    start: np.ndarray  # [battery]: the stored energy at the start; empty where that is given
+    import_row: np.ndarray  # the rows to which the kernel adds an interval's import
+    import_interval: np.ndarray  # that interval, rising
 
 
-class _Builder:
-    """Collects unknowns and rows. A number given as a name is patched in for each problem."""
+class _Battery(NamedTuple):
+    """A battery's variables in one interval. Its charge is `discharge - net`."""
 
-    def __init__(self) -> None:
-        self.sign: list[int] = []
-        self.cliques: dict[tuple[int, ...], int] = {}
-        self.equalities: dict[tuple[int, int], float] = {}
-        self.rows: list[tuple[int, int, bool]] = []
-        self.coefficients = 0
-        self.numbers: list[tuple[str, int, float | str]] = []
-
-    def unknown(self, linear: float | str = 0.0, sign: int = 1) -> int:
-        self.numbers.append(("linear", len(self.sign), linear))
-        self.sign.append(sign)
-        return len(self.sign) - 1
-
-    def equality(self, terms: Sequence[tuple[int, float]], constant: float | str = 0.0) -> None:
-        multiplier = self.unknown(constant, -1)
-        for variable, weight in terms:
-            self.equalities[multiplier, variable] = self.equalities.get((multiplier, variable), 0) + weight
-
-    def clique(self, variables: Sequence[int]) -> int:
-        return self.cliques.setdefault(tuple(variables), len(self.cliques))
-
-    def row(self, slopes: dict[int, float | str], constant: float | str = 0.0, curved: bool = False) -> int:
-        self.numbers.append(("constant", len(self.rows), constant))
-        self.numbers += [("slope", self.coefficients + i, slope) for i, slope in enumerate(slopes.values())]
-        self.rows.append((self.clique(list(slopes)), self.coefficients, curved))
-        self.coefficients += len(slopes)
-        return len(self.rows) - 1
-
-    def circle(self, p: int, p_offset: float | str, p_weight: float | str, q: int | None) -> None:
-        """`|p_offset + p_weight * p + jq| <= 1`."""
-        first = self.coefficients
-        row = self.row(dict.fromkeys([p] if q is None else [p, q], 0.0), -1.0, curved=True)
-        self.numbers += [("offset", 2 * row, p_offset), ("bend", 2 * first, p_weight)]
-        if q is not None:
-            self.numbers.append(("bend", 2 * first + 3, 1.0))
+    net: int
+    discharge: int
+    stored: int | None  # at the end of the interval; None where that is given
 
 
 @lru_cache(maxsize=64)
 def program_for(shape: Shape) -> Program:
     """The program of a shape."""
-    build = _Builder()
-    batteries, step_h = sum(shape.scheduled), 24 / shape.steps_per_day
-    controls, elastic = [], []
-    discharge: list[list[int]] = []
-    stored: list[list[int]] = []
-    active: list[list[int]] = []
-    import_rows: list[tuple[int, int]] = []
-
-    cycle = {Ends.DAILY_CYCLE: shape.steps_per_day, Ends.CYCLE: shape.intervals}.get(shape.ends)
-    start = [build.unknown() for _ in range(batteries)] if shape.ends is Ends.FREE else []
-    for energy in start:
-        build.row({energy: -1.0})
-        build.row({energy: 1.0}, "stored_energy")
-
-    def balance(now: int, before: list[int]) -> None:
-        # With charge = discharge - p, the store gains η_ch · charge - discharge / η_dch.
-        loss = 1 / shape.discharge_efficiency - shape.charge_efficiency
-        for unit in range(batteries):
-            flows = [(active[now][unit], step_h * shape.charge_efficiency), (discharge[now][unit], step_h * loss)]
-            levels = [(level[unit], sign) for level, sign in ((stored[now], 1), (before, -1)) if level]
-            build.equality([*levels, *flows], 0.0 if len(levels) == 2 else "given_energy")
-
+    writer = _Writer(shape)
     for interval in range(shape.intervals):
-        discharge.append([build.unknown("wear" if shape.wear_priced else 0.0) for _ in range(batteries)])
+        writer.add_controls(interval)
+        writer.add_import(interval)
+        if shape.scheduling:
+            writer.add_energy_balances(interval, shape.scheduling)
+            writer.add_daily_energy_limits(interval, shape.scheduling)
+    if shape.scheduling:
+        writer.add_peaks(shape.scheduling)
+    return writer.program()
+
+
+class _Writer:
+    """Writes a shape's equations into a `Builder`, and remembers their variables by interval."""
+
+    def __init__(self, shape: Shape) -> None:
+        self.shape = shape
+        self.build = Builder()
+        self.settings: list[list[int]] = []
+        self.batteries: list[list[_Battery]] = []
+        self.elastic: list[int] = []
+        self.elastic_rows: list[int] = []
+        self.import_rows: list[tuple[int, int]] = []  # (interval, row)
+        self.battery_count = sum(len(control.units) for control in shape.controls if control.from_store)
+        self.start: list[int | None] = [None] * self.battery_count
+        if shape.scheduling and shape.scheduling.ends is Ends.FREE:
+            self.start = [self.build.variable() for _ in range(self.battery_count)]
+            for stored in self.start:
+                self._bound_stored_energy(stored)
+
+    def add_controls(self, interval: int) -> None:
+        """One interval's settings and batteries' variables, each within its own limits."""
+        shape, build = self.shape, self.build
+        discharge, stored = self._battery_variables(interval)
+        setting = {
+            (control, unit): build.variable(Patch.CONTROL_COST if control.is_priced else 0.0)
+            for control in shape.controls
+            for unit in control.units
+        }
+        reactive = {unit: each for (control, unit), each in setting.items() if control.set_point is SetPoint.Q_MVAR}
+        batteries: list[_Battery] = []
+        guards_first = sorted(shape.controls, key=lambda control: control.bounds is not Bounds.GUARD)
+        for control in guards_first:
+            for unit in control.units:
+                variable = setting[control, unit]
+                if not (control.bounds is Bounds.RATING and shape.on_circle[unit]):
+                    build.row({variable: 1.0}, -control.highest)
+                    build.row({variable: -1.0}, control.lowest)
+                if control.set_point is SetPoint.P_MW and shape.on_circle[unit]:
+                    build.circle(variable, Patch.CIRCLE_OFFSET, Patch.CIRCLE_WEIGHT, reactive.get(unit))
+                if control.from_store:
+                    batteries.append(_Battery(variable, discharge[len(batteries)], stored[len(batteries)]))
+                    self._bound_battery(batteries[-1])
+        self.settings.append(list(setting.values()))
+        self.batteries.append(batteries)
+
+    def add_import(self, interval: int) -> None:
+        """The elastic variable that widens all limits of an interval, the import limit, and the power bought."""
+        elastic = self.build.variable(PENALTY)
+        self.elastic.append(elastic)
+        self.elastic_rows.append(self.build.row({elastic: -1.0}))
+        if self.shape.is_import_limited:
+            self._bound_import(interval, elastic, Patch.MINUS_IMPORT_LIMIT)
+        if self.shape.is_export_priced:
+            bought = self.build.variable(Patch.IMPORT_PREMIUM)
+            self.build.row({bought: -1.0})
+            self._bound_import(interval, bought)
+
+    def add_energy_balances(self, interval: int, scheduling: SchedulingShape) -> None:
+        """The balances whose variables now all exist. That of a cycle's first interval waits for its last."""
+        cycle = scheduling.ends.cycle_length(scheduling.steps_per_day, self.shape.intervals)
+        if interval % (cycle or self.shape.intervals) > 0:
+            self._balance(interval, self._stored(interval - 1), scheduling)
+        elif cycle is None:
+            self._balance(interval, self.start, scheduling)
+        if cycle and (interval + 1) % cycle == 0:
+            first = interval + 1 - cycle
+            self._balance(first, self._stored(interval), scheduling)
+            if first == 0:
+                self.start = self._stored(interval)
+
+    def add_daily_energy_limits(self, interval: int, scheduling: SchedulingShape) -> None:
+        """At the end of a day: `energy drawn + unused = usable capacity`.
+
+        As an inequality row, it would fill the Newton matrix between all intervals of the day.
+        """
+        steps = scheduling.steps_per_day
+        if (interval + 1) % steps:
+            return
+        drawn_h = 24 / steps / scheduling.discharge_efficiency
+        for day in zip(*self.batteries[-steps:], strict=True):
+            unused = self.build.variable()
+            self.build.row({unused: -1.0})
+            drawn = [(battery.discharge, drawn_h) for battery in day]
+            self.build.equality([*drawn, (unused, 1)], Patch.MINUS_DAILY_ENERGY)
+
+    def add_peaks(self, scheduling: SchedulingShape) -> None:
+        """Each peak is at least what is already paid for, and at least the import of each of its intervals."""
+        for intervals in scheduling.peaks:
+            peak = self.build.variable(Patch.PEAK_PRICE)
+            self.build.row({peak: -1.0}, Patch.PAID_PEAK if scheduling.are_peaks_partly_paid else 0.0)
+            for interval in intervals:
+                self._bound_import(interval, peak)
+
+    def program(self) -> Program:
+        """Make room for the network's rows, and turn all into arrays."""
+        shape, build = self.shape, self.build
+        settings = np.array(self.settings, dtype=np.uint32)
+        limit_cliques = [
+            build.clique([*each, elastic]) for each, elastic in zip(self.settings, self.elastic, strict=True)
+        ]
+        spare_per_interval = _SPARE_ROWS_PER_INTERVAL + _SPARE_ROWS_PER_HELD_VOLTAGE * shape.held_voltages
+        pattern, slots = build.factorisation()
+        rows = build.row_pattern(slots, _SPARE_ROWS + shape.intervals * spare_per_interval, settings.shape[1] + 1)
+        places = places_for(
+            len(build.signs),
+            len(slots),
+            len(rows.curved),
+            len(rows.variable),
+            settings.size,
+            shape.intervals,
+            shape.nodes,
+        )
+        numbers = build.numbers(slots, places)
+        import_rows = sorted(self.import_rows)
+        return Program(
+            pattern=pattern,
+            template=Template(
+                place=numbers.place,
+                value=numbers.value,
+                patch_place=numbers.patch_place,
+                elastic=indices(self.elastic),
+                elastic_rows=indices(self.elastic_rows),
+            ),
+            rows=rows,
+            fixed_rows=len(build.rows),
+            places=places,
+            patches=numbers.patches,
+            variable=settings,
+            first_pair=build.first_pairs()[limit_cliques],
+            discharge=np.array([[battery.discharge for battery in each] for each in self.batteries], dtype=int),
+            start=np.array([stored for stored in self.start if stored is not None], dtype=int),
+            import_row=indices(row for _, row in import_rows),
+            import_interval=np.array([interval for interval, _ in import_rows], dtype=np.int64),
+        )
+
+    def _battery_variables(self, interval: int) -> tuple[list[int], list[int | None]]:
+        """New variables for each battery's discharge and stored energy."""
+        scheduling, batteries = self.shape.scheduling, range(self.battery_count)
+        if scheduling is None:
+            return [], []
+        discharge = [self.build.variable(Patch.WEAR_COST if scheduling.is_wear_priced else 0.0) for _ in batteries]
         # A given level is a constant. As a variable it would often be pinned to a bound, which stalls the solver.
-        given = shape.ends is Ends.GIVEN and interval == shape.intervals - 1
-        stored.append([] if given else [build.unknown() for _ in range(batteries)])
-        controls.append(_add_devices(build, shape, discharge[-1], stored[-1]))
-        active.append(controls[-1][len(controls[-1]) - batteries :])
-        elastic.append(build.unknown(PENALTY))
-        build.row({elastic[-1]: -1.0})
-        network: dict[int, float | str] = dict.fromkeys(controls[-1], 0.0)
-        if shape.import_limited:
-            import_rows.append((interval, build.row(network | {elastic[-1]: -1.0}, "import_limit")))
-        if shape.export_priced:
-            imported = build.unknown("import_premium")
-            build.row({imported: -1.0})
-            import_rows.append((interval, build.row(network | {imported: -1.0})))
-        if interval % (cycle or shape.intervals):
-            balance(interval, stored[interval - 1])
-        elif not cycle:
-            balance(0, start)
-        if cycle and interval % cycle == cycle - 1:
-            balance(interval + 1 - cycle, stored[interval])
-        if (step := interval % shape.steps_per_day) == shape.steps_per_day - 1:
-            for unit in range(batteries):
-                unused = build.unknown()
-                build.row({unused: -1.0})
-                drawn = [(each[unit], step_h / shape.discharge_efficiency) for each in discharge[interval - step :]]
-                build.equality([*drawn, (unused, 1)], "daily_energy")
-    for intervals in shape.peaks:
-        peak = build.unknown("peak_price")
-        build.row({peak: -1.0}, "paid_peak" if shape.peaks_partly_paid else 0.0)
-        import_rows += [(t, build.row({**dict.fromkeys(controls[t], 0.0), peak: -1.0})) for t in intervals]
-    cliques = [build.clique([*variables, slack]) for variables, slack in zip(controls, elastic, strict=True)]
-    start = stored[cycle - 1] if cycle else start
-    variables = np.array(controls, dtype=int)
-    return _compile(build, shape, variables, cliques, elastic, discharge, start, sorted(import_rows))
+        is_given = scheduling.ends is Ends.GIVEN and interval == self.shape.intervals - 1
+        return discharge, [None if is_given else self.build.variable() for _ in batteries]
 
+    def _bound_battery(self, battery: _Battery) -> None:
+        self.build.row({battery.discharge: -1.0})
+        self.build.row({battery.discharge: -1.0, battery.net: 1.0})  # the charge is not negative
+        if self.shape.scheduling and self.shape.scheduling.is_directed:
+            weights: dict[int, Number] = {
+                battery.discharge: Patch.DIRECTION_DISCHARGE,
+                battery.net: Patch.DIRECTION_NET,
+            }
+            self.build.row(weights, Patch.DIRECTION_CONSTANT)
+        self._bound_stored_energy(battery.stored)
 
-def _add_devices(build: _Builder, shape: Shape, discharge: list[int], stored: list[int]) -> list[int]:
-    """One interval's controls and their own limits."""
-    reactive = {device: build.unknown() for device, wanted in enumerate(shape.reactive) if wanted}
-    held = [build.unknown() for _ in range(shape.held)]
-    curtailed = {device: build.unknown("curtailment") for device, wanted in enumerate(shape.curtailable) if wanted}
-    active = {device: build.unknown() for device, wanted in enumerate(shape.scheduled) if wanted}
-    for variable in held + [q for device, q in reactive.items() if device not in curtailed | active]:
-        build.row({variable: 1.0}, -1.0)
-        build.row({variable: -1.0}, -1.0)
-    for device, share in curtailed.items():
-        build.row({share: 1.0}, -1.0)
-        build.row({share: -1.0})
-        if device in reactive:
-            build.circle(share, "available", "minus_available", reactive[device])
-    for battery, ((device, p), out) in enumerate(zip(active.items(), discharge, strict=True)):
-        build.circle(p, 0.0, 1.0, reactive.get(device))
-        build.row({out: -1.0})
-        build.row({out: -1.0, p: 1.0})
-        if shape.directed:
-            build.row({out: "direction_discharge", p: "direction_net"}, "direction_constant")
-        if stored:
-            build.row({stored[battery]: -1.0})
-            build.row({stored[battery]: 1.0}, "stored_energy")
-    return [*reactive.values(), *held, *curtailed.values(), *active.values()]
+    def _bound_stored_energy(self, stored: int | None) -> None:
+        if stored is not None:
+            self.build.row({stored: -1.0})
+            self.build.row({stored: 1.0}, Patch.MINUS_CAPACITY)
 
+    def _bound_import(self, interval: int, ceiling: int, constant: Number = 0.0) -> None:
+        """`import + constant <= ceiling`. The kernel writes the import's gradient over the zeros."""
+        weights: dict[int, Number] = dict.fromkeys(self.settings[interval], 0.0)
+        self.import_rows.append((interval, self.build.row(weights | {ceiling: -1.0}, constant)))
 
-def _pairs(variables: Sequence[int]) -> list[tuple[int, int]]:
-    return [(max(a, b), min(a, b)) for i, a in enumerate(variables) for b in variables[: i + 1]]
+    def _stored(self, interval: int) -> list[int | None]:
+        return [battery.stored for battery in self.batteries[interval]]
 
-
-def _indices(values: Iterable[int]) -> np.ndarray:
-    return np.fromiter(values, np.uint32)
-
-
-def _pattern(build: _Builder) -> tuple[Pattern, dict[tuple[int, int], int]]:
-    """The symbolic factorisation, and the slot of each (row, column)."""
-    below: list[set[int]] = [set() for _ in build.sign]
-    for row, column in [*build.equalities, *(pair for clique in build.cliques for pair in _pairs(clique))]:
-        below[column].add(row)
-    columns = []
-    for column, entries in enumerate(below):
-        columns.append(sorted(entries - {column}))
-        if columns[-1]:
-            below[columns[-1][0]].update(columns[-1])
-    places = [(row, column) for column, entries in enumerate(columns) for row in [column, *entries]]
-    slot = {place: number for number, place in enumerate(places)}
-    pattern = Pattern(
-        sign=np.array(build.sign, dtype=float),
-        start=_indices(accumulate((len(entries) + 1 for entries in columns), initial=0)),
-        below=_indices(row for row, _ in places),
-        update=_indices(slot[b, a] for entries in columns for i, a in enumerate(entries) for b in entries[i:]),
-    )
-    return pattern, slot
-
-
-def _compile(
-    build: _Builder,
-    shape: Shape,
-    controls: np.ndarray,
-    cliques: list[int],
-    elastic: list[int],
-    discharge: list[list[int]],
-    start: list[int],
-    import_rows: list[tuple[int, int]],
-) -> Program:
-    pattern, slot = _pattern(build)
-    build.numbers += [("matrix", slot[place], weight) for place, weight in build.equalities.items()]
-    width, spare = controls.shape[1] + 1, 48 + shape.intervals * (16 + 2 * shape.held)
-    members = list(build.cliques)
-    first_pair = _indices(accumulate((len(each) * (len(each) + 1) // 2 for each in members), initial=0))
-    rows = RowPattern(
-        first=_indices(
-            [
-                *(first for _, first, _ in build.rows),
-                *range(build.coefficients, build.coefficients + spare * width + 1, width),
-            ]
-        ),
-        variable=_indices(
-            [*(variable for clique, _, _ in build.rows for variable in members[clique]), *[0] * (spare * width)]
-        ),
-        first_pair=first_pair[[clique for clique, _, _ in build.rows] + [0] * spare],
-        pair_slot=_indices(slot[pair] for each in members for pair in _pairs(each)),
-        curved=np.array([curved for _, _, curved in build.rows] + [False] * spare),
-    )
-    places = places_for(
-        len(build.sign), len(slot), len(rows.curved), len(rows.variable), controls.size, shape.intervals, shape.nodes
-    )
-    placed = [(getattr(places, part) + index, number) for part, index, number in build.numbers]
-    plain = [(place, number) for place, number in placed if not isinstance(number, str)]
-    named = sorted((number, place) for place, number in placed if isinstance(number, str))
-    elastic_cliques = {build.cliques[(each,)] for each in elastic}
-    return Program(
-        pattern=pattern,
-        template=Template(
-            place=_indices(place for place, _ in plain),
-            value=np.array([number for _, number in plain], dtype=float),
-            patch_place=_indices(place for _, place in named),
-            elastic=_indices(elastic),
-            elastic_rows=_indices(row for row, (clique, _, _) in enumerate(build.rows) if clique in elastic_cliques),
-        ),
-        rows=rows,
-        fixed_rows=len(build.rows),
-        places=places,
-        variable=controls.astype(np.uint32),
-        first_pair=first_pair[cliques],
-        discharge=np.array(discharge, dtype=int),
-        start=np.array(start, dtype=int),
-        import_row=_indices(row for _, row in import_rows),
-        import_interval=np.array([interval for interval, _ in import_rows], dtype=np.int64),
-        patches=tuple(dict.fromkeys(name for name, _ in named)),
-    )
+    def _balance(self, interval: int, stored_before: list[int | None], scheduling: SchedulingShape) -> None:
+        """`stored - stored before = step * (η_charge * charge - discharge / η_discharge)` for each battery."""
+        step_h = 24 / scheduling.steps_per_day
+        loss = 1 / scheduling.discharge_efficiency - scheduling.charge_efficiency
+        for battery, before in zip(self.batteries[interval], stored_before, strict=True):
+            levels = [(level, sign) for level, sign in ((battery.stored, 1), (before, -1)) if level is not None]
+            flows = [(battery.net, step_h * scheduling.charge_efficiency), (battery.discharge, step_h * loss)]
+            has_given_level = battery.stored is None or before is None
+            self.build.equality([*levels, *flows], Patch.GIVEN_ENERGY if has_given_level else 0.0)

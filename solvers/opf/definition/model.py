@@ -1,8 +1,8 @@
 """The OPF as a Pyomo model. This is the definition of the problem; the batch engine is checked against it.
 
-Voltages are in rectangular coordinates, `e + jf`, so that every equation is at most quadratic. Data that changes from
-one problem to the next is held in fixed variables, so that one compiled model serves many. Numbers in brackets are the
-equations of the siting method.
+Voltages are in rectangular coordinates, `V = e + jf`, so that every equation is at most quadratic. Data that changes
+from one problem to the next is held in fixed variables and in bounds, so that one compiled model serves many.
+`solvers.opf.definition.values` sets them. Numbers in brackets are the equations of docs/siting-methods.md.
 """
 
 from typing import Any
@@ -12,88 +12,86 @@ import pyomo.environ as pyo
 from scipy.sparse import csr_array
 
 from networks.sections import LimitKind, Section
-from solvers.opf.problem.problems import Devices, Ends, Problems
+from solvers.opf.problem.controls import SetPoint
+from solvers.opf.problem.problems import Devices, Problems, Scheduling
+
+Phasor = tuple[Any, Any]  # Pyomo expressions for a real and an imaginary part
+
+# The balance of a node with a larger admittance is scaled down to this one. Otherwise very short branches would swamp
+# the solver's tolerance.
+_LARGEST_ADMITTANCE = 1e3
 
 
 def build_model(problems: Problems) -> pyo.ConcreteModel:
-    """The model of one of these problems. `model.at[t]` is the network in interval t."""
+    """The model of any one of these problems. `model.at[t]` is the network in interval t."""
     model = pyo.ConcreteModel()
-    model.at = pyo.Block(range(problems.price.shape[1]))
+    model.at = pyo.Block(range(problems.intervals))
     for block in model.at.values():
         add_power_flow(block, problems.section, problems.devices)
         add_converter_limits(block, problems.devices)
         add_network_limits(block, problems.section, problems.max_import_mw)
     if problems.scheduling:
-        add_storage(model, problems)
+        add_storage(model, problems.scheduling, problems.devices)
     add_objective(model, problems)
     return model
 
 
-def _times_voltage(block: Any, matrix: csr_array, row: int, nodes: int | None = None) -> tuple[Any, Any]:
-    """The real and imaginary part of a row of `matrix @ V`, over the first `nodes` or all."""
-    entries = slice(matrix.indptr[row], matrix.indptr[row + 1])
-    terms = [(int(k), complex(y)) for k, y in zip(matrix.indices[entries], matrix.data[entries], strict=True)]
-    terms = [(k, y) for k, y in terms if nodes is None or k < nodes]
-    return (
-        sum(y.real * block.e[k] - y.imag * block.f[k] for k, y in terms),
-        sum(y.real * block.f[k] + y.imag * block.e[k] for k, y in terms),
-    )
-
-
-def _power(block: Any, node: int, current: tuple[Any, Any]) -> tuple[Any, Any]:
-    """`V conj(I)`."""
-    e, f = block.e[node], block.f[node]
-    return e * current[0] + f * current[1], f * current[0] - e * current[1]
+def variables_of(block: Any, set_point: SetPoint) -> Any:
+    """One interval's variables for a set-point, by column."""
+    return block.component(set_point.value)
 
 
 def add_power_flow(block: Any, section: Section, devices: Devices) -> None:
-    """Power balance at every node (15, 16, 19, 20), fixed slack voltages (17, 18), held voltages, and the import."""
-    nodes, free, held = range(len(section.nodes)), section.free_count, section.held_nodes.tolist()
+    """Power balance at every node (15, 16, 19, 20), fixed slack voltages (17, 18), held voltages, and the import.
+
+    The balance is `V conj(Y V) = fixed power + set-points`, in MW and Mvar, with voltages in pu.
+    """
+    nodes = range(len(section.nodes))
+    free_nodes, slack_nodes = nodes[: section.free_count], nodes[section.free_count :]
     block.e, block.f = pyo.Var(nodes), pyo.Var(nodes)
     block.fixed_p, block.fixed_q = pyo.Var(nodes), pyo.Var(nodes)
-    block.p, block.q = pyo.Var(range(len(devices.node))), pyo.Var(range(len(devices.node)))
-    block.held_q, block.import_mw = pyo.Var(held), pyo.Var()
+    fed_mw = [block.fixed_p[node] for node in nodes]
+    fed_mvar = [block.fixed_q[node] for node in nodes]
+    for set_point in SetPoint:
+        ports = set_point.nodes(section, devices.node).tolist()
+        block.add_component(set_point.value, pyo.Var(range(len(ports))))
+        fed = fed_mvar if set_point.is_reactive else fed_mw
+        for column, node in enumerate(ports):
+            fed[node] = fed[node] + variables_of(block, set_point)[column]
+    block.import_mw = pyo.Var()
     block.flow = pyo.ConstraintList()
 
-    def fed_in(node: int) -> tuple[Any, Any]:
-        here = np.flatnonzero(devices.node == node).tolist()
-        return (
-            block.fixed_p[node] + sum(block.p[device] for device in here),
-            block.fixed_q[node] + sum(block.q[device] for device in here) + (block.held_q[node] if node in held else 0),
-        )
-
-    for node in range(free):
-        # Dividing by the node's admittance keeps very short branches from swamping the solver's tolerance.
-        size = max(abs(section.admittance[node, node]) / 1e3, 1)
-        for out, fed in zip(
-            _power(block, node, _times_voltage(block, section.admittance, node)), fed_in(node), strict=True
-        ):
-            block.flow.add((out - fed) / size == 0)
-    for node, vm_pu in zip(held, section.held_vm_pu.tolist(), strict=True):
+    for node in free_nodes:
+        out_mw, out_mvar = _power(block, node, _times_voltage(block, section.admittance, node))
+        size = max(abs(section.admittance[node, node]) / _LARGEST_ADMITTANCE, 1)
+        block.flow.add((out_mw - fed_mw[node]) / size == 0)
+        block.flow.add((out_mvar - fed_mvar[node]) / size == 0)
+    for node, vm_pu in zip(section.held_nodes.tolist(), section.held_vm_pu.tolist(), strict=True):
         block.flow.add(block.e[node] ** 2 + block.f[node] ** 2 == vm_pu**2)
 
+    supplied_mw = 0
+    for slack in slack_nodes:
+        block.e[slack].fix(float(section.no_load_voltage_pu[slack].real))
+        block.f[slack].fix(float(section.no_load_voltage_pu[slack].imag))
+        out_mw, _ = _power(block, slack, _times_voltage(block, section.admittance, slack, section.free_count))
+        supplied_mw += out_mw - fed_mw[slack]
     # The slacks' power is counted from its value at no load, because other sections share them.
-    no_load = section.no_load_voltage_pu
-    at_no_load = (no_load[free:] * np.conj(section.admittance[free:, :free] @ no_load[:free])).real.sum()
-    supplied = sum(
-        _power(block, slack, _times_voltage(block, section.admittance, slack, free))[0] - fed_in(slack)[0]
-        for slack in nodes[free:]
-    )
-    block.flow.add(block.import_mw == section.no_load_import_mw + supplied - float(at_no_load))
-    for slack in nodes[free:]:
-        block.e[slack].fix(float(no_load[slack].real))
-        block.f[slack].fix(float(no_load[slack].imag))
+    block.flow.add(block.import_mw == section.no_load_import_mw + supplied_mw - _supplied_at_no_load_mw(section))
 
 
 def add_converter_limits(block: Any, devices: Devices) -> None:
-    """Apparent power within the rating (22, 23). Where the active power is given, this is a bound on q instead."""
+    """Apparent power within the rating (22, 23). Where the active power is given, this is a bound on Q instead."""
     block.converter = pyo.ConstraintList()
-    for device in np.flatnonzero(devices.scheduled | (devices.curtailable & devices.reactive)).tolist():
-        block.converter.add((block.p[device] ** 2 + block.q[device] ** 2) / float(devices.rating_mva[device]) ** 2 <= 1)
+    for device in np.flatnonzero(devices.on_circle).tolist():
+        apparent_squared = block.p_mw[device] ** 2 + block.q_mvar[device] ** 2
+        block.converter.add(apparent_squared / float(devices.rating_mva[device]) ** 2 <= 1)
 
 
 def add_network_limits(block: Any, section: Section, max_import_mw: float) -> None:
-    """Voltage band (24), line currents (25), transformer powers (21) and import (26), each widened by `excess`."""
+    """Voltage band (24), line currents (25), transformer powers (21) and import (26), each widened by `excess`.
+
+    A limit `|x| <= bound` is written as `(|x|² - bound²) / (2 bound) <= excess`, which near the bound is `|x| - bound`.
+    """
     limits = section.limits
     flows = np.flatnonzero(limits.kind >= LimitKind.CURRENT).tolist()
     block.excess = pyo.Var(bounds=(0, None))
@@ -104,6 +102,7 @@ def add_network_limits(block: Any, section: Section, max_import_mw: float) -> No
         if kind == LimitKind.POWER:
             real, imag = _power(block, int(limits.node[row]), (real, imag))
         if kind >= LimitKind.CURRENT:
+            # A flow gets variables of its own, so that its square is still quadratic.
             block.flow.add(block.flow_real[row] == real)
             block.flow.add(block.flow_imag[row] == imag)
             real, imag = block.flow_real[row], block.flow_imag[row]
@@ -113,65 +112,114 @@ def add_network_limits(block: Any, section: Section, max_import_mw: float) -> No
         block.limit.add(block.import_mw <= max_import_mw + block.excess)
 
 
-def add_storage(model: Any, problems: Problems) -> None:
-    """Stored energy within the usable capacity, of which at most one is drawn a day. All per MW of rating."""
-    plan, devices = problems.scheduling, problems.devices
-    assert plan is not None
+def add_storage(model: Any, scheduling: Scheduling, devices: Devices) -> None:
+    """The energy balance of each battery, for each MW of its rating.
+
+        P = rating * (discharge - charge)
+        stored[t] = stored[t - 1] + step * (charge efficiency * charge - discharge / discharge efficiency)
+
+    Stored energy is bounded by the usable capacity, of which at most one is drawn a day. Charging and discharging at
+    once is not ruled out here; `solvers.opf.engine.solve_days` does that.
+    """
     batteries, intervals = np.flatnonzero(devices.scheduled).tolist(), list(model.at)
-    steps, step_h = plan.steps_per_day, 24 / plan.steps_per_day
+    steps = scheduling.steps_per_day
+    days = [intervals[first : first + steps] for first in intervals[::steps]]
     model.usable_h = pyo.Var(batteries)
     model.charge = pyo.Var(intervals, batteries, bounds=(0, None))
     model.discharge = pyo.Var(intervals, batteries, bounds=(0, None))
-    model.stored_h = pyo.Var(intervals, batteries, bounds=(0, None))
-    model.storage = pyo.ConstraintList()
-    if plan.ends in (Ends.GIVEN, Ends.FREE):
+    model.stored_h = pyo.Var(intervals, batteries, bounds=(0, None))  # at the end of the interval
+    if scheduling.ends.cycle_length(steps, len(intervals)) is None:
         model.start_h = pyo.Var(batteries, bounds=(0, None))
-    for unit in batteries:
-        for day in (intervals[start : start + steps] for start in intervals[::steps]):
+    model.storage = pyo.ConstraintList()
+    for device in batteries:
+        for day in days:
             for t in day:
-                charge, discharge = model.charge[t, unit], model.discharge[t, unit]
-                gain = plan.charge_efficiency * charge - discharge / plan.discharge_efficiency
-                model.storage.add(model.at[t].p[unit] == float(devices.rating_mva[unit]) * (discharge - charge))
-                model.storage.add(model.stored_h[t, unit] == stored_before(model, problems, t, unit) + step_h * gain)
+                charge, discharge = model.charge[t, device], model.discharge[t, device]
+                gain = scheduling.charge_efficiency * charge - discharge / scheduling.discharge_efficiency
+                before_h = stored_before(model, scheduling, t, device)
+                model.storage.add(model.at[t].p_mw[device] == float(devices.rating_mva[device]) * (discharge - charge))
+                model.storage.add(model.stored_h[t, device] == before_h + scheduling.step_h * gain)
                 model.storage.add(charge + discharge <= 1)
-            drawn_h = sum(model.discharge[t, unit] for t in day) * step_h / plan.discharge_efficiency
-            model.storage.add(drawn_h <= model.usable_h[unit])
+            discharged_h = sum(model.discharge[t, device] for t in day) * scheduling.step_h
+            model.storage.add(discharged_h / scheduling.discharge_efficiency <= model.usable_h[device])
 
 
-def stored_before(model: Any, problems: Problems, t: int, unit: int) -> Any:
+def stored_before(model: Any, scheduling: Scheduling, t: int, device: int) -> Any:
     """The variable that holds a battery's stored energy at the start of interval t."""
-    plan = problems.scheduling
-    assert plan is not None
-    if plan.ends is Ends.DAILY_CYCLE and t % plan.steps_per_day == 0:
-        return model.stored_h[t + plan.steps_per_day - 1, unit]
-    if t > 0:
-        return model.stored_h[t - 1, unit]
-    return model.stored_h[len(model.at) - 1, unit] if plan.ends is Ends.CYCLE else model.start_h[unit]
+    cycle = scheduling.ends.cycle_length(scheduling.steps_per_day, len(model.at))
+    if cycle and t % cycle == 0:
+        return model.stored_h[t + cycle - 1, device]
+    return model.stored_h[t - 1, device] if t > 0 else model.start_h[device]
 
 
 def add_objective(model: Any, problems: Problems) -> None:
-    """The cost of import (14), curtailment and peaks; or, with those prices at 0, the excess over the limits."""
-    curtailable = np.flatnonzero(problems.devices.curtailable).tolist()
+    """The cost of import (14), priced controls, demand charges and wear, and a price on the excess over the limits.
+
+    With all other prices at 0, the model finds the least violation.
+    """
+    priced = [control for control in problems.controls() if control.price is not None]
+    priced_units = [(control.set_point.value, unit) for control in priced for unit in control.units.tolist()]
     model.billing = pyo.ConstraintList()
     model.excess_price = pyo.Var()
     cost = 0
     for block in model.at.values():
-        block.export_price, block.import_premium, block.curtailment_price = pyo.Var(), pyo.Var(), pyo.Var(curtailable)
+        block.export_price, block.import_premium = pyo.Var(), pyo.Var()
+        block.control_price = pyo.Var(priced_units)
         cost += block.export_price * block.import_mw + model.excess_price * block.excess
-        cost -= sum(block.curtailment_price[device] * block.p[device] for device in curtailable)
+        cost += sum(block.control_price[name, unit] * block.component(name)[unit] for name, unit in priced_units)
         if problems.export_price is not None:
             block.bought_mw = pyo.Var(bounds=(0, None))
             model.billing.add(block.bought_mw >= block.import_mw)
             cost += block.import_premium * block.bought_mw
-    peaks = problems.scheduling.peak_intervals if problems.scheduling else np.zeros(0)
-    model.peak_mw, model.peak_price = pyo.Var(range(len(peaks)), bounds=(0, None)), pyo.Var(range(len(peaks)))
-    for peak, intervals in enumerate(peaks):
-        cost += model.peak_price[peak] * model.peak_mw[peak]
-        for t in np.flatnonzero(intervals).tolist():
-            model.billing.add(model.peak_mw[peak] >= model.at[t].import_mw)
-    if problems.scheduling and problems.scheduling.wear_price is not None:
-        model.wear_price = pyo.Var(model.discharge.index_set())
-        for t, unit in model.discharge:
-            drawn_mw = float(problems.devices.rating_mva[unit]) / problems.scheduling.discharge_efficiency
-            cost += model.wear_price[t, unit] * drawn_mw * model.discharge[t, unit]
+    if problems.scheduling:
+        cost += _demand_charges(model, problems.scheduling)
+        cost += _wear(model, problems.scheduling, problems.devices)
     model.cost = pyo.Objective(expr=cost)
+
+
+def _demand_charges(model: Any, scheduling: Scheduling) -> Any:
+    """Each peak's price times its highest import. What is already paid for is the lower bound of `peak_mw`."""
+    peaks = range(len(scheduling.peak_intervals))
+    model.peak_mw = pyo.Var(peaks, bounds=(0, None))
+    model.peak_price = pyo.Var(peaks)
+    for peak in peaks:
+        for t in np.flatnonzero(scheduling.peak_intervals[peak]).tolist():
+            model.billing.add(model.peak_mw[peak] >= model.at[t].import_mw)
+    return sum(model.peak_price[peak] * model.peak_mw[peak] for peak in peaks)
+
+
+def _wear(model: Any, scheduling: Scheduling, devices: Devices) -> Any:
+    """The price of wear times the power that is drawn from the stores."""
+    if scheduling.wear_price is None:
+        return 0
+    model.wear_price = pyo.Var(model.discharge.index_set())
+    drawn_at_rating_mw = (devices.rating_mva / scheduling.discharge_efficiency).tolist()
+    return sum(
+        model.wear_price[t, device] * drawn_at_rating_mw[device] * model.discharge[t, device]
+        for t, device in model.discharge
+    )
+
+
+def _times_voltage(block: Any, matrix: csr_array, row: int, nodes: int | None = None) -> Phasor:
+    """A row of `matrix @ V`, summed over the first `nodes` or over all."""
+    entries = slice(matrix.indptr[row], matrix.indptr[row + 1])
+    terms = [(int(k), complex(y)) for k, y in zip(matrix.indices[entries], matrix.data[entries], strict=True)]
+    terms = [(k, y) for k, y in terms if nodes is None or k < nodes]
+    return (
+        sum(y.real * block.e[k] - y.imag * block.f[k] for k, y in terms),
+        sum(y.real * block.f[k] + y.imag * block.e[k] for k, y in terms),
+    )
+
+
+def _power(block: Any, node: int, current: Phasor) -> Phasor:
+    """`V conj(I)` at a node."""
+    e, f = block.e[node], block.f[node]
+    real, imag = current
+    return e * real + f * imag, f * real - e * imag
+
+
+def _supplied_at_no_load_mw(section: Section) -> float:
+    """The part of the slacks' power that the voltages of the free nodes account for, at no load."""
+    free, voltage_pu = section.free_count, section.no_load_voltage_pu
+    current = section.admittance[free:, :free] @ voltage_pu[:free]
+    return float((voltage_pu[free:] * np.conj(current)).real.sum())

@@ -1,4 +1,4 @@
-"""What both engines take and give."""
+"""What both engines take and give: a batch of OPFs, and its solution."""
 
 from dataclasses import dataclass, fields, replace
 from enum import Enum, auto
@@ -8,17 +8,28 @@ import numpy as np
 
 from networks.sections import Section
 from solvers.common.status import Status
+from solvers.opf.problem.controls import Control, SetPoint, battery_power, curtailment, reactive_power, voltage_holding
 
 
 @dataclass(frozen=True)
 class Devices:
-    """The converters in a section: batteries and plants."""
+    """The converters in a section, which are its batteries and plants. Every field is `[device]`."""
 
     node: np.ndarray
     rating_mva: np.ndarray
     reactive: np.ndarray  # the OPF sets its reactive power
     curtailable: np.ndarray  # the OPF may lower its active power
     scheduled: np.ndarray  # a battery whose active power the OPF sets
+
+    @property
+    def active(self) -> np.ndarray:
+        """Whether the OPF sets each device's active power."""
+        return self.curtailable | self.scheduled
+
+    @property
+    def on_circle(self) -> np.ndarray:
+        """Whether the rating is imposed as the circle `|P + jQ| <= rating`. For the rest it is a bound on Q alone."""
+        return self.scheduled | (self.curtailable & self.reactive)
 
 
 class Ends(Enum):
@@ -29,23 +40,41 @@ class Ends(Enum):
     GIVEN = auto()  # it starts at `start_h` and ends at `end_h`
     FREE = auto()  # it starts and ends at any level
 
+    def cycle_length(self, steps_per_day: int, intervals: int) -> int | None:
+        """The number of intervals after which the stored energy is back at its start, if it must come back."""
+        return {Ends.DAILY_CYCLE: steps_per_day, Ends.CYCLE: intervals}.get(self)
+
 
 @dataclass(frozen=True)
 class Scheduling:
-    """What couples the intervals of a problem. Powers are shares of a battery's rating."""
+    """What couples the intervals of a problem: stored energy and demand charges.
+
+    A battery's powers are shares of its rating, so its energies are in hours: MWh for each MW of rating.
+    """
 
     steps_per_day: int  # a problem may hold several days
     charge_efficiency: float
     discharge_efficiency: float
-    usable_h: np.ndarray  # [problem, battery]
+    usable_h: np.ndarray  # [problem, battery]: the most that is stored, and the most that is drawn in a day
     direction: np.ndarray  # [problem, interval, battery]: 1 only discharge, -1 only charge, 0 either
     peak_price: np.ndarray  # [problem, peak]: per MW of the highest import among a peak's intervals
     peak_intervals: np.ndarray  # [peak, interval]: true or false
     ends: Ends = Ends.DAILY_CYCLE
-    start_h: np.ndarray | None = None  # [problem, battery]: MWh stored per MW of rating, where the ends are given
+    start_h: np.ndarray | None = None  # [problem, battery]: the stored energy, where the ends are given
     end_h: np.ndarray | None = None
     wear_price: np.ndarray | None = None  # [problem, interval, battery]: cost of drawing 1 MW from the store
     paid_peak_mw: np.ndarray | None = None  # [problem, peak]: import up to this level costs no demand charge
+
+    @property
+    def step_h(self) -> float:
+        """The length of an interval."""
+        return 24 / self.steps_per_day
+
+    def given_ends_h(self) -> tuple[np.ndarray, np.ndarray]:
+        """`start_h` and `end_h`, which problems with given ends must have."""
+        if self.start_h is None or self.end_h is None:
+            raise ValueError("given ends need start_h and end_h")
+        return self.start_h, self.end_h
 
     def take(self, chosen: np.ndarray) -> Self:
         """The scheduling of some of the problems."""
@@ -58,7 +87,7 @@ class Scheduling:
 class Problems:
     """Independent OPFs on one section with the same devices. Each has one interval, or whole days.
 
-    Each minimises the cost of its import and curtailment. For one interval at a price of 1, that is the import.
+    Each minimises the objective that `cost` gives. For one interval at a price of 1, that is the import.
     """
 
     section: Section
@@ -75,6 +104,35 @@ class Problems:
     def __len__(self) -> int:
         return len(self.p_mw)
 
+    @property
+    def intervals(self) -> int:
+        """The number of intervals in each problem."""
+        return self.price.shape[1]
+
+    @property
+    def lowest_price(self) -> np.ndarray:
+        """What 1 MW of export earns, `[problem, interval]`. Import may cost a premium on top of it."""
+        return self.price if self.export_price is None else self.export_price
+
+    def controls(self, rating_mva: np.ndarray | None = None) -> list[Control]:
+        """All that operation may set in these problems. `rating_mva`, `[problem, device]`, overrides the devices'."""
+        devices = self.devices
+        rating_mva = np.broadcast_to(devices.rating_mva if rating_mva is None else rating_mva[:, None], self.p_mw.shape)
+        fixed_mw = self.p_mw * ~devices.active
+        declared = (
+            reactive_power(np.flatnonzero(devices.reactive), reactive_room_mvar(rating_mva, fixed_mw)),
+            voltage_holding(self.section, len(self), self.intervals),
+            curtailment(np.flatnonzero(devices.curtailable), self.p_mw, self.curtailment_price),
+            battery_power(np.flatnonzero(devices.scheduled), rating_mva),
+        )
+        return [control for control in declared if len(control.units)]
+
+    def given(self, set_point: SetPoint) -> np.ndarray:
+        """A set-point before any control moves it, `[problem, interval, column]`, as a new array."""
+        if set_point is SetPoint.P_MW:
+            return self.p_mw.copy()
+        return np.zeros((len(self), self.intervals, len(set_point.nodes(self.section, self.devices.node))))
+
     def take(self, chosen: np.ndarray) -> Self:
         """Some of the problems."""
         return replace(
@@ -84,32 +142,35 @@ class Problems:
             price=self.price[chosen],
             curtailment_price=self.curtailment_price[chosen],
             export_price=None if self.export_price is None else self.export_price[chosen],
-            scheduling=self.scheduling and self.scheduling.take(chosen),
+            scheduling=None if self.scheduling is None else self.scheduling.take(chosen),
             period=0,
         )
 
     def cost(self, solution: "Solution") -> np.ndarray:
-        """The objective of each problem at a solution."""
-        power = solution.import_mw
-        price = self.price if self.export_price is None else np.where(power > 0, self.price, self.export_price)
-        curtailed = (self.p_mw - solution.p_mw) * self.devices.curtailable
-        cost = (price * power).sum(axis=1) + (self.curtailment_price * curtailed).sum(axis=(1, 2))
-        if not (scheduling := self.scheduling):
+        """The objective at a solution, `[problem]`: energy, priced controls, demand charges and wear."""
+        import_mw = solution.import_mw
+        cost = (np.where(import_mw > 0, self.price, self.lowest_price) * import_mw).sum(axis=1)
+        for control in self.controls():
+            if control.price is not None:
+                moved_mva = solution.at(control.set_point) - self.given(control.set_point)
+                cost += (control.price * moved_mva[..., control.units]).sum(axis=(1, 2))
+        scheduling = self.scheduling
+        if scheduling is None:
             return cost
         for peak, intervals in enumerate(scheduling.peak_intervals):
             paid_mw = 0.0 if scheduling.paid_peak_mw is None else scheduling.paid_peak_mw[:, peak, None]
-            cost = cost + scheduling.peak_price[:, peak] * (power[:, intervals] - paid_mw).max(axis=1, initial=0)
+            cost += scheduling.peak_price[:, peak] * (import_mw[:, intervals] - paid_mw).max(axis=1, initial=0)
         if scheduling.wear_price is not None:
             batteries = self.devices.scheduled
             overlap_mw = solution.overlap * self.devices.rating_mva[batteries]
-            drawn_mw = (np.maximum(solution.p_mw[..., batteries], 0) + overlap_mw) / scheduling.discharge_efficiency
-            cost = cost + (scheduling.wear_price * drawn_mw).sum(axis=(1, 2))
+            discharge_mw = np.maximum(solution.p_mw[..., batteries], 0) + overlap_mw
+            cost += (scheduling.wear_price * discharge_mw).sum(axis=(1, 2)) / scheduling.discharge_efficiency
         return cost
 
 
 @dataclass(frozen=True)
 class Solution:
-    """For an infeasible problem, the set-points are those that break the limits least."""
+    """The verdict and the set-points of each problem. Those of an infeasible problem violate the limits least."""
 
     status: np.ndarray  # [problem]
     import_mw: np.ndarray  # [problem, interval]
@@ -117,7 +178,7 @@ class Solution:
     q_mvar: np.ndarray
     held_q_mvar: np.ndarray  # [problem, interval, held node]
     overlap: np.ndarray  # [problem, interval, battery]: the share of the rating that is charged and discharged at once
-    limit: np.ndarray  # [problem]: the limit that is broken most
+    limit: np.ndarray  # [problem]: the limit that is violated most
     interval: np.ndarray  # [problem]: where
     excess: np.ndarray  # [problem]: by how much
     by_ipopt: np.ndarray  # [problem]
@@ -126,20 +187,22 @@ class Solution:
     @classmethod
     def blank(cls, problems: Problems) -> Self:
         """Nothing solved yet."""
-        count, intervals, _ = problems.p_mw.shape
+        count, batteries = len(problems), np.count_nonzero(problems.devices.scheduled)
         return cls(
             status=np.full(count, Status.SKIPPED.value),
-            import_mw=np.full((count, intervals), np.nan),
-            p_mw=problems.p_mw.copy(),
-            q_mvar=np.zeros(problems.p_mw.shape),
-            held_q_mvar=np.zeros((count, intervals, len(problems.section.held_nodes))),
-            overlap=np.zeros((count, intervals, np.count_nonzero(problems.devices.scheduled))),
+            import_mw=np.full((count, problems.intervals), np.nan),
+            **{set_point.value: problems.given(set_point) for set_point in SetPoint},
+            overlap=np.zeros((count, problems.intervals, batteries)),
             limit=np.zeros(count, dtype=int),
             interval=np.zeros(count, dtype=int),
             excess=np.zeros(count),
             by_ipopt=np.zeros(count, dtype=bool),
-            start_h=np.zeros((count, np.count_nonzero(problems.devices.scheduled))),
+            start_h=np.zeros((count, batteries)),
         )
+
+    def at(self, set_point: SetPoint) -> np.ndarray:
+        """The field that holds a set-point."""
+        return getattr(self, set_point.value)
 
     def put(self, chosen: np.ndarray, part: "Solution") -> None:
         """Fill in the solution of `problems.take(chosen)`."""
@@ -152,7 +215,7 @@ class Solution:
 
 
 def reactive_room_mvar(rating_mva: np.ndarray, p_mw: np.ndarray) -> np.ndarray:
-    """The reactive power that a converter can give beside its active power."""
+    """A converter's headroom for reactive power beside its active power: `sqrt(rating² - P²)`."""
     return np.sqrt(np.maximum(rating_mva**2 - p_mw**2, 0))
 
 

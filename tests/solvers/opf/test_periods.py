@@ -1,6 +1,5 @@
 """Problems of several days: their ends, wear and paid peaks, against Ipopt and against a linear program."""
 
-from dataclasses import replace
 from functools import cache
 
 import numpy as np

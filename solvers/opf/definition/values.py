@@ -1,0 +1,120 @@
+"""The numbers of one problem into the Pyomo model, and its solution out of it.
+
+`problem` is always a `Problems` that holds a single problem.
+"""
+
+from typing import Any
+
+import numpy as np
+import pyomo.environ as pyo
+
+from solvers.opf.definition.model import stored_before, variables_of
+from solvers.opf.problem.controls import Bounds, SetPoint
+from solvers.opf.problem.limits import IMPORT_LIMIT
+from solvers.opf.problem.problems import Ends, Problems, Scheduling, Solution
+
+_LEAST_PRICE = 1e-9  # keeps a variable that only a price holds down from drifting
+_EXCESS_PRICE = 100.0  # sets only the scale of the search for the least violation
+
+
+def load_problem(model: Any, problem: Problems, allowed_excess: float | None) -> None:
+    """Put a problem into the model, and start from the voltages at no load.
+
+    Every limit is widened by `allowed_excess`. With None, the model seeks the least excess and ignores all costs.
+    """
+    for variable in model.component_data_objects(pyo.Var):
+        if not variable.fixed:
+            variable.set_value(0.0, skip_validation=True)
+    seeks_least_excess = allowed_excess is None
+    for block in model.at.values():
+        block.excess.bounds = (0, None) if seeks_least_excess else (allowed_excess, allowed_excess)
+    model.excess_price.fix(_EXCESS_PRICE if seeks_least_excess else 0.0)
+    cost_scale = 0.0 if seeks_least_excess else 1 / (np.abs(problem.price).max() or 1.0)
+
+    _load_network(model, problem)
+    _load_controls(model, problem, cost_scale)
+    _load_prices(model, problem, cost_scale)
+    if problem.scheduling:
+        _load_storage(model, problem.scheduling, cost_scale)
+
+
+def _load_network(model: Any, problem: Problems) -> None:
+    for t, block in model.at.items():
+        for node, voltage_pu in enumerate(problem.section.no_load_voltage_pu.tolist()):
+            block.e[node].value, block.f[node].value = voltage_pu.real, voltage_pu.imag
+            block.fixed_p[node].fix(float(problem.injection_mva[0, t, node].real))
+            block.fixed_q[node].fix(float(problem.injection_mva[0, t, node].imag))
+
+
+def _load_controls(model: Any, problem: Problems, cost_scale: float) -> None:
+    """Hold every set-point at its given value, and then free those of the controls within their limits."""
+    for set_point in SetPoint:
+        for (t, column), given in np.ndenumerate(problem.given(set_point)[0]):
+            variables_of(model.at[t], set_point)[column].bounds = (float(given), float(given))
+    on_circle = problem.devices.on_circle
+    for control in problem.controls():
+        given_mva = problem.given(control.set_point)[0]
+        for (t, unit), scale_mva in np.ndenumerate(control.scale_mva[0]):
+            column = int(control.units[unit])
+            variable = variables_of(model.at[t], control.set_point)[column]
+            if control.bounds is Bounds.GUARD or (control.bounds is Bounds.RATING and on_circle[column]):
+                variable.bounds = (None, None)
+            else:
+                extremes = given_mva[t, column] + scale_mva * np.array([control.lowest, control.highest])
+                variable.bounds = (float(extremes.min()), float(extremes.max()))
+            if control.price is not None:
+                price = float(control.price[0, t, unit] * cost_scale)
+                model.at[t].control_price[control.set_point.value, column].fix(price)
+
+
+def _load_prices(model: Any, problem: Problems, cost_scale: float) -> None:
+    price, export_price = problem.price[0], problem.lowest_price[0]
+    for t, block in model.at.items():
+        block.export_price.fix(float(export_price[t] * cost_scale))
+        block.import_premium.fix(float((price[t] - export_price[t]) * cost_scale) + _LEAST_PRICE)
+    if scheduling := problem.scheduling:
+        for peak, variable in model.peak_price.items():
+            variable.fix(float(scheduling.peak_price[0, peak] * cost_scale) + _LEAST_PRICE)
+            if scheduling.paid_peak_mw is not None:
+                model.peak_mw[peak].setlb(float(scheduling.paid_peak_mw[0, peak]))
+
+
+def _load_storage(model: Any, scheduling: Scheduling, cost_scale: float) -> None:
+    last = len(model.at) - 1
+    for battery, device in enumerate(model.usable_h):
+        usable_h = float(scheduling.usable_h[0, battery])
+        model.usable_h[device].fix(usable_h)
+        for t, direction in enumerate(scheduling.direction[0, :, battery]):
+            model.stored_h[t, device].setub(usable_h)
+            model.charge[t, device].setub(0 if direction > 0 else None)
+            model.discharge[t, device].setub(0 if direction < 0 else None)
+            if scheduling.wear_price is not None:
+                model.wear_price[t, device].fix(float(scheduling.wear_price[0, t, battery] * cost_scale))
+        if scheduling.ends is Ends.FREE:
+            model.start_h[device].setub(usable_h)
+        elif scheduling.ends is Ends.GIVEN:
+            start_h, end_h = scheduling.given_ends_h()
+            model.start_h[device].fix(float(start_h[0, battery]), skip_validation=True)
+            model.stored_h[last, device].fix(float(end_h[0, battery]), skip_validation=True)
+
+
+def read_solution(model: Any, problem: Problems, solution: Solution) -> None:
+    """Copy the model's values into the problem's solution, with the limit that they violate most."""
+    for t, block in model.at.items():
+        solution.import_mw[0, t] = block.import_mw.value
+        for set_point in SetPoint:
+            solution.at(set_point)[0, t] = [variable.value for variable in variables_of(block, set_point).values()]
+    if problem.scheduling:
+        for battery, device in enumerate(model.usable_h):
+            solution.start_h[0, battery] = stored_before(model, problem.scheduling, 0, device).value
+            for t in model.at:
+                solution.overlap[0, t, battery] = min(model.charge[t, device].value, model.discharge[t, device].value)
+
+    limits = problem.section.limits
+    voltage_pu = np.array([[complex(at.e[node].value, at.f[node].value) for node in at.e] for at in model.at.values()])
+    import_excess_mw = solution.import_mw[0] - problem.max_import_mw
+    excess = np.column_stack([limits.excess(limits.values(voltage_pu)), import_excess_mw])
+    interval, limit = np.unravel_index(excess.argmax(), excess.shape)
+    solution.limit[0] = IMPORT_LIMIT if limit == len(limits.kind) else limit
+    solution.interval[0] = interval
+    solution.excess[0] = excess.max()

@@ -1,0 +1,117 @@
+"""What operation may set. Each control is declared here once, with its port, its limits and its cost.
+
+Both engines read these declarations, through `Problems.controls`. To add a control, write its function here and list
+it there. If it is reported in a new set-point, add that to `SetPoint` and to `Solution`.
+"""
+
+from dataclasses import dataclass
+from enum import Enum, auto
+
+import numpy as np
+
+from networks.sections import Section
+
+
+class SetPoint(Enum):
+    """A power that is fed in at a port, between a node and earth. The value is its field of `Solution`."""
+
+    P_MW = "p_mw"  # one column for each device
+    Q_MVAR = "q_mvar"  # one column for each device
+    HELD_Q_MVAR = "held_q_mvar"  # one column for each node whose voltage is held
+
+    @property
+    def is_reactive(self) -> bool:
+        """Whether it is reactive power, and not active power."""
+        return self is not SetPoint.P_MW
+
+    def nodes(self, section: Section, device_nodes: np.ndarray) -> np.ndarray:
+        """The node of each of its columns, `[..., column]`, with the devices at `[..., device]`."""
+        if self is SetPoint.HELD_Q_MVAR:
+            return np.tile(section.held_nodes, (*device_nodes.shape[:-1], 1))
+        return device_nodes
+
+
+class Bounds(Enum):
+    """What the lowest and highest setting of a control stand for."""
+
+    OWN = auto()  # limits of the control itself
+    RATING = auto()  # the converter's rating, so they are redundant where its circle `|P + jQ| <= rating` is imposed
+    GUARD = auto()  # no limit of the problem; they only keep the batch engine's iterates finite
+
+
+@dataclass(frozen=True, eq=False)
+class Control:
+    """One thing that operation may set, at any number of units.
+
+    Each unit has a *setting* in each interval, from `lowest` to `highest`, which moves its set-point:
+
+        set-point = given set-point + scale_mva * setting
+        cost = price * (set-point - given set-point)
+
+    The given set-point is `Problems.p_mw` for active power, and zero for reactive power.
+    """
+
+    set_point: SetPoint
+    units: np.ndarray  # [unit]: its column of the set-point, which also gives its port
+    scale_mva: np.ndarray  # [problem, interval, unit]
+    lowest: float
+    highest: float
+    bounds: Bounds
+    price: np.ndarray | None = None  # [problem, interval, unit], weighted like `Problems.price`
+    from_store: bool = False  # the power comes out of a battery, so the rules of `Scheduling` hold for it
+    safe_setting: float = 0.0  # where a heavily loaded network is most likely to have a power flow
+
+
+def reactive_power(converters: np.ndarray, headroom_mvar: np.ndarray) -> Control:
+    """The reactive power of plants and batteries, as a share of their headroom, `[problem, interval, device]`."""
+    return Control(
+        SetPoint.Q_MVAR,
+        converters,
+        scale_mva=headroom_mvar[..., converters],
+        lowest=-1.0,
+        highest=1.0,
+        bounds=Bounds.RATING,
+        safe_setting=1.0,
+    )
+
+
+def voltage_holding(section: Section, problems: int, intervals: int) -> Control:
+    """The reactive power with which generators hold their voltage. It has no limit and no cost."""
+    held = section.held_nodes
+    self_admittance = np.abs(section.admittance.diagonal()[held]) if len(held) else np.zeros(0)
+    return Control(
+        SetPoint.HELD_Q_MVAR,
+        np.arange(len(held)),
+        scale_mva=np.broadcast_to(
+            0.5 * self_admittance, (problems, intervals, len(held))
+        ),  # moves it by 0.5 pu or more
+        lowest=-1.0,
+        highest=1.0,
+        bounds=Bounds.GUARD,
+    )
+
+
+def curtailment(plants: np.ndarray, available_mw: np.ndarray, price: np.ndarray) -> Control:
+    """The share of a plant's available power that is given up. The arrays are `[problem, interval, device]`."""
+    return Control(
+        SetPoint.P_MW,
+        plants,
+        scale_mva=-available_mw[..., plants],
+        lowest=0.0,
+        highest=1.0,
+        bounds=Bounds.OWN,
+        price=-price[..., plants],
+    )
+
+
+def battery_power(batteries: np.ndarray, rating_mva: np.ndarray) -> Control:
+    """A battery's net discharge, as a share of its rating, `[problem, interval, device]`."""
+    return Control(
+        SetPoint.P_MW,
+        batteries,
+        scale_mva=rating_mva[..., batteries],
+        lowest=-1.0,
+        highest=1.0,
+        bounds=Bounds.RATING,
+        from_store=True,
+    )
