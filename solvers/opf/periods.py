@@ -119,7 +119,7 @@ class PeriodSolver:
 
     def solve(self, periods: Sequence[Period], ends: Ends, levels: Levels | None = None) -> dict[Period, Solved]:
         """Solve all these periods to a verdict."""
-        solved = {}
+        solved: dict[Period, Solved] = {}
         for batch in self.batches(periods):
             solution, _ = solve_days(self.problems(batch, ends, levels), self.engine)
             solved |= {period: Solved(solution, problem, ends) for problem, period in enumerate(batch)}
@@ -193,7 +193,7 @@ class Timetable:
         self.set_points.held_q_mvar[at] = solution.held_q_mvar
         self.by_ipopt += int(solution.by_ipopt.sum())
         failed = (solution.status == Status.INFEASIBLE) | (solution.status == Status.UNCONVERGED)
-        for problem in np.flatnonzero(failed):
+        for problem in np.flatnonzero(failed).tolist():
             violation = Violation.of(solution, problem, year[problem], first_interval=0)
             self.violations.append(violation._replace(interval=int(interval[problem, violation.interval])))
 

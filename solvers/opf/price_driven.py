@@ -72,7 +72,7 @@ class PriceDriven:
         import_mw, excess, q_share = self._solve_unconstrained(placements, keeps_set_points)
         if np.isfinite(self.case.max_import_mw):
             excess = np.maximum(excess, import_mw - self.case.max_import_mw)
-        is_open = _nears_a_limit(excess).any(axis=(1, 2)) | keeps_set_points
+        is_open = np.ravel(_nears_a_limit(excess).any(axis=(1, 2))) | keeps_set_points
         probed = self._probe(placements, np.flatnonzero(is_open), excess) if until is Until.ANY_VIOLATION else {}
         settled_costs = iter(self.case.prices.yearly_cost(import_mw[~is_open].take(self._slot_of, axis=2)))
         no_cost = np.full(self.case.years, np.nan)
@@ -84,7 +84,9 @@ class PriceDriven:
                 operations.append(YearlyOperation(no_cost, probed[index]))
             else:
                 set_points = self._set_points(placement, import_mw[index], q_share) if keeps_set_points else None
-                operations.append(self._solve_constrained(placement, import_mw[index], excess[index], until, set_points))
+                operations.append(
+                    self._solve_constrained(placement, import_mw[index], excess[index], until, set_points)
+                )
         return operations
 
     def _solve_unconstrained(self, placements: Sequence[Placement], keeps_set_points: bool) -> UnconstrainedOptima:

@@ -44,7 +44,9 @@ def check(study: SitingStudy, options: RunOptions) -> Check:
         f"on {options.workers} cores.",
     ]
     if inputs.calendar:
-        lines.append(f"The leaders are then operated on all {len(inputs.calendar.names)} days, which adds to that time.")
+        lines.append(
+            f"The leaders are then operated on all {len(inputs.calendar.names)} days, which adds to that time."
+        )
     tables = {"candidates": scope.candidates, "without_storage": without_storage}
     return Check(lines, tables, inputs.notes, inputs.warnings)
 

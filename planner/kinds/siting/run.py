@@ -1,27 +1,25 @@
 """A siting study from end to end. docs/architecture.md follows one number along this path."""
 
-from collections.abc import Iterable, Iterator
 from dataclasses import replace
 
 import pandas as pd
 
+from planner.appraisal.calendar import calendar_details, calendar_findings
 from planner.common.errors import InputError
 from planner.kinds.commands import Commands
 from planner.kinds.options import RunOptions
 from planner.kinds.siting.check import check
 from planner.kinds.siting.inputs.feeder import resolve_bus
 from planner.kinds.siting.inputs.resolved import SitingInputs, resolve_inputs
-from planner.kinds.siting.operation.conditions import Conditions, OperatingModel
+from planner.kinds.siting.operation.conditions import OperatingModel
 from planner.kinds.siting.operation.ledger import Ledger
-from planner.kinds.siting.operation.pool import Task, open_pool
+from planner.kinds.siting.operation.pool import open_pool
 from planner.kinds.siting.operation.store import open_store
 from planner.kinds.siting.operation.warm_up import warm_up
-from planner.kinds.siting.operation.years import OperatedYears, Operator
 from planner.kinds.siting.output import findings, plan_tables
 from planner.kinds.siting.output.detail import Details
 from planner.kinds.siting.output.record import Answer, siting_record
 from planner.kinds.siting.plans.alternatives import Alternative, parse_label
-from planner.appraisal.calendar import calendar_details, calendar_findings
 from planner.kinds.siting.plans.calendar import CalendarCheck
 from planner.kinds.siting.plans.costs import Costs, Pricer
 from planner.kinds.siting.plans.ranking import Ranked, rank_alternatives
@@ -30,7 +28,6 @@ from planner.kinds.siting.plans.section_plans import SectionPlanner
 from planner.kinds.siting.study import SitingStudy
 from planner.results.record import Record
 from planner.study.base import select_future
-from solvers.opf.problem.case import Until
 
 
 def run(study: SitingStudy, options: RunOptions) -> Record:

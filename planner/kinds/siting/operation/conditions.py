@@ -6,7 +6,6 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from planner.appraisal.wear import wear_prices_per_mwh
-from planner.series.days import Days
 from planner.common.words import clock
 from planner.kinds.siting.inputs.feeder import Converter
 from planner.kinds.siting.inputs.investments import Upgrades
@@ -14,6 +13,7 @@ from planner.kinds.siting.inputs.prices import prices_in, without_demand_charges
 from planner.kinds.siting.inputs.resolved import SitingInputs
 from planner.kinds.siting.operation.schedule import SharedSchedule, shared_schedule
 from planner.kinds.siting.study import SitingStorage
+from planner.series.days import Days
 from solvers.opf.network_aware import DayOrder
 from solvers.opf.problem.case import Case, Until
 from solvers.opf.problem.problems import Devices

@@ -86,7 +86,9 @@ class Operator:
         violations, by_ipopt, year = [], 0, 0
         while year < conditions.years:
             # Health depends on the cycles of earlier years only, so such batteries go one year at a time.
-            end = year + 1 if conditions.health_follows_dispatch and assets.placement else self._next_change(assets, year)
+            end = (
+                year + 1 if conditions.health_follows_dispatch and assets.placement else self._next_change(assets, year)
+            )
             operation = self._dispatch(assets, slice(year, end), self._health(cycles), conditions.until)
             by_ipopt += operation.by_ipopt
             feasible_years = operation.violation.year if operation.violation else end - year

@@ -18,7 +18,6 @@ from planner.results.audit import audit_record, disagreement
 from solvers.common.status import Status
 from solvers.opf.engine import gain_nearby, losses_can_pay, solve_days, solve_intervals
 from solvers.opf.network_aware import DayOrder
-from solvers.opf.price_driven import PriceDriven
 from solvers.opf.problem.problems import Problems, Solution
 
 # The largest differences that pass, and the margin within which two verdicts may differ.

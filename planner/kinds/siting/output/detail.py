@@ -11,8 +11,8 @@ from planner.kinds.siting.inputs.resolved import SitingInputs
 from planner.kinds.siting.operation.conditions import Conditions
 from planner.kinds.siting.operation.years import Assets, Operator
 from planner.kinds.siting.plans.alternatives import Alternative
-from planner.kinds.siting.plans.costs import Pricer
 from planner.kinds.siting.plans.calendar import CalendarCheck
+from planner.kinds.siting.plans.costs import Pricer
 from solvers.opf.batch.flow import power_flow
 from solvers.opf.problem.case import Case, Prices, SetPoints
 from solvers.opf.problem.problems import with_set_points

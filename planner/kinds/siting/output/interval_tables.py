@@ -8,8 +8,6 @@ import pandas as pd
 from networks.sections import LimitKind
 from planner.kinds.siting.inputs.resolved import SitingInputs
 from planner.kinds.siting.output.detail import Detail, Extremes
-from planner.study.battery import battery_of
-from solvers.storage.schedule import stored_energy_h
 
 _DECIMALS = 9  # a watt-hour or better, and keeps the file small
 _UNROUNDED = ("count", "feasible", "load_multiplier")

@@ -11,10 +11,10 @@ import pandas as pd
 from networks.io.saved import net_to_json
 from planner.appraisal.decision import Decision
 from planner.kinds.options import RunOptions
-from planner.kinds.siting.plans.alternatives import Alternative
 from planner.kinds.siting.output import findings, interval_tables, plan_tables
 from planner.kinds.siting.output.audit import audit
 from planner.kinds.siting.output.detail import Detail, Details
+from planner.kinds.siting.plans.alternatives import Alternative
 from planner.kinds.siting.plans.costs import Costs
 from planner.kinds.siting.verify.replay import network_at
 from planner.results.build import build_result
@@ -95,7 +95,7 @@ def _operation_tables(
     """The tables of these alternatives and futures. With `in_full`, operation.csv has all the study's own days."""
     inputs, operated = details.pricer.inputs, []
     with ThreadPoolExecutor(options.workers) as threads, options.progress.task("Tabulating", len(pairs)) as advance:
-        for each in threads.map(lambda pair: _operate(details, *pair, in_full), pairs):
+        for each in threads.map(lambda pair: _operate(details, pair[0], pair[1], in_full), pairs):
             operated.append(each)
             advance(1)
     of_first_winner = [each for each, pair in zip(operated, pairs, strict=True) if pair[0] == pairs[0][0]]

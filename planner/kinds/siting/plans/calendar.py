@@ -1,4 +1,4 @@
-"""The calendar check: leading plans are operated on every day of the data, and the days that fail them join the study."""
+"""The calendar check: leaders are operated on every day of the data, and the days that fail them join the study."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -80,7 +80,9 @@ class CalendarCheck:
         return None
 
     def _on_calendar(self, alternatives: Sequence[Alternative]) -> Costs:
-        return self.pricer.costs(alternatives, f"Operating the leaders on all {len(self.pricer.inputs.days.names)} days")
+        return self.pricer.costs(
+            alternatives, f"Operating the leaders on all {len(self.pricer.inputs.days.names)} days"
+        )
 
     def _missed_failure(self, units: Units, on_calendar: Costs) -> tuple[Failure, int] | None:
         """The worst failure of these batteries on the calendar that the study's days do not show, with its future."""

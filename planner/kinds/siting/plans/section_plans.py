@@ -293,7 +293,10 @@ def _along(table: list[SectionPlan], path: np.ndarray) -> SectionPlan:
     cost = np.array([plan.cost for plan in table])[path, years]
     cycles = None if table[0].cycles is None else np.array([plan.cycles for plan in table])[path, :, years].T
     on_path = [
-        failure for state, plan in enumerate(table) for failure in plan.failures if path[failure.violation.year] == state
+        failure
+        for state, plan in enumerate(table)
+        for failure in plan.failures
+        if path[failure.violation.year] == state
     ]
     return SectionPlan(assets, cost, cycles, tuple(sorted(on_path, key=lambda each: each.violation.year)))
 

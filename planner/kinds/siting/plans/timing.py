@@ -14,7 +14,7 @@ def cheapest_paths(states: Sequence[Upgrades], operating: np.ndarray, building: 
     `operating`, `[placement, state, year]`, is the present cost of a year of operation, and NaN where it is infeasible.
     `building`, `[upgrade, year]`, is the present cost of an upgrade that is built in that year.
 
-        best[y, S] = operating[S, y] + min over subsets T of S of (best[y - 1, T] + sum of building[u, y] for u in S - T)
+        best[y, S] = operating[S, y] + min over T within S of (best[y - 1, T] + sum of building[u, y] for u in S - T)
 
     Among equal costs, less is built and later. A placement that no path carries through the horizon follows the
     cheapest one as far as it goes, and then builds all it can, so that its violation is one that no upgrade removes.
