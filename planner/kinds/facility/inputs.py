@@ -1,6 +1,7 @@
 """A facility study, read and checked, and as the solvers' arrays."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import Self
 
 import numpy as np
 
@@ -25,6 +26,11 @@ class FacilityInputs(SiteInputs):
     study: FacilityStudy
     billing: Billing
     months: np.ndarray | None  # the number of each billing period's month; None if the year is billed as one
+
+    def on_days(self, days: Days) -> Self:
+        """The same study on other days."""
+        billing, months = _billing(self.study, days)
+        return replace(self, days=days, billing=billing, months=months)
 
     def site(self, sample: Sample) -> Site:
         """The curves at each point of the sample."""
@@ -89,14 +95,15 @@ def _demand_charge_notes(days: Days, billing: Billing, months: np.ndarray | None
 
 def _peak_warnings(study: FacilityStudy, days: Days, billing: Billing) -> list[str]:
     warnings = []
-    if billing.has_demand_charges and not study.days and len(days.names) > _MOST_DAYS_A_YEAR:
+    if billing.has_demand_charges and not study.days and len((days.calendar or days).names) > _MOST_DAYS_A_YEAR:
         warnings.append(
             "The data covers more than a year, and each month's or year's peak is taken as the highest of all its "
             "years. That overstates the demand charges. Give one year of data."
         )
-    if "extreme_days" in days.details and (billing.has_demand_charges or study.site.max_import_kw):
+    skips_calendar = days.calendar is not None and not study.typical_days.check_calendar
+    if skips_calendar and (billing.has_demand_charges or study.site.max_import_kw):
         warnings.append(
-            "Typical days hide most peaks, so the battery seems to hold import lower than it can. Check the result on "
-            'every day of the data, with typical_days.method = "all".'
+            "Typical days hide most peaks, so the battery seems to hold import lower than it can. Remove "
+            "typical_days.check_calendar = false to check the result on every day of the data."
         )
     return warnings

@@ -8,12 +8,14 @@ from planner.kinds.facility.inputs import FacilityInputs, prepare
 from planner.kinds.facility.model import FacilityLife, operate
 from planner.kinds.facility.schedules import operation_table
 from planner.kinds.one_site.cases import Cases, nominal_cases
-from planner.kinds.one_site.cash_flows import shown_size
+from planner.kinds.one_site.cash_flows import CashFlows
 from planner.kinds.one_site.inputs import commands_of_sizes
 from planner.kinds.one_site.life import shown_years
+from planner.kinds.one_site.pricing import Pricing, price_sizes
 from planner.kinds.one_site.result import KindOutput, option_notes, sizing_result
 from planner.kinds.options import RunOptions
 from planner.results.record import Record
+from planner.uncertainty.sample import Sample
 
 _GAP_WORTH_A_WARNING = 1e-4
 _PEAK_CHANGE_WORTH_A_SENTENCE = 1e-3
@@ -21,20 +23,25 @@ _PEAK_CHANGE_WORTH_A_SENTENCE = 1e-3
 
 def _result(inputs: FacilityInputs, cases: Cases, options: RunOptions, in_full: bool) -> Record:
     study = inputs.study
-    lives = [operate(inputs, cases, sample, options) for sample in cases.samples]
-    flows = [life.cash_flows(study, cases) for life in lives]
-    life = lives[0]
-    shown = shown_size(study, cases, flows[0])
+
+    def operate_sizes(inputs: FacilityInputs, cases: Cases, sample: Sample) -> tuple[CashFlows, FacilityLife]:
+        life = operate(inputs, cases, sample, options)
+        return life.cash_flows(study, cases), life
+
+    pricing = price_sizes(inputs, cases, operate_sizes)
+    shown = pricing.costs.shown
+    batch, position = pricing.batch_of(shown)
+    gap = max(each.outcome.optimality_gap for each in pricing.batches)
     operation, operation_notes = _operation(inputs, nominal_cases(cases, inputs.days, shown, in_full), options, in_full)
     output = KindOutput(
-        audit=audit(inputs, life, shown),
-        findings=_peak_findings(inputs, cases, life, shown),
-        warnings=inputs.warnings + _gap_warnings(life.optimality_gap),
+        audit=audit(batch.inputs, batch.outcome, position),
+        findings=_peak_findings(inputs, cases, pricing),
+        warnings=inputs.warnings + _gap_warnings(gap),
         notes=inputs.notes + option_notes(study, options) + operation_notes,
-        details={"days": inputs.days.summary(), "optimality_gap": life.optimality_gap},
-        tables={"years": life.years_table(study, cases, shown), "operation": operation},
+        details={"days": inputs.days.summary(), "optimality_gap": gap},
+        tables={"years": batch.outcome.years_table(study, batch.cases, position), "operation": operation},
     )
-    return sizing_result(study, cases, flows, output, discount_rate=study.horizon.discount_rate)
+    return sizing_result(study, cases, pricing.costs, output)
 
 
 def _operation(
@@ -47,10 +54,16 @@ def _operation(
     return operation_table(inputs, nominal, life, years), notes
 
 
-def _peak_findings(inputs: FacilityInputs, cases: Cases, life: FacilityLife, shown: int) -> list[str]:
+def _peak_findings(inputs: FacilityInputs, cases: Cases, pricing: Pricing[FacilityInputs, FacilityLife]) -> list[str]:
     """What the battery does to the first year's peak import, if it changes it."""
-    first_year_kw = life.yearly["peak_import_kw"][[0, shown], ..., 0]
-    without_kw, with_kw = first_year_kw @ cases.samples[0].weights @ cases.probabilities
+
+    def mean_peak_kw(size: int) -> float:
+        batch, position = pricing.batch_of(size)
+        first_year_kw = batch.outcome.yearly["peak_import_kw"][position, ..., 0]
+        return float(first_year_kw @ batch.cases.samples[0].weights @ cases.probabilities)
+
+    shown = pricing.costs.shown
+    without_kw, with_kw = mean_peak_kw(0), mean_peak_kw(shown)
     changes_peak = abs(with_kw - without_kw) > _PEAK_CHANGE_WORTH_A_SENTENCE * without_kw  # false if either is NaN
     if not changes_peak:
         return []

@@ -18,7 +18,8 @@ from planner.kinds.firming.replay import replay_all_rules
 from planner.kinds.firming.study import BatteryType, FirmingStudy
 from planner.kinds.firming.tables import cut_offs_table, needs_table, operation_table, ratings_table
 from planner.kinds.one_site.cases import Cases
-from planner.kinds.one_site.cash_flows import CashFlows, cost_matrix
+from planner.kinds.one_site.cash_flows import CashFlows
+from planner.kinds.one_site.pricing import costs_on_own_days
 from planner.kinds.one_site.profiles import KWH_PER_MWH, days_sentence
 from planner.kinds.one_site.result import KindOutput, option_notes, sizing_result
 from planner.kinds.options import RunOptions
@@ -101,7 +102,8 @@ def _result(inputs: FirmingInputs, types: Sequence[BatteryType], options: RunOpt
         names=[storage.name for storage in types],
     )
     flows = [_cash_flows(installations, sample, options.progress) for sample in samples]
-    decision = cost_matrix(cases, flows[0], samples[0].design, discount_rate, _COST_BASIS).decide(study.seed)
+    costs = costs_on_own_days(study, inputs.days, cases, flows, discount_rate, _COST_BASIS)
+    decision = costs.matrix.decide(study.seed)
     winning_search = searches[cases.labels.index(decision.best["expected_cost"] or "")]
     winner = winning_search.cheapest
     replays = replay_all_rules(winner, options.progress)
@@ -122,7 +124,7 @@ def _result(inputs: FirmingInputs, types: Sequence[BatteryType], options: RunOpt
         details={"days": inputs.days.summary(), "telling_days": replays.as_rated.telling_days()},
         tables=tables,
     )
-    return sizing_result(study, cases, flows, output, discount_rate=discount_rate, cost_basis=_COST_BASIS)
+    return sizing_result(study, cases, costs, output)
 
 
 def _cash_flows(installations: Sequence[Installation], sample: Sample, progress: Progress) -> CashFlows:

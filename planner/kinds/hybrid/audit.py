@@ -17,9 +17,11 @@ _TINY_BILL = 1e-9  # keeps a year without load from dividing by zero
 
 def audit(inputs: HybridInputs, cases: Cases, life: Life, shown: int) -> dict[str, Any]:
     """The `audit` of the summary. The size `shown` is always among those checked."""
+    sample = cases.samples[0]
+    curves = inputs.curves(sample)
     errors = []
     for at in audited_years(inputs.study.seed, life.bill.shape, shown, _AUDITED_YEARS):
-        year = simulate_year(inputs, cases, cases.samples[0], life.wear.health[at], at)
+        year = simulate_year(inputs, cases, sample, curves, life.wear.health[at], at)
         errors.append(_bill_error(year, life.bill[at]))
     largest = float(np.max(errors))
     text = (

@@ -1,6 +1,7 @@
 """A hybrid study, read and checked, and as the solvers' arrays."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import Self
 
 import numpy as np
 
@@ -24,6 +25,13 @@ class HybridInputs(SiteInputs):
     plant: Plant
     running_count: np.ndarray  # [day]: on how many days of a year the battery runs through it
     resting_count: np.ndarray  # [day]: and on how many it rests, outside `storage.operating_months`
+    affordable_days = 20_000_000  # the closed form is that much faster than a schedule
+
+    def on_days(self, days: Days) -> Self:
+        """The same study on other days."""
+        _check_days(self.study, days)
+        running_count, resting_count = _running_and_resting(self.study, days)
+        return replace(self, days=days, running_count=running_count, resting_count=resting_count)
 
     def curves(self, sample: Sample) -> Curves:
         """The curves `[point, day, step]`. The levels are the tariff's, whatever a point does to its prices."""

@@ -42,7 +42,7 @@ def operate(inputs: HybridInputs, cases: Cases, sample: Sample, progress: Progre
 
     reasons = np.full((sizes, futures), "", dtype=object)
     for failure in first_failures(bill):
-        worst = worst_interval(simulate_year(inputs, cases, sample, wear.health[failure], failure))
+        worst = worst_interval(simulate_year(inputs, cases, sample, curves, wear.health[failure], failure))
         reason = limit_reason(inputs.days, inputs.plant.max_import_kw, bill, failure, worst)
         reasons[failure.size, failure.future] = reason
     return Life(bill, cycles, wear, reasons, {})

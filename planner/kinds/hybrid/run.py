@@ -7,27 +7,34 @@ from planner.kinds.hybrid.inputs import HybridInputs, prepare
 from planner.kinds.hybrid.model import operate
 from planner.kinds.hybrid.schedules import operation_table
 from planner.kinds.one_site.cases import Cases, nominal_cases
-from planner.kinds.one_site.cash_flows import shown_size
+from planner.kinds.one_site.cash_flows import CashFlows
 from planner.kinds.one_site.inputs import commands_of_sizes
-from planner.kinds.one_site.life import shown_years
+from planner.kinds.one_site.life import Life, shown_years
+from planner.kinds.one_site.pricing import price_sizes
 from planner.kinds.one_site.result import KindOutput, option_notes, sizing_result
 from planner.kinds.options import RunOptions
 from planner.results.record import Record
+from planner.uncertainty.sample import Sample
 
 
 def _result(inputs: HybridInputs, cases: Cases, options: RunOptions, in_full: bool) -> Record:
     study = inputs.study
-    lives = [operate(inputs, cases, sample, options.progress) for sample in cases.samples]
-    flows = [life.cash_flows(study, cases) for life in lives]
-    shown = shown_size(study, cases, flows[0])
+
+    def operate_sizes(inputs: HybridInputs, cases: Cases, sample: Sample) -> tuple[CashFlows, Life]:
+        life = operate(inputs, cases, sample, options.progress)
+        return life.cash_flows(study, cases), life
+
+    pricing = price_sizes(inputs, cases, operate_sizes)
+    shown = pricing.costs.shown
+    batch, position = pricing.batch_of(shown)
     operation, operation_notes = _operation(inputs, nominal_cases(cases, inputs.days, shown, in_full), options, in_full)
     output = KindOutput(
-        audit=audit(inputs, cases, lives[0], shown),
+        audit=audit(batch.inputs, batch.cases, batch.outcome, position),
         notes=inputs.notes + option_notes(study, options) + operation_notes,
         details={"days": inputs.days.summary()},
-        tables={"years": lives[0].years_table(study, cases, shown), "operation": operation},
+        tables={"years": batch.outcome.years_table(study, batch.cases, position), "operation": operation},
     )
-    return sizing_result(study, cases, flows, output, discount_rate=study.horizon.discount_rate)
+    return sizing_result(study, cases, pricing.costs, output)
 
 
 def _operation(

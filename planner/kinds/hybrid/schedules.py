@@ -25,14 +25,17 @@ class SimulatedDay(NamedTuple):
 
 
 def simulate_year(
-    inputs: HybridInputs, cases: Cases, sample: Sample, health: float, at: YearIndex
+    inputs: HybridInputs, cases: Cases, sample: Sample, curves: Curves, health: float, at: YearIndex
 ) -> list[SimulatedDay]:
-    """Simulate every day of one year. A day that lies partly in the operating months is listed twice."""
+    """Simulate every day of one year. A day that lies partly in the operating months is listed twice.
+
+    `curves` are those of `sample`.
+    """
     study, future = inputs.study, cases.futures[at.future]
     load_factor = sample.load_factors(future, study.horizon)[at.point, at.year]
     price_factor = sample.price_factors(future, study.horizon)[at.point, at.year]
     usable_kwh = cases.energy_kwh[at.size] * study.storage.depth_of_discharge * health
-    of_point = Curves._make(curve[at.point] for curve in inputs.curves(sample))
+    of_point = Curves._make(curve[at.point] for curve in curves)
     of_year = of_point._replace(
         ac_load_kw=of_point.ac_load_kw * load_factor,
         dc_load_kw=of_point.dc_load_kw * load_factor,
@@ -41,14 +44,14 @@ def simulate_year(
     )
     simulated = []
     for day, name in enumerate(inputs.days.names):
-        curves = Curves._make(curve[day] for curve in of_year)
+        own = Curves._make(curve[day] for curve in of_year)
         running, resting = inputs.running_count[day], inputs.resting_count[day]
         if running:
-            simulation = simulate_day(inputs.plant, curves, cases.power_kw[at.size], usable_kwh)
-            simulated.append(SimulatedDay(day, name, running, curves, simulation))
+            simulation = simulate_day(inputs.plant, own, cases.power_kw[at.size], usable_kwh)
+            simulated.append(SimulatedDay(day, name, running, own, simulation))
         if resting:
-            simulation = simulate_day(inputs.plant, curves, 0.0, usable_kwh)
-            simulated.append(SimulatedDay(day, f"{name} (at rest)" if running else name, resting, curves, simulation))
+            simulation = simulate_day(inputs.plant, own, 0.0, usable_kwh)
+            simulated.append(SimulatedDay(day, f"{name} (at rest)" if running else name, resting, own, simulation))
     return simulated
 
 
@@ -61,12 +64,14 @@ def worst_interval(year: list[SimulatedDay]) -> WorstInterval:
 
 def operation_table(inputs: HybridInputs, cases: Cases, life: Life, years: list[int]) -> pd.DataFrame:
     """Every interval of these years, counted from 0, for cases of one size and one point."""
+    sample = cases.samples[0]
+    curves = inputs.curves(sample)
     parts = []
     for index, future in enumerate(cases.futures):
         for year in years:
             at = YearIndex(size=0, future=index, point=0, year=year)
             labels = {"alternative": cases.labels[0], "future": future.name, "year": year + 1}
-            for day in simulate_year(inputs, cases, cases.samples[0], life.wear.health[at], at):
+            for day in simulate_year(inputs, cases, sample, curves, life.wear.health[at], at):
                 parts.append(pd.DataFrame(labels | _interval_columns(inputs, day)))
     return pd.concat(parts, ignore_index=True)
 

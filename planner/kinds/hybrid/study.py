@@ -36,8 +36,9 @@ class HybridStorage(Storage):
     """The battery rests in all other months, which spares its cycles. Left out, it runs all year."""
 
     @model_validator(mode="after")
-    def _check_months(self) -> Self:
+    def _check_keys(self) -> Self:
         require_distinct("operating_months", self.operating_months or [])
+        refuse(self, ("wear_cost_per_mwh",), "the hybrid strategy is a fixed rule, which no price of wear can steer.")
         return self
 
 

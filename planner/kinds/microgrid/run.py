@@ -5,8 +5,8 @@ from planner.kinds.microgrid.inputs import MicrogridInputs, prepare
 from planner.kinds.microgrid.model import MicrogridModel
 from planner.kinds.microgrid.tables import operation_table
 from planner.kinds.one_site.cases import Cases, nominal_cases
-from planner.kinds.one_site.cash_flows import cost_matrix, shown_size
 from planner.kinds.one_site.inputs import commands_of_sizes
+from planner.kinds.one_site.pricing import costs_on_own_days
 from planner.kinds.one_site.result import AS_WRITTEN, KindOutput, option_notes, sizing_result
 from planner.kinds.options import RunOptions
 from planner.results.record import Record
@@ -21,8 +21,9 @@ def _result(inputs: MicrogridInputs, cases: Cases, options: RunOptions, in_full:
     with options.progress.task("Scheduling", inputs.days_to_schedule(cases)) as advance:
         model = MicrogridModel(inputs, advance)
         flows = [model.operate(cases, sample) for sample in cases.samples]
-    shown = shown_size(study, cases, flows[0])
-    ranking = cost_matrix(cases, flows[0], cases.samples[0].design, discount_rate, _COST_BASIS).columns
+    costs = costs_on_own_days(study, inputs.days, cases, flows, discount_rate, _COST_BASIS)
+    shown = costs.shown
+    ranking = costs.matrix.columns
     operation = operation_table(inputs, nominal_cases(cases, inputs.days, shown, in_full))
 
     notes = inputs.notes + option_notes(study, options)
@@ -43,7 +44,7 @@ def _result(inputs: MicrogridInputs, cases: Cases, options: RunOptions, in_full:
         details={"days": inputs.days.summary()},
         tables={"operation": operation} if len(operation) else {},
     )
-    return sizing_result(study, cases, flows, output, discount_rate=discount_rate, cost_basis=_COST_BASIS)
+    return sizing_result(study, cases, costs, output)
 
 
 COMMANDS = commands_of_sizes(prepare, _result)

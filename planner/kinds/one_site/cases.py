@@ -1,7 +1,7 @@
 """The cases that a study at one site operates: every size, in every future, at every sample point."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import ClassVar
 
 import numpy as np
@@ -35,6 +35,10 @@ class Cases:
     def sizes(self) -> dict[str, np.ndarray]:
         """The rated energy and power as columns of the ranking, in the units of the study."""
         return {"energy_kwh": self.energy_kwh, "power_kw": self.power_kw}
+
+    def of_sizes(self, sizes: Sequence[int]) -> "Cases":
+        """The cases of the sizes at these positions."""
+        return replace(self, energy_kwh=self.energy_kwh[list(sizes)], power_kw=self.power_kw[list(sizes)])
 
     def lines(self) -> list[str]:
         """How many cases there are, for `planner check`."""

@@ -1,6 +1,6 @@
 """The yearly cash flows of every case, and their means over the sample points."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -9,7 +9,6 @@ from planner.appraisal.economics import present_value
 from planner.appraisal.matrix import CostMatrix
 from planner.appraisal.streams import Ownership
 from planner.kinds.one_site.cases import Cases
-from planner.kinds.one_site.study_sizes import SizingStudy
 from planner.uncertainty.designs import Design
 
 
@@ -30,6 +29,53 @@ class CashFlows:
             + present_value(self.ownership.fixed, discount_rate)
         )
 
+    @property
+    def all_reasons(self) -> np.ndarray:
+        """`reasons`, or a general one where the kind gives none."""
+        if self.reasons is None:
+            return np.full(self.operating.shape[:2], "a point cannot be served", dtype=object)
+        return self.reasons
+
+    def of_sizes(self, sizes: Sequence[int]) -> "CashFlows":
+        """The cash flows of the sizes at these positions."""
+        return _combined([self], lambda values: values[list(sizes)], self.all_reasons[list(sizes)])
+
+    def mean_over_points(self, weights: np.ndarray) -> "CashFlows":
+        """The cash flows of one point that is the weighted mean of all."""
+        return _combined([self], lambda values: np.tensordot(weights, values, (0, 2))[:, :, None], self.reasons)
+
+
+def joined_flows(parts: Sequence[CashFlows]) -> CashFlows:
+    """The sizes of all parts, one part after the other."""
+    reasons = np.concatenate([part.all_reasons for part in parts])
+    return _combined(parts, lambda *values: np.concatenate(values), reasons)
+
+
+def shifted_flows(flows: CashFlows, old: CashFlows, new: CashFlows) -> CashFlows:
+    """`flows + new - old`, where `old` and `new` have one point. What fails in any of the three fails."""
+    fails_when_new = np.isnan(new.operating).any(axis=(2, 3))
+    reasons = np.where(fails_when_new, new.all_reasons, flows.all_reasons)
+    return _combined([flows, old, new], lambda own, before, after: own + (after - before), reasons)
+
+
+def _combined(parts: Sequence[CashFlows], combine: Callable[..., np.ndarray], reasons: np.ndarray | None) -> CashFlows:
+    """Apply `combine` to each array of the parts in turn. It gets one argument for each part, at its full shape."""
+
+    def by_year(arrays: Sequence[np.ndarray]) -> np.ndarray:
+        return combine(*map(np.broadcast_to, arrays, (part.operating.shape for part in parts)))
+
+    def by_point(arrays: Sequence[np.ndarray]) -> np.ndarray:
+        return combine(*map(np.broadcast_to, arrays, (part.operating.shape[:3] for part in parts)))
+
+    owned = [part.ownership for part in parts]
+    streams = {stream: by_year([each.streams[stream] for each in owned]) for stream in owned[0].streams}
+    return CashFlows(
+        operating=by_year([part.operating for part in parts]),
+        ownership=Ownership(by_point([each.initial for each in owned]), streams),
+        reasons=reasons,
+        measures={name: by_point([part.measures[name] for part in parts]) for name in parts[0].measures},
+    )
+
 
 def cost_matrix(cases: Cases, flows: CashFlows, design: Design, discount_rate: float, cost_basis: str) -> CostMatrix:
     """The cash flows of each size in each future, as the weighted mean over the points of `design`.
@@ -46,7 +92,6 @@ def cost_matrix(cases: Cases, flows: CashFlows, design: Design, discount_rate: f
     is_feasible = np.isfinite(flows.operating).all(axis=(2, 3))
     operating = mean_over_points(np.nan_to_num(flows.operating, posinf=0, neginf=0))
     investment = np.broadcast_to(flows.ownership.initial, point_shape)[..., 0]
-    reasons = "a point cannot be served" if flows.reasons is None else flows.reasons
     columns = dict(cases.sizes)
     for name, values in flows.measures.items():
         mean = np.broadcast_to(values, point_shape) @ design.weights @ cases.probabilities
@@ -58,20 +103,11 @@ def cost_matrix(cases: Cases, flows: CashFlows, design: Design, discount_rate: f
         operating=np.where(is_feasible[..., None], operating, np.nan),
         ownership=flows.ownership.mapped(investment, mean_over_points),
         discount_rate=discount_rate,
-        reasons=np.where(is_feasible, "", reasons).astype(object),
+        reasons=np.where(is_feasible, "", flows.all_reasons).astype(object),
         columns=columns,
         baseline=cases.baseline,
         cost_basis=cost_basis,
     )
-
-
-def shown_size(study: SizingStudy, cases: Cases, flows: CashFlows) -> int:
-    """The size whose operation a result shows: the feasible one of least expected cost, or else the largest."""
-    matrix = cost_matrix(cases, flows, cases.samples[0].design, study.horizon.discount_rate, "")
-    expected_cost = matrix.total_cost() @ cases.probabilities
-    if np.isfinite(expected_cost).any():
-        return int(np.nanargmin(expected_cost))
-    return len(expected_cost) - 1
 
 
 def full_cycles(drawn_kwh: np.ndarray, usable_kwh: np.ndarray) -> np.ndarray:

@@ -1,8 +1,10 @@
 """A study at one site, read and checked, and the commands that start from it."""
 
-from collections.abc import Callable
-from dataclasses import dataclass
-from typing import Any, ClassVar, TypeVar
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from typing import Any, ClassVar, Self, TypeVar
+
+import numpy as np
 
 from planner.common.words import counted
 from planner.kinds.commands import Commands
@@ -16,6 +18,7 @@ from planner.results.record import Record
 from planner.series.days import Days
 from planner.series.resolve import resolve_days, resolve_year
 from planner.study.base import study_error
+from planner.study.common import Future
 from planner.study.time import PRICES
 from planner.study.uncertainty import GROWTH_RATES, SCALES
 from planner.uncertainty.sample import draw_all
@@ -51,6 +54,20 @@ class SiteInputs:
     notes: list[str]
     warnings: list[str]
     uncertain_scalars: ClassVar[tuple[str, ...]] = SCALES + GROWTH_RATES
+    # How many days the calendar check may operate at one go, over all its sizes, futures, points and distinct years.
+    # The leaders are operated at one point whatever that takes.
+    affordable_days: ClassVar[int] = 300_000
+
+    def on_days(self, days: Days) -> Self:
+        """The same study on other days. A kind that derives more from the days derives it again here."""
+        return replace(self, days=days)
+
+    def distinct_years(self, futures: Sequence[Future]) -> int:
+        """How many years of the horizon must be operated apart, because the load grows or the battery ages."""
+        study = self.study
+        uncertain = [each.name for each in study.uncertainty.inputs] if study.uncertainty else []
+        load_grows = "load_growth" in uncertain or any(np.ptp(each.load_factors(study.horizon)) for each in futures)
+        return study.horizon.years if load_grows or study.storage.ageing else 1
 
     def cases(self, alternative: str | None = None, future: str | None = None) -> Cases:
         """All sizes in all futures, or the size and the future named. That size need not be listed in the study."""

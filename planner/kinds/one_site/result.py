@@ -8,7 +8,7 @@ import pandas as pd
 
 from planner.common.words import unit_of_cost
 from planner.kinds.one_site.cases import Cases
-from planner.kinds.one_site.cash_flows import CashFlows, cost_matrix
+from planner.kinds.one_site.pricing import Costs
 from planner.kinds.one_site.spread import (
     methods_sentence,
     methods_table,
@@ -37,30 +37,17 @@ class KindOutput:
     tables: Mapping[str, pd.DataFrame] = field(default_factory=dict)
 
 
-def sizing_result(
-    study: Study,
-    cases: Cases,
-    flows: Sequence[CashFlows],
-    output: KindOutput,
-    *,
-    discount_rate: float,
-    cost_basis: str = "present cost",
-) -> Record:
-    """Rank the alternatives. `flows` has an entry for each of `cases.samples`, and the first decides.
-
-    The result gets the table `spread`, and `methods` where the study compares methods.
-    """
-    design = cases.samples[0].design
-    matrix = cost_matrix(cases, flows[0], design, discount_rate, cost_basis)
+def sizing_result(study: Study, cases: Cases, costs: Costs, output: KindOutput) -> Record:
+    """Rank the alternatives. The result gets the table `spread`, and `methods` where the study compares methods."""
+    design, matrix = cases.samples[0].design, costs.matrix
     decision = matrix.decide(study.seed)
     best = decision.best["expected_cost"]
-    unit = unit_of_cost(study.currency, cost_basis)
-    total_costs = [each.total_cost(discount_rate) for each in flows]
-    spread, negative_density = spread_table(cases, total_costs[0], design)
+    unit = unit_of_cost(study.currency, matrix.cost_basis)
+    spread, negative_density = spread_table(cases, costs.total_cost, design)
 
     tables = {"spread": spread}
-    findings = list(output.findings)
-    notes = list(output.notes)
+    findings = [*output.findings, *costs.findings]
+    notes = [*output.notes, *costs.notes]
     if study.uncertainty:
         notes.append(method_sentence(design))
         notes += cautions(study.uncertainty, design, negative_density)
@@ -68,8 +55,9 @@ def sizing_result(
     if study.uncertainty and best:
         winner = cases.labels.index(best)
         findings.append(range_sentence(cases, spread, winner, unit))
-        findings += too_close_sentences(cases, total_costs[0], winner)
-    if len(flows) > 1:
+        findings += too_close_sentences(cases, costs.total_cost, winner)
+    if len(cases.samples) > 1:
+        total_costs = [flows.total_cost(matrix.discount_rate) for flows in costs.flows_by_method]
         tables["methods"] = methods_table(cases, total_costs)
         findings.append(methods_sentence(tables["methods"], unit))
     return build_result(
@@ -78,9 +66,9 @@ def sizing_result(
         decision,
         audit=output.audit,
         findings=findings,
-        warnings=[*output.warnings, *_largest_size_warnings(cases, best)],
+        warnings=[*output.warnings, *costs.warnings, *_largest_size_warnings(cases, best)],
         notes=notes,
-        details=output.details,
+        details={**(output.details or {}), **costs.details},
         tables=tables | dict(output.tables),
     )
 

@@ -28,6 +28,7 @@ def test_an_export_price_that_cannot_count_is_noted(make):
         (facility, {"alternatives.sizes_kwh": {"max": 100, "step": 30}}, "sizes_kwh.step: .* whole steps"),
         (facility, {"alternatives.sizes_kwh": [100, 100]}, "twice"),
         (hybrid, {"days.1.price": list(range(24))}, "has 24 prices"),
+        (hybrid, {"storage.wear_cost_per_mwh": 5}, "wear_cost_per_mwh: .* fixed rule"),
         (hybrid, {"tariff.demand_charge_per_kw_year": 5}, "no demand charge"),
         (hybrid, {"storage.operating_months": [6], "days.1.months": None, "days.2.months": None}, "name no months"),
     ],
@@ -40,10 +41,13 @@ def test_bad_input_names_its_place(make, changes, message):
 @pytest.mark.parametrize("kind", ["facility", "hybrid"])
 def test_every_day_is_operated_as_means_would_flatter_the_battery(kind):
     study = metered(kind, tariff={"price": 50, "periods": [{"hours": [8, 20], "price": 300}]})
-    every_day, means = planner.run(study), planner.run(study.replace({"typical_days.method": "seasons"}))
+    every_day, means = (
+        planner.run(study),
+        planner.run(study.replace({"typical_days": {"method": "seasons", "check_calendar": False}})),
+    )
     assert len(every_day.summary["details"]["days"]["count"]) == 28
     assert means.ranking["saving"].max() > 1.3 * every_day.ranking["saving"].max()
-    assert any("can overstate the saving" in note for note in means.summary["notes"])
+    assert any("on typical days only" in note for note in means.summary["notes"])
 
 
 @pytest.mark.parametrize(("price", "warned"), [(0.18, True), (180, False)])
