@@ -1,19 +1,29 @@
-"""How kernels are compiled and where the compiled code is kept."""
+"""How kernels are compiled and where the compiled code is kept.
+
+A *kernel* is a compiled function that Python calls, and a *step* is one that only compiled code calls. Neither may
+allocate memory: the caller passes in arrays for the results and for scratch.
+
+With `NUMBA_DISABLE_JIT=1` nothing is compiled. See "Debugging in plain Python" in docs/batch-engine.md.
+"""
 
 import hashlib
 import os
 import re
 from collections.abc import Callable, Iterable
-from functools import cache
+from functools import cache, wraps
 from pathlib import Path
 from typing import Any
 
 import numba
+import numpy as np
 import platformdirs
+
+from solvers.simd.checked import checked
+
+PLAIN_PYTHON = bool(numba.config.DISABLE_JIT)
 
 # Kernels allocate nothing, so reference counting (`_nrt`) would only slow the calls between them.
 _OPTIONS = {"nogil": True, "error_model": "numpy", "_nrt": False}
-
 
 _SOLVERS = Path(__file__).parents[1]
 _IMPORT = re.compile(r"^(?:from|import) solvers\.([\w.]+)", re.MULTILINE)
@@ -34,9 +44,11 @@ def source_digest() -> str:
 
 def imported_files(file: Path) -> set[Path]:
     """A file of the solvers, and all of their files that it imports, directly or not."""
-    found, waiting = set(), [file]
+    found = set()
+    waiting = [file]
     while waiting:
-        found.add(current := waiting.pop())
+        current = waiting.pop()
+        found.add(current)
         for module in _IMPORT.findall(current.read_text(encoding="utf-8")):
             path = _SOLVERS.joinpath(*module.split("."))
             files = path.glob("*.py") if path.is_dir() else [path.with_suffix(".py")]
@@ -56,20 +68,44 @@ def cache_folder(file: Path) -> Path:
 
 def kernel(function: Callable[..., Any]) -> Any:
     """Compile a function that Python calls. It releases the interpreter lock, and is cached on disk."""
-    usual, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(cache_folder(Path(function.__code__.co_filename)))
+    if PLAIN_PYTHON:
+        return _in_plain_python(function)
+    usual_folder = numba.config.CACHE_DIR
+    numba.config.CACHE_DIR = str(cache_folder(Path(function.__code__.co_filename)))
     try:
         return numba.njit(cache=True, **_OPTIONS)(function)
     except RuntimeError:  # no folder is writable
         return numba.njit(**_OPTIONS)(function)
     finally:
-        numba.config.CACHE_DIR = usual
+        numba.config.CACHE_DIR = usual_folder
+
+
+def _in_plain_python(function: Callable[..., Any]) -> Callable[..., Any]:
+    """The kernel with its arrays checked. Like compiled code, it gives infinity and NaN without a warning."""
+
+    @wraps(function)
+    def run(*arguments: Any) -> Any:
+        with np.errstate(all="ignore"):
+            return function(*checked(arguments))
+
+    return run
 
 
 def step(function: Callable[..., Any]) -> Any:
-    """Compile a function that only kernels call."""
+    """Compile a function that only kernels call. The call costs nothing, because the machine code is inlined."""
     return numba.njit(no_cpython_wrapper=True, no_cfunc_wrapper=True, forceinline=True, **_OPTIONS)(function)
 
 
+def outer_step(function: Callable[..., Any]) -> Any:
+    """A step that has one caller and mostly calls large steps. It is compiled only as a part of that caller.
+
+    As a plain `step` it would run as fast, but everything that it calls would be optimised once more.
+    """
+    return numba.njit(inline="always", **_OPTIONS)(function)
+
+
 def is_compiled(compiled: Any) -> bool:
-    """Whether the first call of a kernel will find its code ready."""
-    return bool(compiled.signatures) or any(Path(compiled.stats.cache_path or "").glob(f"*.{compiled.__name__}-*.nbi"))
+    """Whether the first call of a kernel will start at once, with nothing to compile."""
+    if PLAIN_PYTHON or compiled.signatures:
+        return True
+    return any(Path(compiled.stats.cache_path or "").glob(f"*.{compiled.__name__}-*.nbi"))

@@ -129,7 +129,7 @@ def test_a_model_beyond_quadratic_is_refused():
 def test_lanes_are_vector_instructions_without_reference_counting():
     @numba.njit(**jit._OPTIONS)
     def square(values):
-        row = complexes(values, 0)
+        row = complexes(values)
         row[0] = row[0] * conj(row[1]) + 2.0
 
     values = np.random.default_rng(0).normal(size=(WIDTH, 2, 2)) @ [1, 1j]
@@ -142,8 +142,8 @@ def test_lanes_are_vector_instructions_without_reference_counting():
 
 
 def test_kernels_are_cached_under_the_digest_of_all_solvers():
-    from solvers.opf.batch.free import solve_free
+    from solvers.opf.batch.unconstrained_kernel import solve_unconstrained
 
-    file = Path(solve_free.py_func.__code__.co_filename)
-    assert solve_free.stats.cache_path.startswith(str(jit.cache_folder(file)))
+    file = Path(solve_unconstrained.py_func.__code__.co_filename)
+    assert solve_unconstrained.stats.cache_path.startswith(str(jit.cache_folder(file)))
     assert {"lanes.py", "flow.py", "factors.py"} <= {each.name for each in jit.imported_files(file)}

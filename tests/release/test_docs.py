@@ -31,12 +31,13 @@ def test_links_lead_somewhere_and_toml_parses(page):
     assert all(tomllib.loads(block) for language, block in blocks(page) if language == "toml")
 
 
-def test_every_function_that_the_methods_name_exists():
+@pytest.mark.parametrize("page", ["siting-methods.md", "batch-engine.md"])
+def test_every_function_that_the_methods_name_exists(page):
     from importlib import import_module
 
     named = re.findall(
         r"`((?:planner|solvers|networks)(?:\.\w+){2,})`",
-        (ROOT / "docs" / "siting-methods.md").read_text(encoding="utf-8"),
+        (ROOT / "docs" / page).read_text(encoding="utf-8"),
     )
     assert len(named) > 10
     for module, name in (each.rsplit(".", 1) for each in named):

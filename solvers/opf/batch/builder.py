@@ -1,7 +1,7 @@
 """Writing down a cone program for the kernels, and working out its sparse factorisation beforehand.
 
-`solvers.opf.batch.socp` defines the program. Unknowns are numbered in the order in which they are added, which is also
-the order in which the Newton matrix is factorised.
+`solvers.opf.batch.subproblem` defines the program. Unknowns are numbered in the order in which they are added, which is
+also the order in which the Newton matrix is factorised.
 """
 
 from collections.abc import Iterable, Sequence
@@ -12,7 +12,8 @@ from typing import NamedTuple
 import numpy as np
 
 from solvers.opf.batch.sparse import Pattern
-from solvers.opf.batch.workspace import Places, RowPattern
+from solvers.opf.batch.subproblem import RowPattern
+from solvers.opf.batch.workspace import Places
 
 Number = float | IntEnum  # a value for all problems, or the name of one that is patched in for each
 Slots = dict[tuple[int, int], int]  # where each (row, column) of the Newton matrix's lower triangle is kept
@@ -72,7 +73,7 @@ class Builder:
         self.rows.append(_Row(self.clique(list(weights)), self._coefficients, is_cone))
         self._entries.append(_Entry("constant", row, constant))
         for weight in weights.values():
-            self._entries.append(_Entry("slope", self._coefficients, weight))
+            self._entries.append(_Entry("gradient", self._coefficients, weight))
             self._coefficients += 1
         return row
 
@@ -81,10 +82,10 @@ class Builder:
         first = self._coefficients
         row = self.row(dict.fromkeys([p] if q is None else [p, q], 0.0), -1.0, is_cone=True)
         # These parts are complex: number i has its real part at 2i and its imaginary part at 2i + 1.
-        self._entries.append(_Entry("offset", 2 * row, p_offset))
-        self._entries.append(_Entry("bend", 2 * first, p_weight))
+        self._entries.append(_Entry("tail_constant", 2 * row, p_offset))
+        self._entries.append(_Entry("tail_gradient", 2 * first, p_weight))
         if q is not None:
-            self._entries.append(_Entry("bend", 2 * (first + 1) + 1, 1.0))
+            self._entries.append(_Entry("tail_gradient", 2 * (first + 1) + 1, 1.0))
 
     def clique(self, variables: Sequence[int]) -> int:
         """Make room in the Newton matrix for a row on these variables, and give the clique's number."""
@@ -126,7 +127,7 @@ class Builder:
             variable=indices(variables + [0] * spare_coefficients),
             first_pair=self.first_pairs()[[row.clique for row in self.rows] + [0] * spare_rows],
             pair_slot=indices(slots[pair] for pair in self._all_pairs()),
-            curved=np.array([row.is_cone for row in self.rows] + [False] * spare_rows),
+            is_cone=np.array([row.is_cone for row in self.rows] + [False] * spare_rows),
         )
 
     def numbers(self, slots: Slots, places: Places) -> Numbers:

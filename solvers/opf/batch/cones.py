@@ -1,65 +1,93 @@
-"""The algebra of the second-order cone `|tail| <= head`, with a complex tail, in lanes.
+"""The algebra of the second-order cone `|tail| <= head`, where the head is real and the tail is complex.
 
-The scaling is Nesterov and Todd's, in the form of Vandenberghe's notes on CVXOPT's cone solvers.
+The Jordan product does for a cone what multiplication does for a linear row. Its unit e is the point (1, 0):
+
+    a ∘ b = (a.head b.head + Re(a.tail conj(b.tail)),  a.head b.tail + b.head a.tail)
+
+J is the reflection that changes the sign of the tail. The scaling is Nesterov and Todd's, in the form of
+Vandenberghe's notes on CVXOPT's cone solvers.
 """
+
+from typing import NamedTuple
 
 from solvers.simd.jit import step
 from solvers.simd.lanes import Lanes, dot, larger, sqrt, squared
 
-Cone = tuple[Lanes, Lanes]  # head and tail
-Scaling = tuple[Lanes, Lanes, Lanes]  # W: its size, and the head and tail of a point whose determinant is 1
+_ROUNDING = 1e-16
+
+
+class ConePoint(NamedTuple):
+    """A point or a direction."""
+
+    head: Lanes
+    tail: Lanes
+
+
+class Scaling(NamedTuple):
+    """The symmetric matrix W with `W² = size² (2 w wᵀ - J)`, for a point `w = (head, tail)` of determinant 1."""
+
+    size: Lanes
+    head: Lanes
+    tail: Lanes
 
 
 @step
-def determinant(head: Lanes, tail: Lanes) -> Lanes:
-    """Positive inside the cone; rounding is kept from making it less."""
-    return larger(head * head - squared(tail), 1e-16 * head * head)
+def determinant(point: ConePoint) -> Lanes:
+    """`head² - |tail|²`, which is positive inside the cone. It is kept positive where rounding would make it zero."""
+    return larger(point.head * point.head - squared(point.tail), _ROUNDING * point.head * point.head)
 
 
 @step
-def scaling_between(slack: Cone, multiplier: Cone) -> Scaling:
-    """The W for which `W multiplier = W⁻¹ slack`."""
-    slack_norm, per_multiplier = sqrt(determinant(*slack)), 1.0 / sqrt(determinant(*multiplier))
-    per_slack = 1.0 / slack_norm
-    product = (slack[0] * multiplier[0] + dot(slack[1], multiplier[1])) * per_slack * per_multiplier
-    half = 1.0 / sqrt(2.0 + 2.0 * product)
-    head = (slack[0] * per_slack + multiplier[0] * per_multiplier) * half
-    return sqrt(slack_norm * per_multiplier), head, (slack[1] * per_slack - multiplier[1] * per_multiplier) * half
+def scaling_between(start: ConePoint, end: ConePoint) -> Scaling:
+    """The W for which `W start = W⁻¹ end`, that is `W² start = end`. Both points lie inside the cone."""
+    end_norm = sqrt(determinant(end))
+    per_start_norm = 1.0 / sqrt(determinant(start))
+    per_end_norm = 1.0 / end_norm
+    product = (end.head * start.head + dot(end.tail, start.tail)) * per_end_norm * per_start_norm
+    normaliser = 1.0 / sqrt(2.0 + 2.0 * product)
+    head = (end.head * per_end_norm + start.head * per_start_norm) * normaliser
+    tail = (end.tail * per_end_norm - start.tail * per_start_norm) * normaliser
+    return Scaling(sqrt(end_norm * per_start_norm), head, tail)
 
 
 @step
-def scaled(scaling: Scaling, point: Cone) -> Cone:
+def scaled(scaling: Scaling, point: ConePoint) -> ConePoint:
     """`W point`."""
-    size, head, tail = scaling
-    along = dot(tail, point[1])
-    return size * (head * point[0] + along), (point[1] + tail * (point[0] + along / (1.0 + head))) * size
+    along = dot(scaling.tail, point.tail)
+    head = scaling.head * point.head + along
+    tail = point.tail + scaling.tail * (point.head + along / (1.0 + scaling.head))
+    return ConePoint(scaling.size * head, tail * scaling.size)
 
 
 @step
-def scaled_twice(scaling: Scaling, point: Cone) -> Cone:
+def scaled_twice(scaling: Scaling, point: ConePoint) -> ConePoint:
     """`W² point`."""
-    size, head, tail = scaling
-    along, weight = 2.0 * (head * point[0] + dot(tail, point[1])), size * size
-    return weight * (along * head - point[0]), (tail * along + point[1]) * weight
+    along = 2.0 * (scaling.head * point.head + dot(scaling.tail, point.tail))
+    squared_size = scaling.size * scaling.size
+    head = along * scaling.head - point.head
+    tail = scaling.tail * along + point.tail
+    return ConePoint(squared_size * head, tail * squared_size)
 
 
 @step
 def inverted(scaling: Scaling) -> Scaling:
     """`W⁻¹`."""
-    return 1.0 / scaling[0], scaling[1], -scaling[2]
+    return Scaling(1.0 / scaling.size, scaling.head, -scaling.tail)
 
 
 @step
-def divided(point: Cone, by: Cone) -> Cone:
-    """The inverse of the Jordan product."""
-    head = (by[0] * point[0] - dot(by[1], point[1])) / determinant(*by)
-    return head, (point[1] - by[1] * head) * (1.0 / by[0])
+def quotient(point: ConePoint, divisor: ConePoint) -> ConePoint:
+    """The u for which `divisor ∘ u = point`."""
+    head = (divisor.head * point.head - dot(divisor.tail, point.tail)) / determinant(divisor)
+    tail = (point.tail - divisor.tail * head) * (1.0 / divisor.head)
+    return ConePoint(head, tail)
 
 
 @step
-def blocking(point: Cone, move: Cone) -> Lanes:
-    """The inverse of the longest step that stays inside; not positive if there is no end."""
-    per_norm = 1.0 / sqrt(determinant(*point))
-    head = (point[0] * move[0] - dot(point[1], move[1])) * per_norm
-    tail = move[1] - point[1] * (per_norm * (head + move[0]) / (point[0] * per_norm + 1.0))
+def inverse_reach(point: ConePoint, move: ConePoint) -> Lanes:
+    """`1 / t` for the largest t that keeps `point + t move` in the cone. It is not positive if every t does."""
+    per_norm = 1.0 / sqrt(determinant(point))
+    # The move in the coordinates in which the point is e.
+    head = (point.head * move.head - dot(point.tail, move.tail)) * per_norm
+    tail = move.tail - point.tail * (per_norm * (head + move.head) / (point.head * per_norm + 1.0))
     return (sqrt(squared(tail)) - head) * per_norm

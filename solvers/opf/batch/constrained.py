@@ -7,17 +7,16 @@ import numpy as np
 
 from solvers.common.status import Status
 from solvers.opf.batch.factors import factorised
-from solvers.opf.batch.linearise import Controls
+from solvers.opf.batch.operating_point import Controls
 from solvers.opf.batch.patches import cost_scale, patches_for
 from solvers.opf.batch.program import ControlShape, Program, SchedulingShape, Shape, program_for
-from solvers.opf.batch.sqp import Blocks, Findings, solve_blocks
-from solvers.opf.batch.working_set import WorkingSet
-from solvers.opf.batch.workspace import RowPattern
+from solvers.opf.batch.sqp import Blocks, Findings, Model, solve_blocks
+from solvers.opf.batch.verdict import VERDICT_ITEMS
+from solvers.opf.batch.workspace import workspace_for
 from solvers.opf.problem.controls import Bounds, Control
 from solvers.opf.problem.problems import Ends, Problems, Scheduling, Solution
-from solvers.simd.lanes import WIDTH, from_lanes, scratch, to_lanes
+from solvers.simd.lanes import WIDTH, from_lanes, to_lanes
 
-_VERDICT_ITEMS = 4  # the status, and the limit, interval and excess of the worst violation
 _AT_GUARD = 0.99  # a setting beyond this may have been held back by a bound that is no limit of the problem
 
 
@@ -48,7 +47,7 @@ def solve_constrained(
     findings = Findings(
         z=np.zeros((block_count, len(program.pattern.sign), WIDTH)),
         import_mw=np.zeros((block_count, problems.intervals, WIDTH)),
-        verdict=np.zeros((block_count, _VERDICT_ITEMS, WIDTH)),
+        verdict=np.zeros((block_count, VERDICT_ITEMS, WIDTH)),
     )
 
     # The kernel takes one set of ports, so it is called for each run of blocks that share theirs.
@@ -150,10 +149,10 @@ def _kernel_controls(problems: Problems, controls: list[Control], program: Progr
     units = [len(control.units) for control in controls]
     return Controls(
         node=ports,
-        turn=np.array([1j if control.set_point.is_reactive else 1 for control in controls], complex).repeat(units),
-        retreat=np.array([control.safe_setting for control in controls], float).repeat(units),
+        axis=np.array([1j if control.set_point.is_reactive else 1 for control in controls], complex).repeat(units),
+        fallback=np.array([control.safe_setting for control in controls], float).repeat(units),
         impedance=network.impedance(ports),
-        curvature=network.loss_curvature(ports),
+        loss_hessian=network.loss_hessian(ports),
         variable=program.variable,
         elastic=program.template.elastic,
         first_pair=program.first_pair,
@@ -171,21 +170,9 @@ def _run_kernel(
     stop_when_infeasible: bool,
 ) -> int:
     """Solve these blocks in fresh scratch, and give the number done."""
-    network = factorised(problems.section)
-    return solve_blocks(
-        network.factors,
-        network.limits,
-        controls,
-        program.pattern,
-        program.template,
-        blocks,
-        stop_when_infeasible,
-        findings,
-        RowPattern(*(each.copy() for each in program.rows)),  # the kernel writes the network's rows into it
-        WorkingSet(program.fixed_rows, *np.zeros((2, len(program.rows.curved)), dtype=np.int64)),
-        program.places,
-        scratch(program.places.end),
-    )
+    model = Model(factorised(problems.section).arrays, controls, program.template)
+    workspace = workspace_for(program.places, program.pattern, program.rows, program.fixed_rows)
+    return solve_blocks(model, blocks, findings, workspace, stop_when_infeasible)
 
 
 def _read(

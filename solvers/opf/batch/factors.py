@@ -1,89 +1,118 @@
-"""A section factorised once, as the flat arrays that the kernels read."""
+"""A section's admittance matrix, factorised once for all its problems.
+
+Y is the admittance matrix among the nodes that are not slacks, and Z is its inverse. The power base is 1 MVA, so
+powers are in MW and Mvar. Indices are unsigned, which spares numba the test for a negative index.
+"""
 
 from functools import lru_cache
-from typing import NamedTuple
+from typing import Any, NamedTuple
 from weakref import WeakKeyDictionary
 
 import numpy as np
-from scipy.sparse import csr_array, eye_array, tril, vstack
+from scipy.sparse import csr_array, tril
 from scipy.sparse.linalg import splu
 
-from networks.sections import LimitKind, Section
+from networks.sections import Section
+from solvers.opf.batch.limit_rows import LimitRows, limit_rows
+
+# What keeps the Hessian of the losses positive definite. It shapes the steps, and does not move the optimum.
+_RESISTANCE_PER_REACTANCE = 1e-3  # for branches without resistance
+_RELATIVE_DIAGONAL = 1e-7  # for two controls at one node
+_ABSOLUTE_DIAGONAL = 1e-14  # for a control at a slack
 
 
 class Factors(NamedTuple):
-    """The admittance matrix without the slacks as `L D U`. Entry e lies in column `k`, `start[k] <= e < start[k+1]`."""
+    """`Y = L D U`, and the state without load.
 
-    start: np.ndarray
-    row: np.ndarray
-    lower: np.ndarray
-    upper: np.ndarray  # of the transpose, so that both share one pattern
-    inverse_pivot: np.ndarray  # 0 at slack nodes, whose voltage therefore never moves
-    no_load_voltage: np.ndarray
-    no_load_adjoint: np.ndarray
-    no_load_import_mw: float
+    L and the transpose of U have a unit diagonal and share one sparse pattern below it. The entries of column k lie
+    from `start[k]` up to `start[k + 1]`. The slacks are the last nodes, and their columns are empty.
+    """
+
+    start: np.ndarray  # [node + 1]
+    row: np.ndarray  # [entry]
+    lower: np.ndarray  # [entry]: L[row, k]
+    upper: np.ndarray  # [entry]: U[k, row]
+    inverse_pivot: np.ndarray  # [node]: 1 / D; 0 at a slack, whose voltage therefore never moves
+    no_load_voltage: np.ndarray  # [node]: V0, in pu
+    no_load_adjoint: np.ndarray  # [node]: M0, for which the import is `P0 + Re(M0·I)` at injected currents I
+    no_load_import_mw: float  # P0
 
 
-class LimitRows(NamedTuple):
-    """A section's limits, and two for each held voltage. A limit's excess is `sign * (value - bound)`."""
+class SectionArrays(NamedTuple):
+    """All that a kernel knows of a section."""
 
-    start: np.ndarray
-    column: np.ndarray
-    weight: np.ndarray
-    node: np.ndarray
-    sign: np.ndarray
-    bound: np.ndarray
-    kind_start: np.ndarray  # the first row of each `LimitKind`, then of the held voltages, then the count
+    factors: Factors
+    limits: LimitRows
 
 
 class Factorised:
     """Everything about a section that does not depend on its load."""
 
     def __init__(self, section: Section) -> None:
-        free, size = section.free_count, len(section.nodes)
-        self._lu = splu(section.admittance[:free, :free].tocsc(), "NATURAL", 0, options={"SymmetricMode": True})
-        # Without pivoting the factors keep the section's order. If they do not, the kernels decline the section.
-        self.usable = bool((self._lu.perm_r == self._lu.perm_c).all() and (self._lu.perm_c == np.arange(free)).all())
-        pivot = self._lu.U.diagonal()
-        lower, upper = csr_array(self._lu.L), csr_array(self._lu.U.T.multiply(1 / pivot))
-        pattern = tril(abs(lower) + abs(upper), -1, format="csc")
-        columns = np.repeat(np.arange(free), np.diff(pattern.indptr))
-        voltage = section.no_load_voltage_pu
-        import_weights = np.conj(voltage[free:]) @ section.admittance[free:, :free]
-        self.factors = Factors(
-            start=np.r_[pattern.indptr, np.full(size - free, pattern.nnz)].astype(np.uint32),
-            row=pattern.indices.astype(np.uint32),
-            lower=lower[pattern.indices, columns] if pattern.nnz else np.zeros(0, complex),
-            upper=upper[pattern.indices, columns] if pattern.nnz else np.zeros(0, complex),
-            inverse_pivot=np.r_[1 / pivot, np.zeros(size - free)],
-            no_load_voltage=voltage,
-            no_load_adjoint=np.r_[self._lu.solve(import_weights, "T"), -np.conj(voltage[free:])],
-            no_load_import_mw=section.no_load_import_mw,
-        )
-        self.limits = _limit_rows(section)
-        self._columns: dict[int, np.ndarray] = {}
-        self._curvatures = lru_cache(maxsize=1024)(self._find_curvature)
+        free = section.free_count
+        among_free = section.admittance[:free, :free].tocsc()
+        self._lu = splu(among_free, "NATURAL", diag_pivot_thresh=0, options={"SymmetricMode": True})
+        # The kernels need factors in the section's own order. If SuperLU had to pivot, Ipopt gets the section.
+        order = np.arange(free)
+        self.usable = np.array_equal(self._lu.perm_r, order) and np.array_equal(self._lu.perm_c, order)
+        self.arrays = SectionArrays(_factors(section, self._lu), limit_rows(section))
+        self._nodes = len(section.nodes)
+        self._impedance_columns: dict[int, np.ndarray] = {}
+        self._cached_loss_hessian = lru_cache(maxsize=1024)(self._loss_hessian)
 
     def impedance(self, nodes: np.ndarray) -> np.ndarray:
-        """`[given node, node]`: the voltage that a unit current at each given node raises at every node."""
-        size, free = len(self.factors.inverse_pivot), self._lu.shape[0]
-        for node in nodes.tolist():
-            if node not in self._columns:
-                current = (np.arange(free) == node).astype(complex)
-                self._columns[node] = np.r_[self._lu.solve(current), np.zeros(size - free)]
-        return np.array([self._columns[node] for node in nodes.tolist()], dtype=complex).reshape(len(nodes), size)
+        """Columns of Z, `[given node, node]`: the voltage that a unit current at a given node raises at every node."""
+        columns = [self._impedance_column(node) for node in nodes.tolist()]
+        return np.array(columns, dtype=complex).reshape(len(nodes), self._nodes)
 
-    def loss_curvature(self, nodes: np.ndarray) -> np.ndarray:
-        """Twice the impedance among nodes, phase shifts taken out: nearly the Hessian of the complex losses."""
-        return self._curvatures(tuple(nodes.tolist()))
+    def loss_hessian(self, nodes: np.ndarray) -> np.ndarray:
+        """`Z + Zᵀ` among these nodes, with the transformers' phase shifts taken out.
 
-    def _find_curvature(self, given: tuple[int, ...]) -> np.ndarray:
+        At voltages of 1 pu, its real part is close to the Hessian of the active losses by the active or the reactive
+        powers fed in at the nodes. Its imaginary part is the same for the reactive losses.
+        """
+        return self._cached_loss_hessian(tuple(nodes.tolist()))
+
+    def _impedance_column(self, node: int) -> np.ndarray:
+        if node not in self._impedance_columns:
+            free = self._lu.shape[0]
+            unit_current = (np.arange(free) == node).astype(complex)
+            self._impedance_columns[node] = np.r_[self._lu.solve(unit_current), np.zeros(self._nodes - free)]
+        return self._impedance_columns[node]
+
+    def _loss_hessian(self, given: tuple[int, ...]) -> np.ndarray:
         nodes = np.array(given, dtype=int)
-        phase = np.exp(1j * np.angle(self.factors.no_load_voltage[nodes]))
-        turned = self.impedance(nodes)[:, nodes] * phase[:, None] / phase
-        curvature = turned + turned.T
-        # A little of the reactance keeps lossless branches from making the real part singular.
-        return curvature + 1e-3 * curvature.imag + np.diag(1e-7 * np.abs(curvature.diagonal()) + 1e-14)
+        phase = np.exp(1j * np.angle(self.arrays.factors.no_load_voltage[nodes]))
+        unshifted = self.impedance(nodes)[:, nodes] * phase[:, None] / phase
+        hessian = unshifted + unshifted.T
+        diagonal = _RELATIVE_DIAGONAL * np.abs(hessian.diagonal()) + _ABSOLUTE_DIAGONAL
+        return hessian + _RESISTANCE_PER_REACTANCE * hessian.imag + np.diag(diagonal)
+
+
+def _factors(section: Section, lu: Any) -> Factors:
+    """SuperLU's factors as flat arrays."""
+    free = section.free_count
+    slacks = len(section.nodes) - free
+    pivot = lu.U.diagonal()
+    lower = csr_array(lu.L)
+    upper_transposed = csr_array(lu.U.T.multiply(1 / pivot))
+    pattern = tril(abs(lower) + abs(upper_transposed), -1, format="csc")
+    rows = pattern.indices
+    columns = np.repeat(np.arange(free), np.diff(pattern.indptr))
+
+    # The import is Re(conj(V) · Y V) over the slacks' rows. Power fed in at a slack lowers it one for one.
+    slack_voltage = section.no_load_voltage_pu[free:]
+    import_by_voltage = np.conj(slack_voltage) @ section.admittance[free:, :free]
+    return Factors(
+        start=np.r_[pattern.indptr, np.full(slacks, pattern.nnz)].astype(np.uint32),
+        row=rows.astype(np.uint32),
+        lower=lower[rows, columns] if pattern.nnz else np.zeros(0, complex),
+        upper=upper_transposed[rows, columns] if pattern.nnz else np.zeros(0, complex),
+        inverse_pivot=np.r_[1 / pivot, np.zeros(slacks)],
+        no_load_voltage=section.no_load_voltage_pu,
+        no_load_adjoint=np.r_[lu.solve(import_by_voltage, "T"), -np.conj(slack_voltage)],
+        no_load_import_mw=section.no_load_import_mw,
+    )
 
 
 _FACTORISED: WeakKeyDictionary[Section, Factorised] = WeakKeyDictionary()
@@ -94,19 +123,3 @@ def factorised(section: Section) -> Factorised:
     if section not in _FACTORISED:
         _FACTORISED[section] = Factorised(section)
     return _FACTORISED[section]
-
-
-def _limit_rows(section: Section) -> LimitRows:
-    limits, held = section.limits, np.tile(section.held_nodes, 2)
-    weights = csr_array(vstack([limits.weights, eye_array(len(section.nodes), format="csr")[held]]))
-    bound = np.r_[limits.bound, section.held_vm_pu, section.held_vm_pu]
-    sign = np.r_[np.where(limits.kind == LimitKind.MIN_VOLTAGE, -1, 1), np.repeat([-1, 1], len(section.held_nodes))]
-    return LimitRows(
-        start=weights.indptr.astype(np.uint32),
-        column=weights.indices.astype(np.uint32),
-        weight=weights.data.astype(complex),
-        node=np.r_[limits.node, held].astype(np.uint32),
-        sign=sign.astype(float),
-        bound=bound,
-        kind_start=np.r_[np.searchsorted(limits.kind, np.arange(len(LimitKind) + 1)), len(bound)].astype(np.int64),
-    )

@@ -15,8 +15,8 @@ import numpy as np
 
 from solvers.opf.batch.builder import Builder, Number, indices
 from solvers.opf.batch.sparse import Pattern
-from solvers.opf.batch.sqp import PENALTY, Template
-from solvers.opf.batch.workspace import Places, RowPattern, places_for
+from solvers.opf.batch.subproblem import PENALTY, RowPattern, Template
+from solvers.opf.batch.workspace import Places, places_for
 from solvers.opf.problem.controls import Bounds, SetPoint
 from solvers.opf.problem.problems import Ends
 
@@ -229,7 +229,7 @@ class _Writer:
         places = places_for(
             len(build.signs),
             len(slots),
-            len(rows.curved),
+            len(rows.is_cone),
             len(rows.variable),
             settings.size,
             shape.intervals,

@@ -1,8 +1,7 @@
-"""A sparse QP with linear rows and small second-order cones, in lanes, by Mehrotra's interior-point method.
+"""Mehrotra's predictor-corrector method for the SQP's subproblem, a second-order cone program (SOCP).
 
-The unknowns z are the variables and the multipliers of the equalities. The method finds the saddle point of
-`½ zᵀ M z + linearᵀ z` subject to rows `constant + slope·z + |offset + bend·z| <= 0`, with `bend` complex. All lanes
-share the pattern, which `solvers.opf.batch.program` works out beforehand.
+This file holds the start, the test for convergence and the lengths of the steps. `solvers.opf.batch.socp_newton` finds
+their directions. See "The interior-point method" in docs/batch-engine.md.
 """
 
 from typing import NamedTuple
@@ -10,259 +9,182 @@ from typing import NamedTuple
 import numpy as np
 
 import solvers.opf.batch.cones as cones
-from solvers.opf.batch.sparse import Pattern, factorise, substitute
-from solvers.simd.jit import step
-from solvers.simd.lanes import Lanes, Row, any_lane, dot, larger, smaller, spread, sqrt, squared, where
+from solvers.opf.batch.cones import ConePoint
+from solvers.opf.batch.socp_newton import (
+    Iterate,
+    aim_at_central_path,
+    aim_at_solution,
+    assemble,
+    head_change,
+    solve_for_move,
+    tail_change,
+)
+from solvers.opf.batch.sparse import Pattern, factorise
+from solvers.opf.batch.subproblem import Objective, Rows
+from solvers.simd.jit import outer_step, step
+from solvers.simd.lanes import Lanes, Mask, any_lane, larger, no_lanes, smaller, spread, sqrt, squared, where
 
-_MOST_ITERATIONS = 60
-_PROXIMAL = 1e-7  # without it, variables far from their bounds cost the equalities their accuracy
+_MAX_ITERATIONS = 60
+_DIVERGED_GAP = 1e30
+_TINY = 1e-300  # keeps a divisor from being zero
 
+# The start keeps each slack this far from zero, times the square root of a barrier below 1.
+_START_MARGIN = 0.3
 
-class Rows(NamedTuple):
-    """The inequalities. Row r has the coefficients from `first[r]` up to `first[r + 1]`."""
+# A residual is small enough below its floor plus its share of the tolerance on the duality gap.
+_PRIMAL_FLOOR, _PRIMAL_PER_GAP = 1e-9, 0.01
+_LARGEST_GAP_FOR_PRIMAL = 1e-4
+_DUAL_FLOOR, _DUAL_PER_GAP = 1e-6, 10.0
+# Beside a penalty that is really paid, the rest of the objective is beyond double precision.
+_GAP_PER_PENALTY_PAID = 1e-4
 
-    first: np.ndarray
-    variable: np.ndarray  # [coefficient]
-    first_pair: np.ndarray  # [row]: where its part of `pair_slot` starts
-    pair_slot: np.ndarray  # the matrix slots of the pairs of a row's variables, as a lower triangle
-    curved: np.ndarray  # [row]: whether it has the term in `bend`
-    constant: Row
-    offset: Row
-    slope: Row
-    bend: Row
+_LEAST_TARGET = 0.1  # of the tolerance; aiming lower only makes the Newton matrix worse
+_SHORT_PREDICTOR = 0.1  # after a predictor shorter than this, its second-order term is scaled down
+_SHARE_OF_REACH = 0.99  # how far a step goes towards the boundary of the cones
 
-
-class Quadratic(NamedTuple):
-    """The objective and the equalities."""
-
-    matrix: Row  # [slot]
-    linear: Row  # [unknown]
-    elastic: np.ndarray  # the variables that relax rows at a penalty
-
-
-class Parts(NamedTuple):
-    """One number for each row: the head for every row, and the complex tail for those that are curved."""
-
-    head: Row
-    tail: Row
-
-
-class Iterate(NamedTuple):
-    """The state of the method."""
-
-    z: Row  # [unknown]
-    residual: Row
-    move: Row
-    newton: Row  # [slot]
-    slack: Parts
-    multiplier: Parts
-    gap: Row  # [row]: the head of the slack that z gives, less the one held
-    slack_move: Parts
-    multiplier_move: Parts
-    weight: Row  # [row]: 1 / slack, or the size of a cone's inverse scaling
-    turn: Parts  # the rest of that scaling
+# Mehrotra's steps can cycle. A nearly feasible lane whose gap grows late goes on with more central, shorter steps.
+_CYCLING_AFTER_ITERATIONS = 8
+_NEARLY_FEASIBLE = 1e-3
+_CAREFUL_CENTRING = 0.1
+_CAREFUL_SHARE_OF_REACH = 0.9
 
 
-@step
-def _head_change(rows: Rows, row: int, vector: Row) -> Lanes:
-    total = spread(0.0)
-    for item in range(rows.first[row], rows.first[row + 1]):
-        total -= rows.slope[item] * vector[rows.variable[item]]
-    return total
+class Subproblem(NamedTuple):
+    """The cone program of `solvers.opf.batch.subproblem`."""
+
+    pattern: Pattern
+    objective: Objective
+    rows: Rows
 
 
-@step
-def _tail_change(rows: Rows, row: int, vector: Row) -> Lanes:
-    total = spread(0j)
-    for item in range(rows.first[row], rows.first[row + 1]):
-        total += rows.bend[item] * vector[rows.variable[item]]
-    return total
+class Accuracy(NamedTuple):
+    """Where the method starts and stops on the central path, in units of the objective."""
+
+    barrier: Lanes  # `s·y` of each row at the start: about how far off the guess may be
+    duality_gap: Lanes  # the sum of `s·y` over the rows at which to stop
 
 
-@step
-def _start(rows: Rows, count: int, it: Iterate, barrier: Lanes, wanted: Lanes) -> Lanes:
-    """Slacks and multipliers on the central path, near the guess. Gives the largest gap."""
-    margin, largest = smaller(sqrt(barrier), 1.0) * 0.3, spread(0.0)
-    for row in range(count):
-        room = smaller(margin, barrier / larger(it.multiplier.head[row], 1e-300))
-        value = _head_change(rows, row, it.z) - rows.constant[row]
-        if rows.curved[row]:
-            tail = rows.offset[row] + _tail_change(rows, row, it.z)
-            head = larger(value, sqrt(squared(tail)) + 0.5 * room)
-            size = barrier / cones.determinant(head, tail)
-            it.slack.tail[row] = tail
-            multiplier, it.multiplier.tail[row] = head * size, -tail * size
-        else:
-            head = larger(value, room)
-            multiplier = barrier / head
-        it.multiplier.head[row] = where(wanted, multiplier, it.multiplier.head[row])
-        it.slack.head[row], it.gap[row] = head, value - head
-        largest = larger(largest, head - value)
-    return largest
+@outer_step
+def solve_socp(subproblem: Subproblem, row_count: int, iterate: Iterate, accuracy: Accuracy, wanted: Mask) -> Mask:
+    """Solve the wanted lanes with the first `row_count` rows. Returns the lanes that reached the accuracy.
 
-
-@step
-def _assemble(pattern: Pattern, quadratic: Quadratic, rows: Rows, count: int, it: Iterate) -> Lanes:
-    """The Newton matrix and the residual. Gives the duality gap."""
-    for k in range(len(pattern.sign)):
-        it.residual[k] = quadratic.linear[k]
-    for k in range(len(pattern.sign)):
-        diagonal, own = pattern.start[k], it.z[k]
-        total = it.residual[k] + quadratic.matrix[diagonal] * own
-        it.newton[diagonal] = quadratic.matrix[diagonal] + (_PROXIMAL if pattern.sign[k] > 0 else -1e-12)
-        for slot in range(np.uint64(diagonal + 1), np.uint64(pattern.start[k + 1])):
-            entry = it.newton[slot] = quadratic.matrix[slot]
-            total += entry * it.z[pattern.below[slot]]
-            it.residual[pattern.below[slot]] += entry * own
-        it.residual[k] = total
-    duality_gap = spread(0.0)
-    for row in range(count):
-        slack, multiplier = it.slack.head[row], it.multiplier.head[row]
-        first, end, place = rows.first[row], rows.first[row + 1], np.int64(rows.first_pair[row])
-        duality_gap += slack * multiplier
-        if not rows.curved[row]:
-            inverse = it.weight[row] = 1.0 / slack
-            for i in range(first, end):
-                pull = multiplier * rows.slope[i]
-                it.residual[rows.variable[i]] += pull
-                for j in range(first, i + 1):
-                    it.newton[rows.pair_slot[place]] += pull * inverse * rows.slope[j]
-                    place += 1
-            continue
-        tail = it.multiplier.tail[row]
-        duality_gap += dot(it.slack.tail[row], tail)
-        scaling = cones.scaling_between((multiplier, tail), (slack, it.slack.tail[row]))
-        it.weight[row], it.turn.head[row], it.turn.tail[row] = scaling
-        for i in range(first, end):
-            it.residual[rows.variable[i]] += multiplier * rows.slope[i] - dot(tail, rows.bend[i])
-            pull, bend = cones.scaled_twice(scaling, (-rows.slope[i], rows.bend[i]))
-            for j in range(first, i + 1):
-                it.newton[rows.pair_slot[place]] += dot(bend, rows.bend[j]) - pull * rows.slope[j]
-                place += 1
-    return duality_gap
-
-
-@step
-def _direction(pattern: Pattern, rows: Rows, count: int, it: Iterate) -> Lanes:
-    """Solve for the moves. On entry `multiplier_move` is what it would be if the slacks stood still.
-
-    Gives the inverse of the longest step that keeps slacks and multipliers inside.
+    On entry, `iterate.z` and the heads of the multipliers hold a guess. On return they hold the solution. In the lanes
+    that are not wanted they are left as they were.
     """
-    move, wanted = it.move, it.multiplier_move
-    for k in range(len(pattern.sign)):
-        move[k] = -it.residual[k]
-    for row in range(count):
-        if rows.curved[row]:
-            scaling = it.weight[row], it.turn.head[row], it.turn.tail[row]
-            head, tail = cones.scaled_twice(scaling, (it.gap[row], spread(0j)))
-            head, tail = wanted.head[row] - head, wanted.tail[row] - tail
-            for item in range(rows.first[row], rows.first[row + 1]):
-                move[rows.variable[item]] += dot(tail, rows.bend[item]) - head * rows.slope[item]
-        else:
-            head = wanted.head[row] - it.multiplier.head[row] * it.weight[row] * it.gap[row]
-            for item in range(rows.first[row], rows.first[row + 1]):
-                move[rows.variable[item]] -= head * rows.slope[item]
-    substitute(pattern, it.newton, move)
-    blocking = spread(0.0)
-    for row in range(count):
-        slack_move = it.slack_move.head[row] = it.gap[row] + _head_change(rows, row, move)
-        if rows.curved[row]:
-            tail_move = it.slack_move.tail[row] = _tail_change(rows, row, move)
-            scaling = it.weight[row], it.turn.head[row], it.turn.tail[row]
-            head, tail = cones.scaled_twice(scaling, (slack_move, tail_move))
-            head, tail = wanted.head[row] - head, wanted.tail[row] - tail
-            wanted.head[row], wanted.tail[row] = head, tail
-            by_slack = cones.blocking((it.slack.head[row], it.slack.tail[row]), (slack_move, tail_move))
-            by_multiplier = cones.blocking((it.multiplier.head[row], it.multiplier.tail[row]), (head, tail))
-        else:
-            by_slack = -slack_move * it.weight[row]
-            head = wanted.head[row] = wanted.head[row] + it.multiplier.head[row] * by_slack
-            by_multiplier = -head / it.multiplier.head[row]
-        blocking = larger(blocking, larger(by_slack, by_multiplier))
-    return blocking
-
-
-@step
-def _aim(rows: Rows, count: int, it: Iterate, target: Lanes, correction: Lanes) -> None:
-    """Aim at the central path, allowing for the second-order term of the predicted step."""
-    wanted = it.multiplier_move
-    for row in range(count):
-        if rows.curved[row]:
-            inverse = it.weight[row], it.turn.head[row], it.turn.tail[row]
-            a = cones.scaled(inverse, (it.slack_move.head[row], it.slack_move.tail[row]))
-            b = cones.scaled(cones.inverted(inverse), (wanted.head[row], wanted.tail[row]))
-            product = target - correction * (a[0] * b[0] + dot(a[1], b[1])), (a[1] * b[0] + b[1] * a[0]) * -correction
-            centre = cones.scaled(inverse, (it.slack.head[row], it.slack.tail[row]))
-            head, tail = cones.scaled(inverse, cones.divided(product, centre))
-            wanted.tail[row] = tail - it.multiplier.tail[row]
-        else:
-            head = (target - correction * it.slack_move.head[row] * wanted.head[row]) * it.weight[row]
-        wanted.head[row] = head - it.multiplier.head[row]
-
-
-@step
-def _advance(rows: Rows, count: int, unknowns: int, it: Iterate, length: Lanes, going: Lanes) -> None:
-    for k in range(unknowns):
-        it.z[k] += where(going, length * it.move[k], 0.0)
-    for row in range(count):
-        it.slack.head[row] += where(going, length * it.slack_move.head[row], 0.0)
-        it.multiplier.head[row] += where(going, length * it.multiplier_move.head[row], 0.0)
-        it.gap[row] *= 1.0 - length
-        if rows.curved[row]:
-            it.slack.tail[row] += where(going, it.slack_move.tail[row] * length, 0j)
-            it.multiplier.tail[row] += where(going, it.multiplier_move.tail[row] * length, 0j)
-
-
-@step
-def solve_socp(
-    pattern: Pattern,
-    quadratic: Quadratic,
-    rows: Rows,
-    count: int,
-    it: Iterate,
-    wanted: Lanes,
-    barrier: Lanes,
-    least_gap: Lanes,
-) -> Lanes:
-    """Solve down to a duality gap. Gives the lanes that got there.
-
-    `it.z` and the multipliers' heads hold a guess; `barrier` says how far off it may be, in cost for each row.
-    """
-    row_gap, earlier_gap = _start(rows, count, it, barrier, wanted), spread(np.inf)
-    solved = careful = wanted & ~wanted
-    for iteration in range(_MOST_ITERATIONS):
-        duality_gap, primal, dual = _assemble(pattern, quadratic, rows, count, it), row_gap, spread(0.0)
-        for k in range(len(pattern.sign)):
-            if pattern.sign[k] > 0:
-                dual = larger(dual, abs(it.residual[k]))
-            else:
-                primal = larger(primal, abs(it.residual[k]))
-        tolerance = least_gap
-        for variable in quadratic.elastic:
-            # Beside a penalty that is really paid, the rest of the objective is beyond double precision.
-            tolerance += 1e-4 * quadratic.linear[variable] * larger(it.z[variable], 0.0)
-        solved |= (
-            (duality_gap < tolerance)
-            & (primal < 1e-9 + 0.01 * smaller(tolerance, 1e-4))
-            & (dual < 1e-6 + 10.0 * tolerance)
-        )
-        going = wanted & ~solved & (duality_gap < 1e30)
-        if not any_lane(going):
+    pattern, objective, rows = subproblem
+    row_residual = _start(rows, row_count, iterate, accuracy.barrier, wanted)
+    earlier_gap = spread(np.inf)
+    solved = no_lanes()
+    careful = no_lanes()
+    for iteration in range(_MAX_ITERATIONS):
+        duality_gap = assemble(pattern, objective, rows, row_count, iterate)
+        primal, dual = _largest_residuals(pattern, iterate, row_residual)
+        tolerance = _gap_tolerance(objective, iterate, accuracy.duality_gap)
+        solved |= (duality_gap < tolerance) & _is_feasible(primal, dual, tolerance)
+        unfinished = wanted & ~solved & (duality_gap < _DIVERGED_GAP)
+        if not any_lane(unfinished):
             break
-        # Mehrotra's steps can cycle. A lane whose gap grows late goes on with plainer, shorter ones.
-        careful |= (duality_gap > earlier_gap) & (primal < 1e-3) & (spread(iteration) > 8.0)
+        if iteration > _CYCLING_AFTER_ITERATIONS:
+            careful |= (duality_gap > earlier_gap) & (primal < _NEARLY_FEASIBLE)
         earlier_gap = duality_gap
-        factorise(pattern, it.newton, it.move)
+        factorise(pattern, iterate.newton_matrix, iterate.z_move)
 
-        for row in range(count):
-            it.multiplier_move.head[row] = -it.multiplier.head[row]
-            if rows.curved[row]:
-                it.multiplier_move.tail[row] = -it.multiplier.tail[row]
-        length = 1.0 / larger(_direction(pattern, rows, count, it), 1.0)
-        centring = larger((1.0 - length) * (1.0 - length) * (1.0 - length), where(careful, 0.1, 0.0))
-        target = larger(centring * duality_gap, 0.1 * tolerance) * (1 / count)
-        _aim(rows, count, it, target, where(careful, length * length, where(length > 0.1, 1.0, length)))
-        length = smaller(where(careful, 0.9, 0.99) / larger(_direction(pattern, rows, count, it), 0.5), 1.0)
-        _advance(rows, count, len(pattern.sign), it, length, going)
-        row_gap *= 1.0 - length
+        # The predictor shows how far the gap can fall, and that sets the corrector's target.
+        aim_at_solution(rows, row_count, iterate)
+        predictor_length = 1.0 / larger(solve_for_move(pattern, rows, row_count, iterate), 1.0)
+        centring, correction = _corrector_weights(predictor_length, careful)
+        target = larger(centring * duality_gap, _LEAST_TARGET * tolerance) * (1 / row_count)
+        aim_at_central_path(rows, row_count, iterate, target, correction)
+        length = _step_length(solve_for_move(pattern, rows, row_count, iterate), careful)
+
+        for k in range(len(pattern.sign)):
+            iterate.z[k] += where(unfinished, length * iterate.z_move[k], 0.0)
+        _advance_rows(rows, row_count, iterate, length, unfinished)
+        row_residual *= 1.0 - length
     return solved
+
+
+@step
+def _start(rows: Rows, row_count: int, iterate: Iterate, barrier: Lanes, wanted: Mask) -> Lanes:
+    """Put slacks and multipliers on the central path, `s ∘ y = barrier e`, as near to the guess as possible.
+
+    A slack that the guess makes too small is raised, and the difference is its row's residual. Returns the largest.
+    """
+    usual_margin = smaller(sqrt(barrier), 1.0) * _START_MARGIN
+    largest_residual = spread(0.0)
+    for row in range(row_count):
+        # A row that binds in the guess starts closer to its bound, and so keeps its multiplier.
+        margin = smaller(usual_margin, barrier / larger(iterate.multiplier.head[row], _TINY))
+        guessed_slack = head_change(rows, row, iterate.z) - rows.constant[row]
+        if rows.pattern.is_cone[row]:
+            tail = rows.tail_constant[row] + tail_change(rows, row, iterate.z)
+            slack = larger(guessed_slack, sqrt(squared(tail)) + 0.5 * margin)
+            ratio = barrier / cones.determinant(ConePoint(slack, tail))
+            multiplier = slack * ratio
+            iterate.slack.tail[row] = tail
+            iterate.multiplier.tail[row] = -tail * ratio
+        else:
+            slack = larger(guessed_slack, margin)
+            multiplier = barrier / slack
+        iterate.multiplier.head[row] = where(wanted, multiplier, iterate.multiplier.head[row])
+        iterate.slack.head[row] = slack
+        iterate.row_residual[row] = guessed_slack - slack
+        largest_residual = larger(largest_residual, slack - guessed_slack)
+    return largest_residual
+
+
+@step
+def _largest_residuals(pattern: Pattern, iterate: Iterate, row_residual: Lanes) -> tuple[Lanes, Lanes]:
+    """The primal residual, of the rows and the equalities, and the dual residual, of the variables."""
+    primal = row_residual
+    dual = spread(0.0)
+    for k in range(len(pattern.sign)):
+        if pattern.sign[k] > 0:
+            dual = larger(dual, abs(iterate.residual[k]))
+        else:
+            primal = larger(primal, abs(iterate.residual[k]))
+    return primal, dual
+
+
+@step
+def _gap_tolerance(objective: Objective, iterate: Iterate, wanted_gap: Lanes) -> Lanes:
+    tolerance = wanted_gap
+    for variable in objective.elastic:
+        tolerance += _GAP_PER_PENALTY_PAID * objective.linear[variable] * larger(iterate.z[variable], 0.0)
+    return tolerance
+
+
+@step
+def _is_feasible(primal: Lanes, dual: Lanes, gap_tolerance: Lanes) -> Mask:
+    primal_tolerance = _PRIMAL_FLOOR + _PRIMAL_PER_GAP * smaller(gap_tolerance, _LARGEST_GAP_FOR_PRIMAL)
+    dual_tolerance = _DUAL_FLOOR + _DUAL_PER_GAP * gap_tolerance
+    return (primal < primal_tolerance) & (dual < dual_tolerance)
+
+
+@step
+def _corrector_weights(predictor_length: Lanes, careful: Mask) -> tuple[Lanes, Lanes]:
+    """The share of the duality gap to aim at, `(1 - length)³`, and the weight of the predictor's second-order term."""
+    shortfall = 1.0 - predictor_length
+    centring = larger(shortfall * shortfall * shortfall, where(careful, _CAREFUL_CENTRING, 0.0))
+    usual_correction = where(predictor_length > _SHORT_PREDICTOR, 1.0, predictor_length)
+    return centring, where(careful, predictor_length * predictor_length, usual_correction)
+
+
+@step
+def _step_length(inverse_reach: Lanes, careful: Mask) -> Lanes:
+    """A full step, or one that stops just short of the boundary."""
+    share = where(careful, _CAREFUL_SHARE_OF_REACH, _SHARE_OF_REACH)
+    nonzero_inverse_reach = larger(inverse_reach, 0.5)  # any value below `share` gives a full step
+    return smaller(share / nonzero_inverse_reach, 1.0)
+
+
+@step
+def _advance_rows(rows: Rows, row_count: int, iterate: Iterate, length: Lanes, unfinished: Mask) -> None:
+    slack, multiplier = iterate.slack, iterate.multiplier
+    for row in range(row_count):
+        slack.head[row] += where(unfinished, length * iterate.slack_move.head[row], 0.0)
+        multiplier.head[row] += where(unfinished, length * iterate.multiplier_move.head[row], 0.0)
+        iterate.row_residual[row] *= 1.0 - length
+        if rows.pattern.is_cone[row]:
+            slack.tail[row] += where(unfinished, iterate.slack_move.tail[row] * length, 0j)
+            multiplier.tail[row] += where(unfinished, iterate.multiplier_move.tail[row] * length, 0j)

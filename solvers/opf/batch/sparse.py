@@ -1,4 +1,10 @@
-"""Sparse symmetric systems with one pattern in all lanes, factorised without pivoting."""
+"""Sparse symmetric systems of equations that have the same pattern in all lanes.
+
+The matrices are quasi-definite: positive definite in the variables, and negative definite in the multipliers of the
+equalities. Such a matrix can be factorised in any order without pivoting, so all lanes take the same steps.
+
+The casts to `np.uint64` keep indices unsigned, which spares numba the test for a negative index.
+"""
 
 from typing import NamedTuple
 
@@ -7,43 +13,54 @@ import numpy as np
 from solvers.simd.jit import step
 from solvers.simd.lanes import Row, larger
 
+# A pivot that rounding has wiped out keeps its sign, and gets the size of the rounding error.
+_RELATIVE_LEAST_PIVOT = 1e-15
+_ABSOLUTE_LEAST_PIVOT = 1e-13
+
 
 class Pattern(NamedTuple):
-    """Where the lower triangle's entries lie, fill included. Column k has its diagonal at slot `start[k]`."""
+    """Where the entries of the lower triangle lie, including those that the factorisation fills in.
+
+    A matrix is a row of *slots*, column by column. Column k has its diagonal in slot `start[k]`, and the entries below
+    it in the slots up to `start[k + 1]`.
+    """
 
     sign: np.ndarray  # [unknown]: of its pivot; 1 for a variable, -1 for the multiplier of an equality
-    start: np.ndarray
-    below: np.ndarray  # [slot]: its row
-    update: np.ndarray  # the slots that the factorisation changes, in order
+    start: np.ndarray  # [unknown + 1]
+    below: np.ndarray  # [slot]: its row of the matrix
+    update: np.ndarray  # the slot that each multiplication of `factorise` changes, in their order
 
 
 @step
 def factorise(pattern: Pattern, matrix: Row, work: Row) -> None:
-    """L D Lᵀ in place, with the inverse of D on the diagonal."""
-    for k in range(len(pattern.sign)):
-        work[k] = abs(matrix[pattern.start[k]])
-    place = 0
-    for k in range(len(pattern.sign)):
-        top, end = pattern.start[k], pattern.start[k + 1]
-        # A pivot that rounding has wiped out keeps its sign and the size of the rounding error.
-        inverse = pattern.sign[k] / larger(matrix[top] * pattern.sign[k], 1e-15 * work[k] + 1e-13)
-        matrix[top] = inverse
-        for i in range(top + 1, end):
-            scaled = matrix[i] * inverse
+    """Replace a `[slot]` matrix by its factors `L D Lᵀ`: L below the diagonal, 1 / D on it. `work` is `[unknown]`."""
+    unknowns = len(pattern.sign)
+    original_diagonal = work
+    for k in range(unknowns):
+        original_diagonal[k] = abs(matrix[pattern.start[k]])
+    updates = 0
+    for k in range(unknowns):
+        diagonal, end = pattern.start[k], pattern.start[k + 1]
+        least_pivot = _RELATIVE_LEAST_PIVOT * original_diagonal[k] + _ABSOLUTE_LEAST_PIVOT
+        inverse_pivot = pattern.sign[k] / larger(matrix[diagonal] * pattern.sign[k], least_pivot)
+        matrix[diagonal] = inverse_pivot
+        for i in range(diagonal + 1, end):
+            factor = matrix[i] * inverse_pivot
             for j in range(i, end):
-                matrix[pattern.update[np.uint64(place)]] -= scaled * matrix[j]
-                place += 1
-            matrix[i] = scaled
+                matrix[pattern.update[np.uint64(updates)]] -= factor * matrix[j]
+                updates += 1
+            matrix[i] = factor
 
 
 @step
 def substitute(pattern: Pattern, factors: Row, vector: Row) -> None:
-    """Solve in place."""
-    for k in range(len(pattern.sign)):
+    """Replace an `[unknown]` vector b by the solution x of `L D Lᵀ x = b`."""
+    unknowns = len(pattern.sign)
+    for k in range(unknowns):
         value = vector[k]
         for slot in range(np.uint64(pattern.start[k] + 1), np.uint64(pattern.start[k + 1])):
             vector[pattern.below[slot]] -= factors[slot] * value
-    for k in range(len(pattern.sign) - 1, -1, -1):
+    for k in range(unknowns - 1, -1, -1):
         value = vector[k] * factors[pattern.start[k]]
         for slot in range(pattern.start[k + 1] - 1, pattern.start[k], -1):
             value -= factors[slot] * vector[pattern.below[np.uint64(slot)]]

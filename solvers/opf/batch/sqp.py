@@ -1,268 +1,267 @@
-"""The constrained solve of the batch engine: sequential convex programming in the space of the controls, in lanes.
+"""The kernel of the constrained solve: sequential quadratic programming (SQP) in the space of the set-points.
 
-All limits of an interval share an elastic variable whose penalty outweighs any cost, so the violation is minimised
-first; a problem is infeasible when what remains is positive.
+Voltages are not variables. They follow from the set-points by a power flow, so every iterate is a true state of the
+network. All limits of an interval share an elastic variable, whose penalty outweighs any cost. The violation is
+therefore made least first, and a problem is infeasible when some remains. See "Binding limits" in docs/batch-engine.md.
 """
 
 from typing import NamedTuple
 
 import numpy as np
 
-from solvers.common.status import Status
-from solvers.opf.batch.factors import Factors, LimitRows
-from solvers.opf.batch.flow import converge, restart
+from solvers.opf.batch.factors import SectionArrays
 from solvers.opf.batch.linearise import (
-    Controls,
-    Point,
+    ActiveLimit,
+    half_hessian_product,
     linearise_import,
     linearise_limit,
-    step_curvature,
     write_objective,
 )
-from solvers.opf.batch.socp import Iterate, Quadratic, Rows, solve_socp
-from solvers.opf.batch.sparse import Pattern
-from solvers.opf.batch.working_set import WorkingSet, find_violations, keep_binding
-from solvers.opf.batch.workspace import Places, RowPattern, iterate_in, point_in, rows_in
-from solvers.opf.problem.limits import LIMIT_TOLERANCE
-from solvers.simd.jit import kernel, step
-from solvers.simd.lanes import WIDTH, Lanes, Row, after, any_lane, complexes, larger, reals, smaller, spread, where
+from solvers.opf.batch.operating_point import Controls, OperatingPoint, move_to, run_power_flows, start_at
+from solvers.opf.batch.socp import Subproblem, solve_socp
+from solvers.opf.batch.socp_newton import Iterate
+from solvers.opf.batch.step_control import damping_after_step, damping_once_settled, first_accuracy, next_accuracy
+from solvers.opf.batch.subproblem import PENALTY, Template, write_template
+from solvers.opf.batch.verdict import (
+    OPTIMAL,
+    STATUS,
+    UNCONVERGED,
+    Outcome,
+    Prediction,
+    has_settled,
+    is_infeasible,
+    judge,
+    no_prediction,
+)
+from solvers.opf.batch.working_set import LimitsToKeep, WorkingSet, check_limits, keep_binding
+from solvers.opf.batch.workspace import Workspace, carve_iterate, carve_point, carve_subproblem, subproblem_numbers
+from solvers.simd.jit import kernel, outer_step, step
+from solvers.simd.lanes import (
+    WIDTH,
+    Lanes,
+    Mask,
+    Row,
+    all_lanes,
+    any_lane,
+    complexes,
+    larger,
+    no_lanes,
+    only_lane,
+    reals,
+    spread,
+    where,
+)
 
-PENALTY = 1e5  # for each unit of excess, where the controls' whole range is worth about 1
-_SETTLED = 1e-6  # a step that changes an interval's cost by less than this beyond first order is the last
-_EXACT = 1e-8  # the duality gap for each interval in the last steps
-_SURELY_BROKEN = 2e-6  # between the tolerance and this, the verdict is left to Ipopt
-_MOST_STEPS = 40
-_OPTIMAL, _INFEASIBLE, _UNCONVERGED = Status.OPTIMAL.value, Status.INFEASIBLE.value, Status.UNCONVERGED.value
-
-# These set only the speed. A subproblem's first barrier is _COLD, or _WARM times the doubt about its guess; its duality
-# gap is _ROUGH times that doubt; and the doubt about an earlier problem's solution is _BORROWED.
-_COLD, _WARM, _ROUGH, _BORROWED = 0.03, 0.3, 0.003, 3e-3
-
-
-class Template(NamedTuple):
-    """The part of the program that does not depend on the network: numbers for all lanes, and patches for each."""
-
-    place: np.ndarray  # in the scratch
-    value: np.ndarray
-    patch_place: np.ndarray
-    elastic: np.ndarray  # [interval]: its variable
-    elastic_rows: np.ndarray  # that keep those from going negative
+_MAX_STEPS = 40
+_TINY = 1e-300  # keeps a divisor from being zero
 
 
 class Blocks(NamedTuple):
-    """The data of the problems, `[block, item, lane]`."""
+    """The data of the problems. Each array is `[block, item, lane]`, and its comment gives the items."""
 
-    injection: np.ndarray  # [interval, node], complex
-    scale: np.ndarray  # [interval, control]
-    price: np.ndarray  # [interval], then the largest price
-    patch: np.ndarray
+    injection: np.ndarray  # [interval, node], complex: the fixed power fed in, in MVA
+    scale: np.ndarray  # [interval, control]: MW or Mvar at a set-point of 1
+    price: np.ndarray  # [interval]: the weight of 1 MW of import in the objective; then the largest price
+    patch: np.ndarray  # the problem's own numbers in the subproblem, in the order of `Template.patch_place`
     max_import_mw: float
-    like_earlier: int  # each problem starts from the solution this many before it, at least a block; 0 for none
+    like_earlier: int  # each problem starts from the solution this many before it, at least `WIDTH`; 0 for none
 
 
 class Findings(NamedTuple):
-    """`[block, item, lane]`."""
+    """What the kernel fills in. Each array is `[block, item, lane]`, and must be zero on entry."""
 
-    z: np.ndarray  # [unknown]
+    z: np.ndarray  # [unknown]: the solution of the last subproblem, which holds the set-points
     import_mw: np.ndarray  # [interval]
-    verdict: np.ndarray  # the status, then the limit that is broken most, its interval, and its excess
+    verdict: np.ndarray  # the items that `solvers.opf.batch.verdict` names
 
 
-@step
-def _begin(
-    factors: Factors, controls: Controls, blocks: Blocks, block: int, findings: Findings, point: Point, it: Iterate
-) -> Lanes:
-    """Go to the first set-point. Gives the lanes that start from an earlier solution."""
-    nodes, (intervals, count) = len(factors.inverse_pivot), controls.variable.shape
-    for index in range(WIDTH if blocks.like_earlier else 0):
-        earlier = block * WIDTH + index - blocks.like_earlier
-        if earlier >= 0 and findings.verdict[earlier // WIDTH, 0, earlier % WIDTH] == _OPTIMAL:
-            findings.verdict[block, 0, index] = 1.0
-            for unknown in range(findings.z.shape[1]):
-                findings.z[block, unknown, index] = findings.z[earlier // WIDTH, unknown, earlier % WIDTH]
-    for unknown in range(findings.z.shape[1]):
-        it.z[unknown] = reals(findings.z[block], 0)[unknown]
-    for interval in range(intervals):
-        restart(
-            factors, after(point.voltage, interval * nodes), after(point.adjoint, interval * nodes), spread(0.0) > 1.0
-        )
-        for control in range(count):
-            item = interval * count + control
-            point.x[item], point.stride[item] = it.z[controls.variable[interval, control]], 0.0
-            # If even the start has no power flow, the retreat is towards full reactive support.
-            point.anchor[item] = controls.retreat[control]
-    return reals(findings.verdict[block], 0)[0] > 0.5
+class Model(NamedTuple):
+    """What all problems of a call share."""
+
+    section: SectionArrays
+    controls: Controls
+    template: Template
 
 
-@step
-def _flows(factors: Factors, controls: Controls, injection: Row, point: Point, wanted: Lanes) -> tuple[Lanes, Lanes]:
-    """Every interval's power flow, retreating where there is none. Gives the lanes that have one, and that stayed."""
-    nodes, (intervals, count) = len(factors.inverse_pivot), controls.variable.shape
-    valid = stayed = wanted
-    for retreats in range(5):
-        for item in range(intervals * count if retreats else 0):
-            point.x[item] = where(wanted & ~valid, 0.5 * (point.x[item] + point.anchor[item]), point.x[item])
-        valid = wanted
-        for interval in range(intervals):
-            power = after(point.power, interval * nodes)
-            voltage, adjoint = after(point.voltage, interval * nodes), after(point.adjoint, interval * nodes)
-            for node in range(nodes):
-                power[node] = injection[interval * nodes + node]
-            for control in range(count):
-                item = interval * count + control
-                power[controls.node[control]] += point.x[item] * point.scale[item] * controls.turn[control]
-            point.import_mw[interval], settled = converge(factors, power, voltage, adjoint, point.work, valid)
-            restart(factors, voltage, adjoint, settled)
-            valid &= settled
-        stayed &= valid
-        if not any_lane(wanted & ~valid):
-            break
-    return valid, stayed
+class _Block(NamedTuple):
+    """One block's rows of `Blocks` and of `Findings`, and its operating point."""
 
-
-@step
-def _fill(template: Template, patch: Row, room: Row) -> None:
-    for item in range(len(template.place)):
-        room[template.place[item]] = template.value[item]
-    for item in range(len(template.patch_place)):
-        room[template.patch_place[item]] = patch[item]
-
-
-@step
-def _guess(template: Template, unknowns: int, count: int, it: Iterate, warm: Lanes) -> None:
-    """Keep the last solution as the subproblem's guess in the warm lanes."""
-    for unknown in range(unknowns):
-        it.z[unknown] = where(warm, it.z[unknown], 0.0)
-    for row in range(count):
-        it.multiplier.head[row] = where(warm, it.multiplier.head[row], 0.0)
-    for row in template.elastic_rows:
-        it.multiplier.head[row] = PENALTY
-
-
-@step
-def _move(
-    controls: Controls, rows: Rows, quadratic: Quadratic, point: Point, it: Iterate, going: Lanes
-) -> tuple[Lanes, Lanes]:
-    """Go to the subproblem's solution. Gives the step's curvature, and the share of the last step that it repeats."""
-    intervals, count = controls.variable.shape
-    for interval in range(intervals):
-        point.expected_import_mw[interval] = point.import_mw[interval]
-        for control in range(count):
-            item, target = interval * count + control, it.z[controls.variable[interval, control]]
-            it.move[item] = where(going & (abs(target) < 2.0), target - point.x[item], 0.0)
-            point.expected_import_mw[interval] += point.import_slope[item] * it.move[item]
-            point.anchor[item] = point.x[item]
-            point.x[item] += it.move[item]
-    earlier = step_curvature(controls, rows, quadratic, point.stride, point.stride)
-    repeated = step_curvature(controls, rows, quadratic, it.move, point.stride) / (earlier + 1e-300)
-    for item in range(intervals * count):
-        point.stride[item] = it.move[item]
-    return step_curvature(controls, rows, quadratic, it.move, it.move), repeated
+    injection_mva: Row
+    patch: Row
+    max_import_mw: float
+    z: Row
+    import_mw: Row
+    verdict: Row
+    borrowed: Mask  # the lanes that start from an earlier problem's solution
+    point: OperatingPoint
 
 
 @kernel
 def solve_blocks(
-    factors: Factors,
-    limits: LimitRows,
-    controls: Controls,
-    pattern: Pattern,
-    template: Template,
-    blocks: Blocks,
-    stop_when_infeasible: bool,
-    findings: Findings,
-    row_pattern: RowPattern,
-    working: WorkingSet,
-    at: Places,
-    room: np.ndarray,
+    model: Model, blocks: Blocks, findings: Findings, workspace: Workspace, stop_when_infeasible: bool
 ) -> int:
-    """Solve block after block, and give the number done. `findings` must be zero; the last four are scratch."""
-    nodes, (intervals, _), unknowns = len(factors.inverse_pivot), controls.variable.shape, len(pattern.sign)
-    quadratic = Quadratic(reals(room, at.matrix), reals(room, at.linear), template.elastic)
-    rows, it = rows_in(room, at, row_pattern), iterate_in(room, at)
-    for item in range(at.z):
-        reals(room, 0)[item] = 0.0
-    count = working.first_row
-    for block in range(len(blocks.injection)):
-        point = point_in(room, at, reals(blocks.scale[block], 0), reals(blocks.price[block], 0))
-        verdict, solution = reals(findings.verdict[block], 0), reals(findings.z[block], 0)
-        warm = _begin(factors, controls, blocks, block, findings, point, it)
-        count = keep_binding(working, count, it.multiplier.head, warm)
-        verdict[0], going, trusted = _UNCONVERGED, warm | ~warm, warm & ~warm
-        expected, earlier, surprise, gap, damping = spread(0.0), spread(0.0), spread(0.0), spread(0.0), spread(1.0)
+    """Solve OPFs under all network limits, block after block, and fill in `findings`.
 
-        for steps in range(_MOST_STEPS):
-            going, stayed = _flows(factors, controls, complexes(blocks.injection[block], 0), point, going)
-            violation, count = find_violations(
-                limits,
-                point.voltage,
-                nodes,
-                point.import_mw,
-                intervals,
-                blocks.max_import_mw,
-                working,
-                count,
-                going,
-                after(verdict, 1),
-            )
-            import_mw = reals(findings.import_mw[block], 0)
-            for interval in range(intervals):
-                import_mw[interval] = where(going, point.import_mw[interval], import_mw[interval])
-                if steps:
-                    surprise += abs(point.price[interval] * (import_mw[interval] - point.expected_import_mw[interval]))
-            trusted &= stayed
-            settled = trusted & (surprise < _SETTLED * intervals) & (gap < _SETTLED * intervals)
-            optimal = settled & (violation < LIMIT_TOLERANCE)
-            # Stuck: the model could not remove the violation from close by, and the network bears it out.
-            stuck = trusted & (violation > LIMIT_TOLERANCE) & (earlier < 1.5 * expected)
-            stuck &= (abs(violation - expected) < 0.02 * expected) & (surprise + gap < 0.02 * PENALTY * expected)
-            verdict[0] = where(optimal, _OPTIMAL, where(stuck & (violation > _SURELY_BROKEN), _INFEASIBLE, verdict[0]))
-            going &= ~(optimal | stuck)
-            if not any_lane(going):
-                break
+    Each block holds eight problems, one in each vector lane. A problem is one interval, or whole days.
 
-            # Once the cost has settled, a stiffer model spends its step on the last of the violation.
-            damping = where(settled & (damping < 100.0), 8.0 * damping, damping)
-            _fill(template, reals(blocks.patch[block], 0), reals(room, 0))
-            linearise_import(controls, nodes, point, rows, it.multiplier.head)
-            for row in range(working.first_row, count):
-                linearise_limit(
-                    factors,
-                    limits,
-                    controls,
-                    point,
-                    rows,
-                    row,
-                    working.interval[row],
-                    working.limit[row],
-                    it.multiplier.head[row],
-                )
-            write_objective(controls, nodes, rows, point, quadratic, damping)
-            # While steps are long, subproblems are solved roughly, and each one's solution starts the next.
-            doubt = (
-                surprise + abs(violation - expected) if steps else where(warm, _BORROWED * intervals, 1.0 * intervals)
-            )
-            broken = (expected > LIMIT_TOLERANCE) | (~trusted & (spread(steps) > 0.5))
-            warm = (trusted if steps else warm) & ~broken & (doubt * _WARM < _COLD * intervals)
-            _guess(template, unknowns, count, it, warm | ~going)
-            cold = where(
-                broken, 0.01 * PENALTY, larger(smaller(violation, 1.0 - steps) * (0.1 * PENALTY / intervals), _COLD)
-            )
-            barrier = where(warm, larger(doubt * (_WARM / intervals), gap * (1 / count)), cold)
-            gap = smaller(doubt, 0.3 * intervals) * _ROUGH
-            gap = where(gap > 3.0 * _SETTLED * intervals, gap, _EXACT * intervals)
-            trusted = solve_socp(pattern, quadratic, rows, count, it, going, barrier, gap)
-
-            earlier, expected = violation, spread(0.0)
-            for variable in template.elastic:
-                expected += larger(it.z[variable], 0.0)
-            for row in range(count):
-                it.multiplier.head[row] = where(trusted | ~going, it.multiplier.head[row], 0.0)
-            for unknown in range(unknowns):
-                solution[unknown] = where(going, it.z[unknown], solution[unknown])
-            surprise, repeated = _move(controls, rows, quadratic, point, it, going)
-            if steps > 1:
-                # A step that undoes much of the last shows that the model is too flat; one that repeats it, too stiff.
-                damping *= where(abs(repeated) > 0.35, smaller(larger(1.0 - repeated, 0.5), 2.0), 1.0)
-        if stop_when_infeasible and any_lane(abs(verdict[0] - _INFEASIBLE) < 0.5):
-            return block + 1
+    Returns the number of blocks solved. With `stop_when_infeasible`, the first block that holds an infeasible problem
+    is the last.
+    """
+    nodes = len(model.section.factors.inverse_pivot)
+    subproblem = carve_subproblem(workspace, model.template.elastic)
+    iterate = carve_iterate(workspace)
+    for number in range(len(blocks.injection)):
+        block = _Block(
+            injection_mva=complexes(blocks.injection[number]),
+            patch=reals(blocks.patch[number]),
+            max_import_mw=blocks.max_import_mw,
+            z=reals(findings.z[number]),
+            import_mw=reals(findings.import_mw[number]),
+            verdict=reals(findings.verdict[number]),
+            borrowed=_borrow_solutions(findings, number, blocks.like_earlier),
+            point=carve_point(workspace, nodes, blocks.scale[number], blocks.price[number]),
+        )
+        _solve_block(model, block, workspace, subproblem, iterate)
+        if stop_when_infeasible and any_lane(is_infeasible(block.verdict)):
+            return number + 1
     return len(blocks.injection)
+
+
+@outer_step
+def _solve_block(model: Model, block: _Block, workspace: Workspace, subproblem: Subproblem, iterate: Iterate) -> None:
+    """Step until every lane has a verdict. A lane that has one keeps its set-points while the others go on.
+
+    A lane stays unconverged if it finds no power flow, runs out of steps, or ends at a violation too small to be sure.
+    """
+    section, controls, template = model
+    point, working = block.point, workspace.working
+    intervals, unknowns = len(controls.variable), len(subproblem.pattern.sign)
+    limits = LimitsToKeep(section.limits, block.max_import_mw, intervals)
+
+    _copy(block.z, iterate.z, unknowns, all_lanes())
+    start_at(section.factors, controls, point, iterate.z)
+    keep_binding(working, iterate.multiplier.head, block.borrowed)
+    block.verdict[STATUS] = UNCONVERGED
+    unfinished = all_lanes()
+    prediction = no_prediction()
+    damping = spread(1.0)
+
+    for steps_taken in range(_MAX_STEPS):
+        # 1. Find the true state of the network at the set-points.
+        unfinished, took_full_step = run_power_flows(section.factors, controls, point, block.injection_mva, unfinished)
+        violation = check_limits(limits, point, working, unfinished, block.verdict)
+        _copy(point.import_mw, block.import_mw, intervals, unfinished)
+
+        # 2. Compare it with what the last subproblem predicted, and stop where that gives a verdict.
+        nonlinear_cost = _nonlinear_cost(prediction, block, intervals) if steps_taken > 0 else spread(0.0)
+        outcome = Outcome(prediction.solved & took_full_step, violation, nonlinear_cost)
+        settled = has_settled(prediction, outcome, intervals)
+        unfinished &= ~judge(prediction, outcome, settled, block.verdict)
+        if not any_lane(unfinished):
+            break
+
+        # 3. Write the convex subproblem around the set-points.
+        damping = damping_once_settled(damping, settled)
+        write_template(template, block.patch, subproblem_numbers(workspace))
+        _linearise_rows(model, point, working, subproblem, iterate.multiplier.head)
+        write_objective(controls, point, subproblem.objective, subproblem.rows.pattern.pair_slot, damping)
+
+        # 4. Solve it.
+        row_count = working.row_count[0]
+        if steps_taken == 0:
+            accuracy, warm = first_accuracy(violation, block.borrowed, intervals), block.borrowed
+        else:
+            accuracy, warm = next_accuracy(prediction, outcome, intervals, row_count)
+        _set_guess(template, iterate, unknowns, row_count, warm | ~unfinished)
+        solved = solve_socp(subproblem, row_count, iterate, accuracy, unfinished)
+        _zero_unless(iterate.multiplier.head, row_count, solved | ~unfinished)  # failed ones would spoil the prices
+
+        # 5. Step to its solution.
+        _copy(iterate.z, block.z, unknowns, unfinished)
+        move_to(controls, point, iterate.z, unfinished)
+        second_order_cost, repeated_share = _measure_step(controls, point, subproblem)
+        prediction = Prediction(
+            solved=solved,
+            duality_gap=accuracy.duality_gap,
+            violation_before=violation,
+            violation=_predicted_violation(template.elastic, iterate.z),
+            second_order_cost=second_order_cost,
+        )
+        if steps_taken >= 2:  # the first step comes from afar, and says little about the Hessian
+            damping = damping_after_step(damping, repeated_share)
+
+
+@step
+def _borrow_solutions(findings: Findings, block: int, like_earlier: int) -> Mask:
+    """Start each problem from the optimum of the one `like_earlier` before it. Returns the lanes that have one."""
+    borrowed = no_lanes()
+    if like_earlier == 0:
+        return borrowed
+    for index in range(WIDTH):
+        earlier_block, earlier_index = divmod(block * WIDTH + index - like_earlier, WIDTH)
+        if earlier_block >= 0 and findings.verdict[earlier_block, STATUS, earlier_index] == OPTIMAL:
+            borrowed |= only_lane(index)
+            for unknown in range(findings.z.shape[1]):
+                findings.z[block, unknown, index] = findings.z[earlier_block, unknown, earlier_index]
+    return borrowed
+
+
+@step
+def _copy(source: Row, target: Row, items: int, lanes: Mask) -> None:
+    for item in range(items):
+        target[item] = where(lanes, source[item], target[item])
+
+
+@step
+def _zero_unless(row: Row, items: int, keep: Mask) -> None:
+    for item in range(items):
+        row[item] = where(keep, row[item], 0.0)
+
+
+@step
+def _nonlinear_cost(prediction: Prediction, block: _Block, intervals: int) -> Lanes:
+    """The last step's cost beyond first order: `½ stepᵀ H step + Σ |price (import - predicted import)|`."""
+    cost = prediction.second_order_cost
+    for interval in range(intervals):
+        error_mw = block.import_mw[interval] - block.point.predicted_import_mw[interval]
+        cost += abs(block.point.price[interval] * error_mw)
+    return cost
+
+
+@outer_step
+def _linearise_rows(
+    model: Model, point: OperatingPoint, working: WorkingSet, subproblem: Subproblem, multiplier: Row
+) -> None:
+    """Write the rows that depend on the network: those with an import, and one for each limit of the working set."""
+    linearise_import(model.controls, point, subproblem.rows, multiplier)
+    for row in range(working.first_row, working.row_count[0]):
+        active = ActiveLimit(row, working.interval[row], working.limit[row], multiplier[row])
+        linearise_limit(model.section, model.controls, point, subproblem.rows, active)
+
+
+@step
+def _set_guess(template: Template, iterate: Iterate, unknowns: int, row_count: int, keep: Mask) -> None:
+    """Keep the last solution as the subproblem's guess in some lanes, and start from zero in the others."""
+    _zero_unless(iterate.z, unknowns, keep)
+    _zero_unless(iterate.multiplier.head, row_count, keep)
+    # An elastic variable is most likely zero. The multiplier of its lower bound then carries the whole penalty.
+    for row in template.elastic_rows:
+        iterate.multiplier.head[row] = PENALTY
+
+
+@step
+def _predicted_violation(elastic: np.ndarray, z: Row) -> Lanes:
+    violation = spread(0.0)
+    for variable in elastic:
+        violation += larger(z[variable], 0.0)
+    return violation
+
+
+@outer_step
+def _measure_step(controls: Controls, point: OperatingPoint, subproblem: Subproblem) -> tuple[Lanes, Lanes]:
+    """The last step's second-order cost, and the share of the step before that it repeats, as measured by H."""
+    objective, pair_slot = subproblem.objective, subproblem.rows.pattern.pair_slot
+    cost = half_hessian_product(controls, objective, pair_slot, point.step, point.step)
+    previous_cost = half_hessian_product(controls, objective, pair_slot, point.previous_step, point.previous_step)
+    overlap = half_hessian_product(controls, objective, pair_slot, point.step, point.previous_step)
+    return cost, overlap / (previous_cost + _TINY)

@@ -1,4 +1,7 @@
-"""A case and placements in, imports out, for the unconstrained solve of the batch engine."""
+"""The unconstrained solve: the OPF within the converters' ratings, with the network's limits only checked.
+
+This file arranges a case and its placements for `solvers.opf.batch.unconstrained_kernel`, and unpacks the results.
+"""
 
 from collections.abc import Sequence
 from itertools import chain
@@ -7,70 +10,99 @@ from typing import NamedTuple
 import numpy as np
 
 from solvers.opf.batch.factors import factorised
-from solvers.opf.batch.free import Answers, Demand, Sites, room_needed, solve_free
+from solvers.opf.batch.unconstrained_kernel import Demand, Optima, Settings, Sites, scratch_for, solve_unconstrained
 from solvers.opf.problem.case import Case, Placement
 from solvers.opf.problem.problems import reactive_room_mvar
-from solvers.simd.lanes import WIDTH, scratch, to_lanes
+from solvers.simd.lanes import WIDTH, to_lanes
 
-# The iteration stops at this change of any voltage; the import is then exact to about the square of it.
-_TOLERANCE_PU, _TRACE_TOLERANCE_PU = 1e-5, 1e-8
+# The iteration stops at this change of any voltage. The error of the import is about its square.
+_TOLERANCE_PU = 1e-5
+_SET_POINT_TOLERANCE_PU = 1e-8  # set-points are only as exact as the voltages
 
 
 class UnconstrainedOptima(NamedTuple):
     """The optima with the network's limits left out."""
 
     import_mw: np.ndarray  # [placement, year, interval]
-    excess: np.ndarray  # of the tightest limit; NaN where the problem is left to the constrained solve
-    q_share: np.ndarray  # [year, interval, node]: the share of the reactive room that is used; empty unless traced
+    excess: np.ndarray  # the same shape: of the tightest limit; NaN where the problem was not solved
+    q_share: np.ndarray  # [year, interval, node]: the share of the reactive headroom that is used; empty unless traced
 
 
 class UnconstrainedSolver:
-    """Some intervals of a case, laid out in lanes once for all placements. `schedule` is `[year, interval]`."""
+    """Some intervals of a case, arranged in lanes once for all placements.
+
+    `schedule` is `[year, interval of the case]`: the discharge of every battery, as a share of its rating.
+    """
 
     def __init__(self, case: Case, schedule: np.ndarray, intervals: np.ndarray) -> None:
-        self._section, self._intervals, plants = case.section, len(intervals), case.plants
-        other = case.other_mva[intervals].astype(complex)
-        np.add.at(other.T, plants.node, case.plant_mw[intervals].T)
+        plants = case.plants
+        self._section = case.section
+        self._intervals = len(intervals)
         self._plant_nodes = np.unique(plants.node[plants.reactive])
-        room = reactive_room_mvar(plants.rating_mva, case.plant_mw[intervals]) * plants.reactive
+
+        plant_mw = case.plant_mw[intervals]
+        other_mva = case.other_mva[intervals].astype(complex)
+        np.add.at(other_mva.T, plants.node, plant_mw.T)
+        headroom_mvar = reactive_room_mvar(plants.rating_mva, plant_mw) * plants.reactive
+        is_at_site = plants.node[:, None] == self._plant_nodes
         self._demand = Demand(
-            load=to_lanes(case.load_mva[intervals].astype(complex)),
-            other=to_lanes(other),
+            load_mva=to_lanes(case.load_mva[intervals].astype(complex)),
+            other_mva=to_lanes(other_mva),
             load_factor=np.array(case.load_factor, dtype=float),
             schedule=to_lanes(schedule.T[intervals]),
-            plant_room=to_lanes(room @ (plants.node[:, None] == self._plant_nodes)),
+            plant_headroom_mvar=to_lanes(headroom_mvar @ is_at_site),
         )
 
     def solve(self, placements: Sequence[Placement], first_year: int = 0, traced: bool = False) -> UnconstrainedOptima:
-        """Each placement from a year on; only a single one can be traced. A section that holds voltages is not tried."""
-        section, network, demand = self._section, factorised(self._section), self._demand
-        years, blocks = len(demand.load_factor), len(demand.load)
-        sites, shape = self._sites(placements), (len(placements), years, blocks, WIDTH)
-        shares = np.zeros((int(traced), years, blocks, len(sites.node), WIDTH))
-        answers = Answers(np.empty(shape), np.empty(shape), shares)
-        is_tried = network.usable and not len(section.held_nodes)
-        skipped = slice(first_year if is_tried else None)  # the kernel fills the rest, without the interpreter lock
-        answers.import_mw[:, skipped] = answers.excess[:, skipped] = np.nan
-        if is_tried:
-            controls = len(self._plant_nodes) + sites.unit_mw.shape[1]
-            room = (
-                scratch(room_needed(len(section.nodes), controls)),
-                np.zeros(controls, np.int64),
-                np.zeros((controls, controls)),
-            )
-            tolerance_pu = _TRACE_TOLERANCE_PU if traced else _TOLERANCE_PU
-            solve_free(network.factors, network.limits, demand, sites, first_year, tolerance_pu, answers, *room)
-        q_share = np.zeros((years * traced, blocks * WIDTH, len(section.nodes)))
-        q_share[..., sites.node] = shares.swapaxes(3, 4).reshape(years * traced, blocks * WIDTH, len(sites.node))
-        import_mw, excess = (each.reshape(len(placements), years, -1)[..., : self._intervals] for each in answers[:2])
-        return UnconstrainedOptima(import_mw, excess, q_share[:, : self._intervals])
+        """Solve each placement from a year on. With `traced`, the set-points of a single placement are returned too.
+
+        Earlier years are NaN. So is everything if a generator holds a voltage or the section's factors are unusable.
+        """
+        if traced and len(placements) != 1:
+            raise ValueError("only a single placement can be traced")
+        section = self._section
+        network = factorised(section)
+        sites = self._sites(placements)
+        years, blocks = len(self._demand.load_factor), len(self._demand.load_mva)
+        shape = (len(placements), years, blocks, WIDTH)
+        q_share = np.zeros((1 if traced else 0, years, blocks, len(sites.node), WIDTH))
+        optima = Optima(np.empty(shape), np.empty(shape), q_share)
+
+        # Only the skipped years are filled here. The kernel fills the rest, without holding the interpreter lock.
+        can_solve = network.usable and not len(section.held_nodes)
+        skipped_years = first_year if can_solve else years
+        optima.import_mw[:, :skipped_years] = np.nan
+        optima.excess[:, :skipped_years] = np.nan
+        if can_solve:
+            settings = Settings(int(first_year), _SET_POINT_TOLERANCE_PU if traced else _TOLERANCE_PU)
+            most_controls = len(self._plant_nodes) + sites.battery_mw.shape[1]
+            space = scratch_for(len(section.nodes), most_controls)
+            solve_unconstrained(network.arrays, self._demand, sites, settings, optima, space)
+        return self._by_interval(optima, sites.node)
 
     def _sites(self, placements: Sequence[Placement]) -> Sites:
-        site_of = {node: site for site, node in enumerate(self._plant_nodes.tolist())}
-        counts, units = np.array(list(map(len, placements))), list(chain.from_iterable(placements))
-        is_unit = np.arange(counts.max()) < counts[:, None]
-        unit_site, unit_mw = np.zeros(is_unit.shape, dtype=np.int64), np.zeros(is_unit.shape)
-        unit_site[is_unit] = [site_of.setdefault(node, len(site_of)) for node, _ in units]
-        unit_mw[is_unit] = [mw for _, mw in units]
-        nodes = np.array(list(site_of), dtype=np.uint32)
-        return Sites(nodes, factorised(self._section).loss_curvature(nodes).real.copy(), unit_site, unit_mw)
+        """Number the nodes that have a plant, or a battery in any of the placements."""
+        site_of_node = {node: site for site, node in enumerate(self._plant_nodes.tolist())}
+        batteries = list(chain.from_iterable(placements))
+        counts = np.array(list(map(len, placements)))
+        is_battery = np.arange(counts.max()) < counts[:, None]
+        battery_site = np.zeros(is_battery.shape, dtype=np.uint32)
+        battery_site[is_battery] = [site_of_node.setdefault(node, len(site_of_node)) for node, _ in batteries]
+        battery_mw = np.zeros(is_battery.shape)
+        battery_mw[is_battery] = [rating_mw for _, rating_mw in batteries]
+        nodes = np.array(list(site_of_node), dtype=np.uint32)
+        hessian = factorised(self._section).loss_hessian(nodes).real.copy()
+        return Sites(nodes, hessian, battery_site, battery_mw)
+
+    def _by_interval(self, optima: Optima, site_nodes: np.ndarray) -> UnconstrainedOptima:
+        """Join the axes of blocks and lanes into one of intervals."""
+        placements, years, blocks, _ = optima.import_mw.shape
+        lanes, intervals = blocks * WIDTH, self._intervals
+        traced_years = years if len(optima.q_share) else 0
+        q_share = np.zeros((traced_years, lanes, len(self._section.nodes)))
+        q_share[..., site_nodes] = optima.q_share.swapaxes(3, 4).reshape(traced_years, lanes, len(site_nodes))
+        return UnconstrainedOptima(
+            import_mw=optima.import_mw.reshape(placements, years, lanes)[..., :intervals],
+            excess=optima.excess.reshape(placements, years, lanes)[..., :intervals],
+            q_share=q_share[:, :intervals],
+        )

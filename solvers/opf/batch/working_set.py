@@ -1,95 +1,156 @@
-"""Which network limits are rows of the SQP's subproblem: those that some lane has broken or come near."""
+"""Which network limits are rows of the SQP's subproblem: those that some lane has violated or come near.
+
+All limits are checked after every step, so a limit that is not a row can delay a verdict, and cannot falsify it.
+"""
 
 from typing import NamedTuple
 
 import numpy as np
 
-from solvers.opf.batch.factors import LimitRows
-from solvers.opf.batch.flow import limit_excess
+from solvers.opf.batch.limit_rows import LimitRows, limit_excess
+from solvers.opf.batch.operating_point import OperatingPoint, flow_in
+from solvers.opf.batch.verdict import WORST_EXCESS, WORST_INTERVAL, WORST_LIMIT
 from solvers.opf.problem.limits import IMPORT_LIMIT
-from solvers.simd.jit import step
-from solvers.simd.lanes import WIDTH, Lanes, Row, after, any_lane, lane, larger, spread, where
+from solvers.simd.jit import outer_step, step
+from solvers.simd.lanes import WIDTH, Lanes, Mask, Row, any_lane, lane, larger, spread, where
 
-_NEARLY_BINDING, _FAR_BEYOND = 2e-3, 0.15
+_NEARLY_BINDING = 2e-3  # a limit becomes a row when its excess is above minus this
+_FAR_BEYOND = 0.15  # a limit with more excess than this becomes a row in every interval
+_BINDING_MULTIPLIER = 1e-6
+_NO_LIMIT = -1.0
 
 
 class WorkingSet(NamedTuple):
-    """The interval and the limit of each row from `first_row` on."""
+    """The limits in the subproblem's rows from `first_row` on. All lanes of a block share them."""
 
-    first_row: int
-    interval: np.ndarray
-    limit: np.ndarray
+    first_row: int  # the rows before it are the template's
+    row_count: np.ndarray  # one item, so that a kernel can change it: the rows in use, the template's included
+    interval: np.ndarray  # [row]
+    limit: np.ndarray  # [row]
+
+
+class LimitsToKeep(NamedTuple):
+    """What a problem's set-points must satisfy in each of its intervals."""
+
+    network: LimitRows
+    max_import_mw: float
+    intervals: int
+
+
+def empty_working_set(fixed_rows: int, all_rows: int) -> WorkingSet:
+    """A working set with no limit in it yet."""
+    row_count = np.array([fixed_rows], dtype=np.int64)
+    return WorkingSet(fixed_rows, row_count, np.zeros(all_rows, np.int64), np.zeros(all_rows, np.int64))
 
 
 @step
-def _admit(working: WorkingSet, count: int, interval: int, limit: int) -> int:
-    for row in range(working.first_row, count):
+def _admit(working: WorkingSet, interval: int, limit: int) -> None:
+    """Make a limit a row, unless it is one already or no spare row is left."""
+    row_count = working.row_count[0]
+    for row in range(working.first_row, row_count):
         if working.interval[row] == interval and working.limit[row] == limit:
-            return count
-    if count == len(working.limit):
-        return count
-    working.interval[count], working.limit[count] = interval, limit
-    return count + 1
+            return
+    if row_count < len(working.limit):
+        working.interval[row_count] = interval
+        working.limit[row_count] = limit
+        working.row_count[0] = row_count + 1
 
 
 @step
-def keep_binding(working: WorkingSet, count: int, multiplier: Row, warm: Lanes) -> int:
-    """For a new block, keep only rows that bound in the last one, and their multipliers in the lanes like it."""
+def _admit_of_each_lane(working: WorkingSet, interval: int, limit: Lanes) -> None:
+    """Admit the limit that each lane names. A negative number names none."""
+    admitted = _NO_LIMIT
+    for index in range(WIDTH):
+        named = lane(limit, index)
+        if named >= 0 and named != admitted:  # neighbouring lanes mostly name the same, which saves the search
+            _admit(working, interval, int(named))
+            admitted = named
+
+
+@step
+def keep_binding(working: WorkingSet, multiplier: Row, borrowed: Mask) -> None:
+    """Prepare for a new block, whose `borrowed` lanes start from an earlier problem's solution.
+
+    If there are such lanes, the limits that were binding in the last block stay, and those lanes keep the multipliers.
+    All other limits leave, and all other multipliers become zero.
+    """
+    for row in range(working.first_row):
+        multiplier[row] = where(borrowed, multiplier[row], 0.0)
     kept = working.first_row
-    for row in range(kept):
-        multiplier[row] = where(warm, multiplier[row], 0.0)
-    for row in range(working.first_row, count if any_lane(warm) else 0):
-        if any_lane(multiplier[row] > 1e-6):
-            working.interval[kept], working.limit[kept] = working.interval[row], working.limit[row]
-            multiplier[kept] = where(warm, multiplier[row], 0.0)
-            kept += 1
+    if any_lane(borrowed):
+        for row in range(working.first_row, working.row_count[0]):
+            if any_lane(multiplier[row] > _BINDING_MULTIPLIER):
+                working.interval[kept] = working.interval[row]
+                working.limit[kept] = working.limit[row]
+                multiplier[kept] = where(borrowed, multiplier[row], 0.0)
+                kept += 1
     for row in range(kept, len(working.limit)):
         multiplier[row] = 0.0
-    return kept
+    working.row_count[0] = kept
+
+
+@outer_step
+def check_limits(
+    limits: LimitsToKeep, point: OperatingPoint, working: WorkingSet, unfinished: Mask, verdict: Row
+) -> Lanes:
+    """Check every limit at the operating point, and admit those that matter to the working set.
+
+    Returns the violation: the largest positive excess of each interval, summed over the intervals. In the unfinished
+    lanes, `verdict` gets the limit with the largest excess. Held voltages count for the violation, but are never named.
+    """
+    violation = spread(0.0)
+    worst_excess = spread(-np.inf)
+    for interval in range(limits.intervals):
+        voltage = flow_in(point, interval).voltage
+        excess, limit = _admit_tightest(limits.network, voltage, working, interval, unfinished)
+        import_excess = point.import_mw[interval] - limits.max_import_mw
+        limit = where(excess > import_excess, limit, IMPORT_LIMIT)
+        excess = larger(excess, import_excess)
+
+        violation_here = larger(excess, 0.0)
+        for held in range(limits.network.first_held, len(limits.network.bound)):
+            violation_here = larger(violation_here, limit_excess(limits.network, held, voltage))
+            _admit(working, interval, held)
+        violation += violation_here
+
+        is_worst = unfinished & (excess > worst_excess)
+        worst_excess = larger(excess, worst_excess)
+        verdict[WORST_LIMIT] = where(is_worst, limit, verdict[WORST_LIMIT])
+        verdict[WORST_INTERVAL] = where(is_worst, interval, verdict[WORST_INTERVAL])
+        verdict[WORST_EXCESS] = where(is_worst, excess, verdict[WORST_EXCESS])
+    if limits.intervals > 1:
+        _admit_everywhere(working, limits.intervals, verdict, unfinished)
+    return violation
 
 
 @step
-def find_violations(
-    limits: LimitRows,
-    voltages: Row,
-    nodes: int,
-    import_mw: Row,
-    intervals: int,
-    max_import_mw: float,
-    working: WorkingSet,
-    count: int,
-    going: Lanes,
-    worst_found: Row,
-) -> tuple[Lanes, int]:
-    """Admit each lane's tightest limit of each kind. Gives the violation, summed over intervals, and the rows in use.
+def _admit_tightest(
+    limits: LimitRows, voltage: Row, working: WorkingSet, interval: int, unfinished: Mask
+) -> tuple[Lanes, Lanes]:
+    """Admit each lane's tightest limit of each kind, if it nearly binds. Returns the largest excess, and its limit."""
+    worst_excess = spread(-np.inf)
+    worst_limit = spread(_NO_LIMIT)
+    for kind in range(len(limits.kind_start) - 1):
+        tightest_excess = spread(-np.inf)
+        tightest_limit = spread(0.0)
+        for limit in range(limits.kind_start[kind], limits.kind_start[kind + 1]):
+            excess = limit_excess(limits, limit, voltage)
+            tightest_limit = where(excess > tightest_excess, limit, tightest_limit)
+            tightest_excess = larger(excess, tightest_excess)
+        nearly_binds = unfinished & (tightest_excess > -_NEARLY_BINDING)
+        if any_lane(nearly_binds):
+            _admit_of_each_lane(working, interval, where(nearly_binds, tightest_limit, _NO_LIMIT))
+        worst_limit = where(tightest_excess > worst_excess, tightest_limit, worst_limit)
+        worst_excess = larger(tightest_excess, worst_excess)
+    return worst_excess, worst_limit
 
-    `worst_found` gets the limit that is broken most, its interval, and its excess.
-    """
-    total, worst_of_all = spread(0.0), spread(-np.inf)
-    for interval in range(intervals):
-        voltage = after(voltages, interval * nodes)
-        worst, worst_limit = import_mw[interval] - max_import_mw, spread(IMPORT_LIMIT)
-        for kind in range(4):
-            tightest, tightest_limit = spread(-np.inf), spread(0.0)
-            for limit in range(limits.kind_start[kind], limits.kind_start[kind + 1]):
-                excess = limit_excess(limits, limit, voltage)
-                tightest, tightest_limit = larger(excess, tightest), where(excess > tightest, limit, tightest_limit)
-            wanted = where(going & (tightest > -_NEARLY_BINDING), tightest_limit, -1.0)
-            for index in range(WIDTH if any_lane(wanted > -1.0) else 0):
-                if lane(wanted, index) >= 0 and (index == 0 or lane(wanted, index) != lane(wanted, index - 1)):
-                    count = _admit(working, count, interval, int(lane(wanted, index)))
-            worst, worst_limit = larger(tightest, worst), where(tightest > worst, tightest_limit, worst_limit)
-        violation = larger(worst, 0.0)
-        for limit in range(limits.kind_start[4], limits.kind_start[5]):
-            violation = larger(violation, limit_excess(limits, limit, voltage))
-            count = _admit(working, count, interval, limit)
-        total += violation
-        new, worst_of_all = going & (worst > worst_of_all), larger(worst, worst_of_all)
-        worst_found[0], worst_found[1] = where(new, worst_limit, worst_found[0]), where(new, interval, worst_found[1])
-        worst_found[2] = where(new, worst, worst_found[2])
-    # Shut out of one interval, a battery would break the same limit in another.
-    for index in range(WIDTH if intervals > 1 else 0):
-        if lane(where(going, worst_found[2], 0.0), index) > _FAR_BEYOND and lane(worst_found[0], index) >= 0:
+
+@step
+def _admit_everywhere(working: WorkingSet, intervals: int, verdict: Row, unfinished: Mask) -> None:
+    """Admit a badly violated limit in all intervals. Shut out of one, a battery would violate it in the next."""
+    far_beyond = unfinished & (verdict[WORST_EXCESS] > _FAR_BEYOND)
+    worst_limit = where(far_beyond, verdict[WORST_LIMIT], _NO_LIMIT)
+    for index in range(WIDTH):
+        if lane(worst_limit, index) >= 0:  # the import limit is negative too; it always has its rows
             for interval in range(intervals):
-                count = _admit(working, count, interval, int(lane(worst_found[0], index)))
-    return total, count
+                _admit(working, interval, int(lane(worst_limit, index)))

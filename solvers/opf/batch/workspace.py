@@ -1,119 +1,173 @@
-"""The SQP's scratch: one aligned block of lanes, and the named rows that lie in it."""
+"""The memory that the SQP works in: one aligned array of lanes, and the named rows that are carved out of it.
+
+A row is added in two places: where it is carved, and in `places_for`. If the two disagree, a run in plain Python
+raises an IndexError.
+"""
 
 from itertools import accumulate
 from typing import NamedTuple
 
 import numpy as np
 
-from solvers.opf.batch.linearise import Point
-from solvers.opf.batch.socp import Iterate, Parts, Rows
+from solvers.opf.batch.flow import SWEEP_ITEMS_PER_NODE, FlowState, take_sweep_scratch
+from solvers.opf.batch.operating_point import OperatingPoint
+from solvers.opf.batch.socp import Subproblem
+from solvers.opf.batch.socp_newton import ConeRows, Iterate
+from solvers.opf.batch.sparse import Pattern
+from solvers.opf.batch.subproblem import Objective, RowPattern, Rows
+from solvers.opf.batch.working_set import WorkingSet, empty_working_set
 from solvers.simd.jit import step
-from solvers.simd.lanes import Row, after, complexes, reals
+from solvers.simd.lanes import Row, part, reals, scratch, take_complexes, take_reals
+
+_COMPLEX = 2  # the real items in a complex one
 
 
 class Places(NamedTuple):
-    """Where each part starts, in real lanes. Those before `z` are filled from the template."""
+    """Where each part of the memory starts, in real items. The first six are the subproblem's numbers."""
 
     linear: int
     matrix: int
     constant: int
-    offset: int
-    slope: int
-    bend: int
-    z: int  # then the residual and the move
-    newton: int
-    heads: int  # seven numbers for each row
-    tails: int  # five complex numbers for each row
-    x: int  # then the anchor, the stride and the import's slope
-    nodal_price: int
-    import_mw: int  # then the expected import
-    power: int  # then the voltage and the adjoint
-    work: int
+    tail_constant: int
+    gradient: int
+    tail_gradient: int
+    iterate: int
+    point: int
     end: int
 
 
-class RowPattern(NamedTuple):
-    """The first five fields of `Rows`."""
+class Workspace(NamedTuple):
+    """What one call of the SQP works in. It changes the memory, the spare rows' pattern and the working set."""
 
-    first: np.ndarray
-    variable: np.ndarray
-    first_pair: np.ndarray
-    pair_slot: np.ndarray
-    curved: np.ndarray
+    memory: np.ndarray
+    places: Places
+    pattern: Pattern
+    rows: RowPattern
+    working: WorkingSet
 
 
 def places_for(
     unknowns: int, slots: int, rows: int, coefficients: int, controls: int, intervals: int, nodes: int
 ) -> Places:
-    """The places for a program of this size; `controls` counts those of all intervals."""
-    template = (unknowns, slots, rows, 2 * rows, coefficients, 2 * coefficients)
-    solver = (3 * unknowns, slots, 7 * rows, 10 * rows)
-    point = (4 * controls, 2 * controls, 2 * intervals, 6 * intervals * nodes, 6 * nodes)
-    return Places(*accumulate((*template, *solver, *point), initial=0))
+    """The places for a subproblem of this size. `controls` counts those of all intervals together."""
+    cone_rows = (1 + _COMPLEX) * rows
+    flows = 3 * _COMPLEX * intervals * nodes
+    items = {
+        "linear": unknowns,
+        "matrix": slots,
+        "constant": rows,
+        "tail_constant": _COMPLEX * rows,
+        "gradient": coefficients,
+        "tail_gradient": _COMPLEX * coefficients,
+        "iterate": 3 * unknowns + slots + 2 * rows + 5 * cone_rows,
+        "point": (5 + 2 * _COMPLEX) * controls + 2 * intervals + flows + SWEEP_ITEMS_PER_NODE * nodes,
+    }
+    starts = accumulate(items.values(), initial=0)
+    return Places(**dict(zip([*items, "end"], starts, strict=True)))
+
+
+def workspace_for(places: Places, pattern: Pattern, rows: RowPattern, fixed_rows: int) -> Workspace:
+    """A new workspace. It has its own copy of the rows' pattern, so that threads can share the original."""
+    own_rows = RowPattern(*(array.copy() for array in rows))
+    working = empty_working_set(fixed_rows, len(rows.is_cone))
+    return Workspace(scratch(places.end), places, pattern, own_rows, working)
 
 
 @step
-def rows_in(room: np.ndarray, at: Places, pattern: RowPattern) -> Rows:
-    """The inequalities."""
-    return Rows(
-        pattern.first,
-        pattern.variable,
-        pattern.first_pair,
-        pattern.pair_slot,
-        pattern.curved,
-        reals(room, at.constant),
-        complexes(room, at.offset),
-        reals(room, at.slope),
-        complexes(room, at.bend),
-    )
+def subproblem_numbers(workspace: Workspace) -> Row:
+    """All numbers of the subproblem as one row, which the template's places index."""
+    return part(reals(workspace.memory), 0, workspace.places.iterate)
 
 
 @step
-def _parts(heads: Row, tails: Row, start: int) -> Parts:
-    return Parts(after(heads, start), after(tails, start))
+def carve_subproblem(workspace: Workspace, elastic: np.ndarray) -> Subproblem:
+    """The subproblem, with all its numbers zero."""
+    pattern, row_pattern = workspace.pattern, workspace.rows
+    memory = subproblem_numbers(workspace)
+    for item in range(workspace.places.iterate):
+        memory[item] = 0.0
+    linear, memory = take_reals(memory, len(pattern.sign))
+    matrix, memory = take_reals(memory, len(pattern.below))
+    constant, memory = take_reals(memory, len(row_pattern.is_cone))
+    tail_constant, memory = take_complexes(memory, len(row_pattern.is_cone))
+    gradient, memory = take_reals(memory, len(row_pattern.variable))
+    tail_gradient, memory = take_complexes(memory, len(row_pattern.variable))
+    rows = Rows(row_pattern, constant, tail_constant, gradient, tail_gradient)
+    return Subproblem(pattern, Objective(matrix, linear, elastic), rows)
 
 
 @step
-def iterate_in(room: np.ndarray, at: Places) -> Iterate:
-    """The interior-point method's state."""
-    unknowns, rows = at.matrix - at.linear, at.offset - at.constant
-    z, heads, tails = reals(room, at.z), reals(room, at.heads), complexes(room, at.tails)
+def _take_cone_rows(memory: Row, rows: int) -> tuple[ConeRows, Row]:
+    head, memory = take_reals(memory, rows)
+    tail, memory = take_complexes(memory, rows)
+    return ConeRows(head, tail), memory
+
+
+@step
+def carve_iterate(workspace: Workspace) -> Iterate:
+    """The state of the interior-point method."""
+    places = workspace.places
+    unknowns, slots, rows = len(workspace.pattern.sign), len(workspace.pattern.below), len(workspace.rows.is_cone)
+    memory = part(reals(workspace.memory), places.iterate, places.point - places.iterate)
+    z, memory = take_reals(memory, unknowns)
+    residual, memory = take_reals(memory, unknowns)
+    z_move, memory = take_reals(memory, unknowns)
+    newton_matrix, memory = take_reals(memory, slots)
+    row_residual, memory = take_reals(memory, rows)
+    scaling_size, memory = take_reals(memory, rows)
+    scaling_point, memory = _take_cone_rows(memory, rows)
+    slack, memory = _take_cone_rows(memory, rows)
+    multiplier, memory = _take_cone_rows(memory, rows)
+    slack_move, memory = _take_cone_rows(memory, rows)
+    multiplier_move, memory = _take_cone_rows(memory, rows)
     return Iterate(
         z=z,
-        residual=after(z, unknowns),
-        move=after(z, 2 * unknowns),
-        newton=reals(room, at.newton),
-        slack=_parts(heads, tails, 0),
-        multiplier=_parts(heads, tails, rows),
-        slack_move=_parts(heads, tails, 2 * rows),
-        multiplier_move=_parts(heads, tails, 3 * rows),
-        turn=_parts(heads, tails, 4 * rows),
-        weight=after(heads, 5 * rows),
-        gap=after(heads, 6 * rows),
+        slack=slack,
+        multiplier=multiplier,
+        residual=residual,
+        row_residual=row_residual,
+        newton_matrix=newton_matrix,
+        scaling_size=scaling_size,
+        scaling_point=scaling_point,
+        z_move=z_move,
+        slack_move=slack_move,
+        multiplier_move=multiplier_move,
     )
 
 
 @step
-def point_in(room: np.ndarray, at: Places, scale: Row, price: Row) -> Point:
-    """The set-point and the network's state."""
-    controls, intervals, states = (
-        (at.nodal_price - at.x) // 4,
-        (at.power - at.import_mw) // 2,
-        (at.work - at.power) // 6,
-    )
-    x, import_mw, power = reals(room, at.x), reals(room, at.import_mw), complexes(room, at.power)
-    return Point(
+def carve_point(workspace: Workspace, nodes: int, scale: np.ndarray, price: np.ndarray) -> OperatingPoint:
+    """The operating point of a block. `scale` and `price` are the block's, as in `OperatingPoint`."""
+    places = workspace.places
+    controls = len(scale)
+    intervals = len(price) - 1
+    memory = part(reals(workspace.memory), places.point, places.end - places.point)
+    x, memory = take_reals(memory, controls)
+    previous_x, memory = take_reals(memory, controls)
+    last_step, memory = take_reals(memory, controls)
+    previous_step, memory = take_reals(memory, controls)
+    import_gradient, memory = take_reals(memory, controls)
+    nodal_price, memory = take_complexes(memory, controls)
+    loss_weight, memory = take_complexes(memory, controls)
+    import_mw, memory = take_reals(memory, intervals)
+    predicted_import_mw, memory = take_reals(memory, intervals)
+    power, memory = take_complexes(memory, intervals * nodes)
+    voltage, memory = take_complexes(memory, intervals * nodes)
+    adjoint, memory = take_complexes(memory, intervals * nodes)
+    work, memory = take_sweep_scratch(memory, nodes)
+    return OperatingPoint(
+        nodes=nodes,
+        scale=reals(scale),
+        price=reals(price),
         x=x,
-        anchor=after(x, controls),
-        stride=after(x, 2 * controls),
-        scale=scale,
-        price=price,
+        previous_x=previous_x,
+        step=last_step,
+        previous_step=previous_step,
         import_mw=import_mw,
-        expected_import_mw=after(import_mw, intervals),
-        power=power,
-        voltage=after(power, states),
-        adjoint=after(power, 2 * states),
-        import_slope=after(x, 3 * controls),
-        nodal_price=complexes(room, at.nodal_price),
-        work=complexes(room, at.work),
+        predicted_import_mw=predicted_import_mw,
+        import_gradient=import_gradient,
+        nodal_price=nodal_price,
+        loss_weight=loss_weight,
+        flows=FlowState(power, voltage, adjoint),
+        work=work,
     )
