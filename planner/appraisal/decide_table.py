@@ -16,7 +16,7 @@ from planner.common.words import counted
 from planner.series.files.cost_file import NAME_COLUMNS, column_key, cost_frame
 from planner.series.files.errors import ReadError, shown
 from planner.series.files.formats import read_sheet
-from planner.series.files.rows import folded
+from planner.series.files.headings import folded
 from planner.study.common import PROBABILITY_SUM_TOLERANCE
 
 Probabilities: TypeAlias = Sequence[float] | Mapping[str, float] | np.ndarray | pd.Series | None

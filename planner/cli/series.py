@@ -16,10 +16,11 @@ Decimal = Annotated[str | None, typer.Option(metavar=".|,", help="The decimal ma
 
 
 def series(
-    file: Annotated[Path, typer.Argument(metavar="FILE", help="A CSV or Excel file.")],
+    file: Annotated[Path, typer.Argument(metavar="FILE", help="A CSV, Excel or NEM12 file.")],
     column: Annotated[str | None, typer.Option(metavar="TEXT", help="A heading, part of one, or a number.")] = None,
     where: Annotated[list[str] | None, typer.Option(metavar="COLUMN=VALUE", help="Keep only these rows.")] = None,
     timezone: Annotated[str | None, typer.Option(metavar="ZONE", help="Such as Europe/Berlin or UTC+10.")] = None,
+    clock: Annotated[str | None, typer.Option(metavar="wall|standard", help="With summer time, or without.")] = None,
     unit: Annotated[str | None, typer.Option(metavar="TEXT", help="Such as kW, kWh or ct/kWh.")] = None,
     sheet: Sheet = None,
     time_column: Annotated[str | None, typer.Option(metavar="TEXT", help="The column of time stamps.")] = None,
@@ -35,12 +36,11 @@ def series(
     """Show how a time-series file is read. Each option is also a key of a study's [series.NAME]."""
     from planner.series.summary import summarise
 
-    if any("=" not in each for each in where or []):
-        raise InputError("--where: write COLUMN=VALUE, such as --where Name=N.Y.C.")
     settings: dict[str, Any] = {
         "column": column,
-        "where": where and {key.strip(): value.strip() for key, _, value in (each.partition("=") for each in where)},
+        "where": _values_by_column(where) if where else None,
         "timezone": timezone,
+        "clock": clock,
         "unit": unit,
         "sheet": sheet,
         "time_column": time_column,
@@ -69,6 +69,16 @@ def with_flags(message: str) -> str:
     return re.sub(
         r"`([a-z_]+)(?: =( [^`]*))?`", lambda match: f"--{match[1].replace('_', '-')}{match[2] or ''}", message
     )
+
+
+def _values_by_column(conditions: list[str]) -> dict[str, str]:
+    values = {}
+    for condition in conditions:
+        column, equals_sign, value = condition.partition("=")
+        if not equals_sign:
+            raise InputError("--where: write COLUMN=VALUE, such as --where Name=N.Y.C.")
+        values[column.strip()] = value.strip()
+    return values
 
 
 def _number_or_text(text: str) -> float | str:

@@ -11,7 +11,8 @@ import pandas as pd
 from planner.common.text import suggest
 
 DAY_MINUTES = 1440
-_OFFSET = re.compile(r"(?:UTC|GMT)?\s*([-+−])(\d{1,2}):?(\d\d)?", re.IGNORECASE)
+DAY_SECONDS = 86_400
+_OFFSET = re.compile(r"(?:UTC|GMT)?\s*(?P<sign>[-+−])(?P<hours>\d{1,2}):?(?P<minutes>\d\d)?", re.IGNORECASE)
 
 
 def parse_offset(text: str) -> int | None:
@@ -19,9 +20,13 @@ def parse_offset(text: str) -> int | None:
     if text.upper() in ("Z", "UTC", "GMT"):
         return 0
     match = _OFFSET.fullmatch(text)
-    if not match or int(match[2]) > 14 or int(match[3] or 0) > 59:
+    if match is None:
         return None
-    return (60 * int(match[2]) + int(match[3] or 0)) * (1 if match[1] == "+" else -1)
+    hours, minutes = int(match["hours"]), int(match["minutes"] or 0)
+    if hours > 14 or minutes > 59:
+        return None
+    sign = 1 if match["sign"] == "+" else -1
+    return sign * (60 * hours + minutes)
 
 
 def fixed_zone(offset_minutes: int) -> tzinfo:
@@ -34,19 +39,20 @@ def parse_zone(name: str) -> tzinfo:
     """The zone with this name or offset; a `ValueError` if there is none."""
     if (offset := parse_offset(name.strip())) is not None:
         return fixed_zone(offset)
-    known = {each.lower(): each for each in _zone_names()}
-    try:
-        return pd.Timestamp(0, tz=known[name.strip().lower()]).tz
-    except KeyError:
-        cities = [each for each in sorted(known.values()) if each.lower().endswith(f"/{name.lower()}")]
-        near = suggest(cities[0] if cities else name, sorted(known.values()))
-        hint = near if near.startswith("Did") else "Give a name such as Europe/Berlin, or an offset such as UTC+10."
-        raise ValueError(f"'{name}' is not a time zone. {hint}") from None
+    names = _zone_names()
+    if known := names.get(name.strip().lower()):
+        return pd.Timestamp(0, tz=known).tz
+    with_that_city = (known for key, known in names.items() if key.endswith(f"/{name.lower()}"))
+    hint = suggest(next(with_that_city, name), names.values())
+    if not hint.startswith("Did you mean"):
+        hint = "Give a name such as Europe/Berlin, or an offset such as UTC+10."
+    raise ValueError(f"'{name}' is not a time zone. {hint}")
 
 
 @cache
-def _zone_names() -> set[str]:
-    return zoneinfo.available_timezones()
+def _zone_names() -> dict[str, str]:
+    """Every zone's name, by that name in small letters."""
+    return {name.lower(): name for name in sorted(zoneinfo.available_timezones())}
 
 
 def as_index(minutes: np.ndarray) -> pd.DatetimeIndex:
@@ -61,11 +67,13 @@ def as_minutes(index: pd.DatetimeIndex) -> np.ndarray:
 
 def wall_clock(minutes: np.ndarray, zone: tzinfo | None) -> np.ndarray:
     """What the zone's clock shows at these UTC times. Without a zone they are clock times already."""
-    return (
-        minutes if zone is None else as_minutes(as_index(minutes).tz_localize(UTC).tz_convert(zone).tz_localize(None))
-    )
+    if zone is None:
+        return minutes
+    in_zone = as_index(minutes).tz_localize(UTC).tz_convert(zone)
+    return as_minutes(in_zone.tz_localize(None))
 
 
 def time_text(minute: int, zone: tzinfo | None = None) -> str:
     """Such as "2024-03-31 02:00"."""
-    return str(np.datetime64(int(wall_clock(np.array([minute]), zone)[0]), "m")).replace("T", " ")
+    on_clock = int(wall_clock(np.array([minute]), zone)[0])
+    return str(np.datetime64(on_clock, "m")).replace("T", " ")

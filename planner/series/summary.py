@@ -18,17 +18,19 @@ def summarise(file: Path, settings: dict[str, Any]) -> dict[str, Any]:
     try:
         reading = read_series(file, Series(file=file, **settings), one_column=True)
     except ValidationError as error:
-        raise InputError("\n".join(f"`{line}".replace(":", "`:", 1) for line in explain(error, settings))) from None
-    except ReadError as problem:
-        raise InputError(f"{file}: {problem}") from None
+        # Each line starts with its key, which the command line turns into a flag if it stands in backticks.
+        faults = (line.partition(":") for line in explain(error, settings))
+        raise InputError("\n".join(f"`{key}`:{fault}" for key, _, fault in faults)) from None
+    except ReadError as error:
+        raise InputError(f"{file}: {error}") from None
     values, unit = reading.values[:, 0], reading.units[0]
     return {
         "column": reading.columns[0],
         "unit": unit and unit.text,
         "count": len(values),
         "step_minutes": reading.step_minutes,
-        "start": time_text(reading.start, reading.zone),
-        "end": time_text(reading.start + len(values) * reading.step_minutes, reading.zone),
+        "start": time_text(reading.start_minute, reading.zone),
+        "end": time_text(reading.start_minute + len(values) * reading.step_minutes, reading.zone),
         "timezone": str(reading.zone) if reading.zone_is_known else None,
         "mean": float(values.mean()),
         "min": float(values.min()),

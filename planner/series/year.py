@@ -76,8 +76,8 @@ def aligned_year(study: Study, extra: Extra, step_minutes: int | None) -> Year:
     native_price = curves.get("price")
     peaks: dict[str, float] = {}
     for source in sources:
-        curves |= dict(zip(source.curves, grids[source.name][1][:, rows[source.name]], strict=True))
-        if source.name == "price" or len(source.curves) == 1:
+        curves |= dict(zip(source.column_names, grids[source.name][1][:, rows[source.name]], strict=True))
+        if source.name == "price" or len(source.column_names) == 1:
             native = _whole_days(study, source, zone, source.reading.step_minutes, [])[1][0, rows[source.name]]
             native_price = native if source.name == "price" else native_price
             peaks[source.name] = float(native.max())
@@ -98,7 +98,7 @@ def aligned_year(study: Study, extra: Extra, step_minutes: int | None) -> Year:
         "timezone": zone and str(zone),
         "series": {source.name: _described(source, grids[source.name][0]) for source in sources},
     }
-    tables = {source.name: source.curves for source in sources if source.name not in PRICES}
+    tables = {source.name: source.column_names for source in sources if source.name not in PRICES}
     powers = [curve for source in sources for curve in source.powers]
     return Year(dates, weight, step, curves, tables, powers, native_price, peaks, notes, details)
 
@@ -146,8 +146,8 @@ def _whole_days(
         means[skipped] = np.transpose([np.interp(skipped, known, column[known]) for column in means.T])
     if np.ptp(wall - reading.minutes):
         notes.append("Every day has 24 hours: a skipped hour was interpolated, and a repeated hour averaged.")
-    values = means * source.factors + source.surcharge
-    return np.arange(first_day, last_day), values.T.reshape(len(source.curves), -1, DAY_MINUTES // step)
+    values = means * source.factors + source.surcharge_per_mwh
+    return np.arange(first_day, last_day), values.T.reshape(len(source.column_names), -1, DAY_MINUTES // step)
 
 
 def _common_days(

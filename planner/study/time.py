@@ -63,7 +63,7 @@ class Series(Table):
     """A time series. The names `price` and `export_price` are prices; any other name is a profile."""
 
     file: str | Path | pd.Series | pd.DataFrame
-    """A CSV or Excel file beside the study. In Python also a pandas Series or DataFrame with a DatetimeIndex."""
+    """A CSV, Excel or NEM12 file beside the study. In Python also a pandas Series or DataFrame with a DatetimeIndex."""
     column: Name | Annotated[list[Name], Field(min_length=1)] | None = None
     """A column's heading, a distinct part of it, or its number counted from 1. A list gives the profiles
     `NAME.COLUMN`, and so does leaving it out where there are several columns of numbers."""
@@ -75,6 +75,10 @@ class Series(Table):
     timezone: Zone | None = None
     """The clock of the time stamps, such as `Europe/Berlin`, `UTC` or `UTC+10`. Left out, it is taken from the file
     or is the study's."""
+    clock: Literal["wall", "standard"] | None = None
+    """Whether the stamps follow summer time (`"wall"`) or keep the zone's standard time all year. Left out, the wall
+    clock, unless the stamps run through the hour that it skips. Without `timezone`, a heading such as CET/CEST means
+    the wall clock even then."""
     normalise: bool = False
     """Divide a profile by its largest value, which leaves a plain number."""
     scale: Price = 1.0

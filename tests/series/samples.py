@@ -31,7 +31,7 @@ def table(row, header="time,value", times=HOURS, values=VALUES):
 
 
 def start(reading):
-    return time_text(reading.start, reading.zone)
+    return time_text(reading.start_minute, reading.zone)
 
 
 def said(found):

@@ -1,50 +1,44 @@
 """Numbers as people write them: either decimal mark, thousands marks, signs and units."""
 
 import re
-from collections.abc import Callable, Collection, Iterable
+from collections.abc import Collection, Iterable
+from contextlib import suppress
 
 import numpy as np
 
 from planner.common.units import parse_unit
 from planner.series.files.errors import ReadError, shown
+from planner.series.files.rows import Place
 from planner.series.files.sheet import ExcelNumber
 
-_NO_READING = {
-    "",
-    "-",
-    "--",
-    "---",
-    "–",
-    "—",
-    ".",
-    "..",
-    "...",
-    "?",
-    "*",
-    "x",
-    "na",
-    "n/a",
-    "n.a.",
-    "n/e",
-    "nan",
-    "null",
-}
-_NO_READING |= {"none", "nil", "missing", "#n/a", "#nv", "#n/d", "<na>", "\\n", "k.a.", "n.v.", "no data", "n/d"}
-_SHAPE = re.compile(
-    r"(?P<open>\()?(?P<sign>[-+]?) ?(?P<money>[$€£¥]|[A-Z]{3} )? ?(?P<later_sign>-?)"
-    r"(?P<digits>[.,]?\d(?:[\d.,]|[ '](?=\d{3}))*)(?P<exponent>[eE][-+]?\d+)?(?P<last_sign>-?)"
-    r" ?(?P<unit>[^\d\s().,:+-][^\d()]{0,15})?(?(open)\))",
+_NO_READING = {"", "-", "--", "---", "–", "—", ".", "..", "...", "?", "*", "x", "\\n"}
+_NO_READING |= {"na", "n/a", "n.a.", "<na>", "n/e", "n/d", "k.a.", "n.v.", "#n/a", "#nv", "#n/d"}
+_NO_READING |= {"nan", "null", "none", "nil", "missing", "no data"}
+_LONGEST_NUMBER = 80
+_TO_PLAIN_CHARACTERS = str.maketrans(
+    {"−": "-", "–": "-", "\u00a0": " ", "\u202f": " ", "\u2009": " ", "’": "'", "\u200b": ""}
+)
+_NUMBER = re.compile(
+    r"(?P<bracket>\()?"  # accountants write (5) for -5
+    r"(?P<sign>[-+]?) ?(?:[$€£¥]|[A-Z]{3} )? ?(?P<sign_after_currency>-?)"
+    r"(?P<digits>[.,]?\d(?:[\d.,]|[ '](?=\d{3}))*)"
+    r"(?P<exponent>[eE][-+]?\d+)?(?P<trailing_sign>-?)"
+    r" ?(?P<unit>[^\d\s().,:+-][^\d()]{0,15})?"
+    r"(?(bracket)\))",
     re.ASCII,
 )
-_PLAIN = str.maketrans({"−": "-", "–": "-", "\u00a0": " ", "\u202f": " ", "\u2009": " ", "’": "'", "\u200b": ""})
-_VALID = {
+_DIGITS_BY_DECIMAL_MARK = {
     mark: re.compile(
-        rf"(?:\d*|[1-9]\d{{0,2}}(?:[{group} ']\d{{3}})+|[1-9]\d?(?:,\d\d)+,\d{{3}}(?!,))(?:[{mark}]\d*)?", re.ASCII
+        r"(?:\d*"
+        rf"|[1-9]\d{{0,2}}(?:[{thousands} ']\d{{3}})+"
+        r"|[1-9]\d?(?:,\d\d)+,\d{3}(?!,))"  # the Indian 12,34,567
+        rf"(?:[{mark}]\d*)?",
+        re.ASCII,
     )
-    for mark, group in (".,", ",.")
+    for mark, thousands in ((".", ","), (",", "."))
 }
-_EITHER = re.compile(r"[1-9]\d{0,2}[.,]\d{3}")
-_NOT_BARE = {".": re.compile(r"[^0-9eE+\-.\n]"), ",": re.compile(r"[^0-9eE+\-,\n]")}
+_FITS_EITHER_MARK = re.compile(r"[1-9]\d{0,2}(?P<mark>[.,])\d{3}")  # 1.234
+_MORE_THAN_DIGITS = {".": re.compile(r"[^0-9eE+\-.\n]"), ",": re.compile(r"[^0-9eE+\-,\n]")}
 
 
 def is_blank(cell: str) -> bool:
@@ -54,88 +48,110 @@ def is_blank(cell: str) -> bool:
 
 def is_number(cell: str) -> bool:
     """Whether the cell is a number under either decimal mark."""
-    match = _shape(cell)
-    return match is not None and any(valid.fullmatch(match["digits"]) for valid in _VALID.values())
+    match = _match_number(cell)
+    return match is not None and bool(_possible_marks(match["digits"]))
 
 
 def unit_after(cell: str) -> str:
     """The unit in a cell such as "12.5 kW"."""
-    match = _shape(cell)
+    match = _match_number(cell)
     return (match["unit"] or "").strip() if match else ""
 
 
-def _shape(cell: str) -> re.Match[str] | None:
-    match = _SHAPE.fullmatch(cell.translate(_PLAIN).removeprefix("'")) if len(cell) < 80 else None
-    unit = match and match["unit"] and match["unit"].strip()
-    return match if not unit or unit in "$€£¥" or parse_unit(unit) or re.fullmatch("[A-Z]{3}", unit) else None
+def _match_number(cell: str) -> re.Match[str] | None:
+    """The pieces of a number. Any text after it must be a unit or a currency."""
+    if len(cell) >= _LONGEST_NUMBER:
+        return None
+    match = _NUMBER.fullmatch(cell.translate(_TO_PLAIN_CHARACTERS).removeprefix("'"))
+    if match is None or not match["unit"]:
+        return match
+    unit = match["unit"].strip()
+    is_currency = unit in "$€£¥" or re.fullmatch("[A-Z]{3}", unit)
+    return match if is_currency or parse_unit(unit) else None
+
+
+def _possible_marks(digits: str) -> list[str]:
+    return [mark for mark, pattern in _DIGITS_BY_DECIMAL_MARK.items() if pattern.fullmatch(digits)]
 
 
 def decimal_mark(cells: Iterable[str], neighbours: Iterable[str], separator: str, notes: list[str]) -> str:
     """The decimal mark of these cells, from the first that shows it, or else from the table's other numbers."""
-    unclear, has_whole_numbers = None, False
-    for source in (cells, neighbours):
-        for cell in source:
-            if isinstance(cell, ExcelNumber) or (unclear and _EITHER.fullmatch(cell)):
-                continue
-            if cell.isdigit():
-                has_whole_numbers |= source is cells and cell != "0"
-            elif match := _shape(cell):
-                marks = [mark for mark, valid in _VALID.items() if valid.fullmatch(match["digits"])]
-                if len(marks) == 1:
-                    return marks[0]
-                if _EITHER.fullmatch(match["digits"]) and source is cells:
-                    if match["exponent"]:
-                        return match["digits"][-4]
-                    unclear = unclear or match["digits"]
-        if unclear is None:
-            return "."
-    assert unclear is not None
-    mark, other = unclear[-4], ",."[unclear[-4] == ","]
+    unclear = None  # the first number such as 1.234
+    has_whole_numbers = False
+    for cell in cells:
+        if isinstance(cell, ExcelNumber) or (unclear and _FITS_EITHER_MARK.fullmatch(cell)):
+            continue
+        if cell.isdigit():
+            has_whole_numbers |= cell != "0"
+        elif match := _match_number(cell):
+            marks = _possible_marks(match["digits"])
+            either = _FITS_EITHER_MARK.fullmatch(match["digits"])
+            if len(marks) == 1:
+                return marks[0]
+            if either and match["exponent"]:
+                return either["mark"]
+            unclear = unclear or either
+    if unclear is None:
+        return "."
+    for cell in neighbours:
+        match = None if isinstance(cell, ExcelNumber) else _match_number(cell)
+        if match and len(marks := _possible_marks(match["digits"])) == 1:
+            return marks[0]
+    return _usual_mark(unclear[0], unclear["mark"], separator, has_whole_numbers, notes)
+
+
+def _usual_mark(number: str, mark: str, separator: str, has_whole_numbers: bool, notes: list[str]) -> str:
+    """Take the mark in a number such as 1.234 as decimal where that is usual with the separator, or else refuse.
+
+    Whole numbers beside it, such as 987, suggest that it marks thousands.
+    """
     if mark == "." and separator == ",":
         return mark
-    if mark == ("," if separator == ";" else ".") and not has_whole_numbers:
-        notes.append(f'The mark in {unclear} was taken as a decimal mark. If it is not, set `decimal = "{other}"`.')
+    other_mark = "." if mark == "," else ","
+    usual_mark = "," if separator == ";" else "."
+    if mark == usual_mark and not has_whole_numbers:
+        notes.append(f'The mark in {number} was taken as a decimal mark. If it is not, set `decimal = "{other_mark}"`.')
         return mark
+    whole, _, fraction = number.partition(mark)
     raise ReadError(
-        f"{unclear} may be about {unclear[:-4]} or {unclear.replace(mark, '')}, and no other number settles it. Set "
-        f'`decimal = "{mark}"` for the first or `decimal = "{other}"` for the second.'
+        f"{number} may be about {whole} or {whole}{fraction}, and no other number settles it. Set "
+        f'`decimal = "{mark}"` for the first or `decimal = "{other_mark}"` for the second.'
     )
 
 
-def parse_numbers(
-    cells: list[str], mark: str, place: Callable[[int], str], missing: Collection[str] = ()
-) -> np.ndarray:
-    """The values, with NaN where there is no reading."""
-    if not missing and not _NOT_BARE[mark].search("\n".join(cells)):
-        try:
+def parse_numbers(cells: list[str], mark: str, place: Place, missing: Collection[str] = ()) -> np.ndarray:
+    """The values under this decimal mark, with NaN where a cell is blank or among `missing`."""
+    if not missing and not _MORE_THAN_DIGITS[mark].search("\n".join(cells)):
+        with suppress(ValueError):  # such as a lone dash; the slow way below knows it, or names the place
             return np.array([float(cell.replace(",", ".") or "nan") for cell in cells])
-        except ValueError:
-            pass  # such as a lone dash; the slow way knows it, or names the place
-    known: dict[str, float] = dict.fromkeys(missing, np.nan)
-    values, unit = np.empty(len(cells)), None
+    parsed: dict[str, float] = dict.fromkeys(missing, np.nan)
+    values = np.empty(len(cells))
+    first_unit = ""
     for row, cell in enumerate(cells):
         if isinstance(cell, ExcelNumber):
             values[row] = float(cell)
             continue
-        if cell not in known:
-            known[cell] = np.nan if is_blank(cell) else _number(cell, mark, place, row)
-            if not cell[-1:].isdigit() and (found := unit_after(cell)):
-                if unit not in (None, found):
-                    raise ReadError(
-                        f"{place(row)}: {shown(cell)} is not in {unit}, as the values above are. Use one unit."
-                    )
-                unit = found
-        values[row] = known[cell]
+        if cell not in parsed:
+            parsed[cell] = np.nan if is_blank(cell) else _parse_number(cell, mark, place, row)
+            unit = "" if cell[-1:].isdigit() else unit_after(cell)
+            first_unit = first_unit or unit
+            if unit and unit != first_unit:
+                raise ReadError(
+                    f"{place(row)}: {shown(cell)} is not in {first_unit}, as the values above are. Use one unit."
+                )
+        values[row] = parsed[cell]
     return values
 
 
-def _number(cell: str, mark: str, place: Callable[[int], str], row: int) -> float:
-    match = _shape(cell)
-    if match is None or not is_number(cell):
+def _parse_number(cell: str, mark: str, place: Place, row: int) -> float:
+    match = _match_number(cell)
+    marks = _possible_marks(match["digits"]) if match else []
+    if match is None or not marks:
         raise ReadError(f"{place(row)}: {shown(cell)} is not a number. Correct it, or empty the cell.")
-    if not _VALID[mark].fullmatch(match["digits"]):
+    if mark not in marks:
         name = "point" if mark == "." else "comma"
         raise ReadError(f"{place(row)}: {shown(cell)} does not fit the decimal {name}. Correct it, or set `decimal`.")
     digits = re.sub(rf"[^\d{mark}]", "", match["digits"]).replace(",", ".")
-    is_negative = match["open"] or "-" in match["sign"] + match["later_sign"] + match["last_sign"]
-    return float(digits + (match["exponent"] or "")) * (-1 if is_negative else 1)
+    size = float(digits + (match["exponent"] or ""))
+    is_negative = match["bracket"] or "-" in match.group("sign", "sign_after_currency", "trailing_sign")
+    return -size if is_negative else size

@@ -1,142 +1,166 @@
 """From rows with repeats and gaps to one value for each step."""
 
-from collections.abc import Callable
+import math
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from planner.common.words import counted
 from planner.common.zones import DAY_MINUTES, time_text
-from planner.series.files.clock import INTERPOLATED_MINUTES, Timeline, steady
 from planner.series.files.errors import ReadError, shown
+from planner.series.files.rows import Rows
+from planner.series.files.timeline import LONGEST_INTERPOLATED_MINUTES, Timeline, are_intervals
 from planner.study.time import Series
 
 MAX_VALUES = 50_000_000
 MAX_YEARS = 40
-_PLACEHOLDERS = (-999, -9999, -99999, -999.9, -9999.9, 9999, 99999, 999999)
+_MOST_SHARE_OFF_STEP = 0.2  # of a step, by which a stamp may be early or late
 
 
-def refuse_placeholders(values: np.ndarray, place: Callable[[int], str]) -> None:
-    """Stop at a value such as -9999 that lies far from all others."""
-    suspect = np.isin(values, _PLACEHOLDERS)
-    for column in np.flatnonzero(suspect.any(axis=0)):
-        others = values[~suspect[:, column] & ~np.isnan(values[:, column]), column]
-        row = int(suspect[:, column].argmax())
-        value = values[row, column]
-        if others.size and (abs(value) > 20 * np.abs(others).max() or value < 0 <= others.min()):
-            raise ReadError(
-                f"{place(row)}: {value:g} looks like a mark for a missing reading. If it is, set "
-                f"`missing = [{value:g}]`; if it is real, set `missing = []`."
-            )
+class EqualSteps(NamedTuple):
+    """Values at every step of a timeline, from the first to the last."""
+
+    start_minute: int  # since 1970, on the timeline's clock
+    values: np.ndarray  # [step, column]; NaN in gaps
+    interval_minutes: np.ndarray  # [step]: the length of the source's interval that the step lies in
 
 
-def on_grid(
-    line: Timeline,
-    values: np.ndarray,
-    settings: Series,
-    place: Callable[[int], str],
-    explain: Callable[[int, int], str],
-) -> tuple[int, np.ndarray, np.ndarray]:
-    """The first start, the values `[step, column]` with NaN in gaps, and the length in minutes of each one's interval.
+def in_equal_steps(rows: Rows, timeline: Timeline, settings: Series) -> EqualSteps:
+    """Sort the rows and merge repeats. A value for a longer interval is held over all steps within it."""
+    step = timeline.step_minutes
+    order = np.argsort(timeline.minutes, kind="stable")
+    positions = timeline.rows[order]
+    minutes = _on_nearest_steps(timeline.minutes[order], positions, rows, timeline)
+    minutes, values = _without_repeats(minutes, positions, rows, timeline, settings.repeats)
+    _refuse_long_spans(minutes, values.shape[1], timeline, settings.max_gap_hours)
 
-    `explain` may tell how two rows with the same time differ.
-    """
-    step, order = line.step_minutes, np.argsort(line.minutes, kind="stable")
-    rows, minutes = line.rows[order], line.minutes[order]
-    off = (minutes - np.bincount(minutes % step).argmax() + step // 2) % step - step // 2
-    if (far := np.abs(off) > step / 5).any():
-        raise ReadError(
-            f"{place(rows[far.argmax()])}: this stamp is off the steps of {step} minutes that the others keep. "
-            "Correct it, or export the data in equal steps."
+    interval_minutes = _interval_minutes(minutes, timeline)
+    if interval_minutes.max() > step:
+        timeline.notes.append(
+            f"The step changes: values for {interval_minutes.max()} minutes were held over steps of {step}."
         )
-    if off.any():
-        line.notes.append(f"Moved {counted(np.count_nonzero(off), 'stamp')} to the nearest step.")
-    minutes, values = _without_repeats(line, minutes - off, values[rows], rows, settings, place, explain)
-    gaps = np.diff(minutes)
-    if gaps.size and gaps.max() - step > settings.max_gap_hours * 60 and not steady(gaps)[gaps.argmax()]:
-        raise _gap_problem(line, minutes[gaps.argmax()] + step, gaps.max() - step)
-    if np.ptp(minutes) > MAX_YEARS * 366 * DAY_MINUTES or np.ptp(minutes) // step * values.shape[1] > MAX_VALUES:
+    starts = minutes - (interval_minutes - step) if timeline.stamps_mark_ends else minutes
+    steps_of_row = interval_minutes // step
+    row_of_part = np.repeat(np.arange(len(starts)), steps_of_row)
+    first_part_of_row = np.cumsum(steps_of_row) - steps_of_row
+    part_within_row = np.arange(len(row_of_part)) - first_part_of_row[row_of_part]
+    step_of_part = (starts[row_of_part] - starts[0]) // step + part_within_row
+
+    count = step_of_part[-1] + 1
+    steps = EqualSteps(int(starts[0]), np.full((count, values.shape[1]), np.nan), np.full(count, step))
+    steps.values[step_of_part] = values[row_of_part]
+    steps.interval_minutes[step_of_part] = interval_minutes[row_of_part]
+    return steps
+
+
+def _on_nearest_steps(minutes: np.ndarray, positions: np.ndarray, rows: Rows, timeline: Timeline) -> np.ndarray:
+    step = timeline.step_minutes
+    usual_remainder = np.bincount(minutes % step).argmax()
+    late_minutes = (minutes - usual_remainder + step // 2) % step - step // 2
+    is_far_off = np.abs(late_minutes) > _MOST_SHARE_OFF_STEP * step
+    if is_far_off.any():
         raise ReadError(
-            f"the series is over the limit of {MAX_YEARS} years or {MAX_VALUES:,} values. Keep only what is used."
+            f"{rows.place(positions[is_far_off.argmax()])}: this stamp is off the steps of {step} minutes that the "
+            "others keep. Correct it, or export the data in equal steps."
         )
-    lengths = np.where(steady(gaps), gaps, step)
-    lengths = np.append(lengths[:1], lengths) if line.ends else np.append(lengths, lengths[-1:])
-    lengths = lengths if gaps.size else np.array([step])
-    if lengths.max() > step:
-        line.notes.append(f"The step changes: values for {lengths.max()} minutes were held over steps of {step}.")
-    starts, steps = minutes - (lengths - step) * line.ends, lengths // step
-    source = np.repeat(np.arange(len(starts)), steps)
-    slots = (starts[source] - starts[0]) // step + np.arange(len(source)) - (np.cumsum(steps) - steps)[source]
-    grid, length = np.full((slots[-1] + 1, values.shape[1]), np.nan), np.full(slots[-1] + 1, step)
-    grid[slots], length[slots] = values[source], lengths[source]
-    return int(starts[0]), grid, length
+    if late_minutes.any():
+        timeline.notes.append(f"Moved {counted(np.count_nonzero(late_minutes), 'stamp')} to the nearest step.")
+    return minutes - late_minutes
 
 
 def _without_repeats(
-    line: Timeline,
-    minutes: np.ndarray,
-    values: np.ndarray,
-    rows: np.ndarray,
-    settings: Series,
-    place: Callable[[int], str],
-    explain: Callable[[int, int], str],
+    minutes: np.ndarray, positions: np.ndarray, rows: Rows, timeline: Timeline, rule: str | None
 ) -> tuple[np.ndarray, np.ndarray]:
-    again = np.diff(minutes) == 0
-    if not again.any():
+    """The distinct times and their values. `minutes` are sorted, and `positions` are their rows in the source."""
+    values = rows.values[positions]
+    repeats = np.count_nonzero(np.diff(minutes) == 0)
+    if not repeats:
         return minutes, values
-    groups = pd.DataFrame(values).groupby(minutes)
-    if settings.repeats:
-        line.notes.append(f"Took the {settings.repeats} where a time is repeated ({counted(again.sum(), 'row')}).")
-        merged = groups.sum(min_count=1) if settings.repeats == "sum" else groups.agg(settings.repeats)
+    by_time = pd.DataFrame(values).groupby(minutes)
+    if rule:
+        timeline.notes.append(f"Took the {rule} where a time is repeated ({counted(repeats, 'row')}).")
+        merged = by_time.sum(min_count=1) if rule == "sum" else by_time.agg(rule)
         return merged.index.to_numpy(), merged.to_numpy()
-    differs = (np.abs(values - groups.transform("first").to_numpy()) > 0).any(axis=1)
+    differs = (np.abs(values - by_time.transform("first").to_numpy()) > 0).any(axis=1)
     if differs.any():
-        second = int(differs.argmax())
-        first = int(np.searchsorted(minutes, minutes[second]))
-        cure = explain(rows[first], rows[second]) or (
+        second = positions[differs.argmax()]
+        first = positions[np.searchsorted(minutes, minutes[differs.argmax()])]
+        cure = rows.explain_repeat(first, second) or (
             'If the clock changed then, set `timezone`; otherwise set `repeats = "mean"` (or first, last or sum).'
         )
+        raise ReadError(f"{rows.place(first)} and {rows.place(second)} have the same time but different values. {cure}")
+    timeline.notes.append(f"Dropped {counted(repeats, 'repeated row')}.")
+    return np.unique(minutes), by_time.first().to_numpy()
+
+
+def _refuse_long_spans(minutes: np.ndarray, columns: int, timeline: Timeline, max_gap_hours: float) -> None:
+    """Stop before memory is taken for every step, since one mistyped year can ask for a great deal."""
+    step, gaps = timeline.step_minutes, np.diff(minutes)
+    if gaps.size:
+        longest = gaps.argmax()
+        if gaps[longest] - step > max_gap_hours * 60 and not are_intervals(gaps)[longest]:
+            raise _gap_error(timeline, minutes[longest] + step, gaps[longest] - step)
+    if np.ptp(minutes) > MAX_YEARS * 366 * DAY_MINUTES or np.ptp(minutes) // step * columns > MAX_VALUES:
         raise ReadError(
-            f"{place(rows[first])} and {place(rows[second])} have the same time but different values. {cure}"
+            f"the series is over the limit of {MAX_YEARS} years or {MAX_VALUES:,} values. Keep only what is used."
         )
-    line.notes.append(f"Dropped {counted(again.sum(), 'repeated row')}.")
-    return np.unique(minutes), groups.first().to_numpy()
 
 
-def fill_gaps(line: Timeline, start: int, grid: np.ndarray, names: list[str], settings: Series) -> None:
+def _interval_minutes(minutes: np.ndarray, timeline: Timeline) -> np.ndarray:
+    """The length of each row's interval: up to the next stamp, or back to the previous one where stamps mark ends."""
+    gaps = np.diff(minutes)
+    if not gaps.size:
+        return np.array([timeline.step_minutes])
+    lengths = np.where(are_intervals(gaps), gaps, timeline.step_minutes)
+    return np.append(lengths[0], lengths) if timeline.stamps_mark_ends else np.append(lengths, lengths[-1])
+
+
+def fill_gaps(steps: EqualSteps, columns: list[str], timeline: Timeline, settings: Series) -> None:
     """Fill in place: short gaps by a straight line, longer ones from the same time of the nearest week or day."""
-    step, absent = line.step_minutes, np.isnan(grid)
-    gaps = longest = 0
-    for column in np.flatnonzero(absent.any(axis=0)):
-        values, known = grid[:, column], np.flatnonzero(~absent[:, column])
-        first, after = np.flatnonzero(np.diff(absent[:, column], prepend=False, append=False)).reshape(-1, 2).T
-        sizes = after - first
-        if sizes.max() * step > settings.max_gap_hours * 60 or not known.size:
-            within = f"column {shown(names[column])}: " if len(names) > 1 else ""
-            raise _gap_problem(line, start + first[sizes.argmax()] * step, sizes.max() * step, within)
-        gaps, longest = gaps + len(sizes), max(longest, sizes.max() * step)
-        holes = np.flatnonzero(absent[:, column])
-        filled = np.interp(holes, known, values[known])
-        is_long = np.repeat(sizes * step > INTERPOLATED_MINUTES, sizes)
-        for period in (
-            (DAY_MINUTES // step, 7 * DAY_MINUTES // step) if is_long.any() and not settings.cumulative else ()
-        ):
-            same_time = pd.Series(values).groupby(np.arange(len(values)) % period)
+    step = timeline.step_minutes
+    is_absent = np.isnan(steps.values)
+    gap_count = longest_minutes = 0
+    for column in np.flatnonzero(is_absent.any(axis=0)):
+        edges = np.flatnonzero(np.diff(is_absent[:, column], prepend=False, append=False))
+        first_steps, gap_steps = edges[::2], edges[1::2] - edges[::2]
+        gap_minutes = gap_steps * step
+        if gap_minutes.max() > settings.max_gap_hours * 60 or is_absent[:, column].all():
+            start_minute = steps.start_minute + first_steps[gap_minutes.argmax()] * step
+            within = f"column {shown(columns[column])}: " if len(columns) > 1 else ""
+            raise _gap_error(timeline, start_minute, gap_minutes.max(), within)
+        # A running total cannot be copied from another day.
+        is_copied = (gap_minutes > LONGEST_INTERPOLATED_MINUTES) & (not settings.cumulative)
+        _fill_column(steps.values[:, column], np.repeat(is_copied, gap_steps), DAY_MINUTES // step)
+        gap_count += len(gap_steps)
+        longest_minutes = max(longest_minutes, gap_minutes.max())
+    if not gap_count:
+        return
+    method = "a straight line"
+    if longest_minutes > LONGEST_INTERPOLATED_MINUTES and not settings.cumulative:
+        method += " or, over 2 h, from a neighbouring week or day"
+    first = time_text(steps.start_minute + int(is_absent.any(axis=1).argmax()) * step, timeline.zone)
+    timeline.notes.append(
+        f"Filled {counted(is_absent.sum(), 'missing value')} ({100 * is_absent.mean():.2g} %) in "
+        f"{counted(gap_count, 'gap')}, the first at {first} and the longest {longest_minutes / 60:.3g} h, by {method}."
+    )
+
+
+def _fill_column(values: np.ndarray, is_copied: np.ndarray, steps_a_day: int) -> None:
+    """Fill the NaN of one column in place. `is_copied` has an entry for each of them."""
+    holes, known = np.flatnonzero(np.isnan(values)), np.flatnonzero(~np.isnan(values))
+    filled = np.interp(holes, known, values[known])
+    if is_copied.any():
+        for cycle_steps in (steps_a_day, 7 * steps_a_day):  # the week comes last, to overrule the day where it can
+            same_time = pd.Series(values).groupby(np.arange(len(values)) % cycle_steps)
             copied = same_time.ffill().fillna(same_time.bfill()).to_numpy()[holes]
-            filled = np.where(is_long & ~np.isnan(copied), copied, filled)
-        values[holes] = filled
-    if gaps:
-        copies = longest > INTERPOLATED_MINUTES and not settings.cumulative
-        copied_too = " or, over 2 h, from a neighbouring week or day" if copies else ""
-        line.notes.append(
-            f"Filled {counted(absent.sum(), 'missing value')} ({100 * absent.mean():.2g} %) in {counted(gaps, 'gap')}, "
-            f"the first at {time_text(start + int(absent.any(axis=1).argmax()) * step, line.zone)} and the longest "
-            f"{longest / 60:.3g} h, by a straight line{copied_too}."
-        )
+            filled = np.where(is_copied & ~np.isnan(copied), copied, filled)
+    values[holes] = filled
 
 
-def _gap_problem(line: Timeline, start: int, minutes: int, within: str = "") -> ReadError:
+def _gap_error(timeline: Timeline, start_minute: int, gap_minutes: int, within: str = "") -> ReadError:
     return ReadError(
-        f"{within}there are no values for {minutes / 60:,.6g} hours from {time_text(start, line.zone)}. Add them or "
-        f"correct the date, or set `max_gap_hours = {-(-minutes // 60)}` to fill the gap from neighbouring weeks."
+        f"{within}there are no values for {gap_minutes / 60:,.6g} hours from {time_text(start_minute, timeline.zone)}. "
+        f"Add them or correct the date, or set `max_gap_hours = {math.ceil(gap_minutes / 60)}` to fill the gap from "
+        "neighbouring weeks."
     )
