@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from planner.api import check, evaluate, example, load, load_result, run
+    from planner.api import check, evaluate, example, load, load_result, run, verify
     from planner.appraisal.decide_table import decide
     from planner.appraisal.decision import Decision
     from planner.common.errors import InputError
@@ -32,9 +32,10 @@ __all__ = [
     "load",
     "load_result",
     "run",
+    "verify",
 ]
 
-# Loaded on first use: pandas and pydantic alone would make `planner --help` slow.
+# Where each name is defined, if not in `api`. It is loaded on first use, or `planner --help` would wait for pandas.
 _HOMES = {
     "Check": "results.check",
     "Decision": "appraisal.decision",
@@ -51,11 +52,16 @@ def __getattr__(name: str) -> Any:
         return import_module("importlib.metadata").version("storage-planner")
     if name not in __all__:
         raise AttributeError(f"module 'planner' has no attribute '{name}'")
-    for package in ("networks", "solvers"):  # names that a user's own script may well have
+    _require_own_packages()
+    return getattr(import_module(f"planner.{_HOMES.get(name, 'api')}"), name)
+
+
+def _require_own_packages() -> None:
+    """A user's own script may well be named networks.py or solvers.py, and would then be imported in their place."""
+    for package in ("networks", "solvers"):
         found = import_module(package).__file__
         if found and Path(found).parents[1] != Path(__file__).parents[1]:
             raise ImportError(f"{found} hides storage-planner's own package '{package}'. Rename it.")
-    return getattr(import_module(f"planner.{_HOMES.get(name, 'api')}"), name)
 
 
 def __dir__() -> list[str]:

@@ -1,6 +1,7 @@
 """The functions that users call."""
 
 import os
+import time
 from collections.abc import Mapping
 from dataclasses import replace
 from numbers import Integral
@@ -14,8 +15,10 @@ from planner.examples import example_path
 from planner.kinds.options import RunOptions
 from planner.registry import KINDS
 from planner.result import Result
+from planner.results.audit import Checklist, sentence_of
 from planner.results.check import Check
-from planner.results.folder import read_folder, working_in, write_page
+from planner.results.folder import FolderWriter, read_folder, working_in
+from planner.results.ranking_checks import RANKING_TOLERANCES, check_ranking
 from planner.results.record import Record
 from planner.results.sweep import swept_studies, with_sweep
 from planner.study.base import Study
@@ -54,14 +57,18 @@ def run(
     With `out`, the result is written to that folder, and a siting run that was cut short resumes from it. `workers`
     defaults to all cores. `scheduler` is a Dask client or a scheduler's address.
     """
-    variants = swept_studies(_require_study(study))
-    options, operate = _options(engine, workers, scheduler, progress), KINDS[study.kind].commands.run
-    with working_in(_path(out)) as work_folder:
+    points = swept_studies(_require_study(study))
+    options = _options(engine, workers, scheduler, progress)
+    run_study = KINDS[study.kind].commands.run
+    output = _Output(out)
+    with working_in(output.folder) as work_folder:
         options = replace(options, work_folder=work_folder)
-        result = operate(study, options)
-        if variants:
-            result = with_sweep(result, ((name, value, operate(each, options)) for name, value, each in variants))
-    return _saved(result, out)
+        record = run_study(study, replace(options, before_audit=output.save))
+        if points:
+            swept = ((point, run_study(point.study, replace(options, started=time.monotonic()))) for point in points)
+            record = with_sweep(record, swept)
+    output.save(record)
+    return Result._of(record)
 
 
 def evaluate(
@@ -74,10 +81,14 @@ def evaluate(
     progress: bool = False,
 ) -> Result:
     """One alternative in full, in one future or all. `result.tables["operation"]` has every interval."""
-    kind, options = KINDS[_require_study(study).kind], _options(engine, None, None, progress)
-    with working_in(_path(out)):
-        result = kind.commands.evaluate(study, str(alternative), future, options)
-    return _saved(replace(result, summary=result.summary | {"evaluated": result.costs["alternative"].iloc[0]}), out)
+    evaluate_study = KINDS[_require_study(study).kind].commands.evaluate
+    output = _Output(out)
+    options = _options(engine, None, None, progress)
+    options = replace(options, before_audit=lambda record: output.save(_as_evaluation(record)))
+    with working_in(output.folder):
+        record = _as_evaluation(evaluate_study(study, str(alternative), future, options))
+    output.save(record)
+    return Result._of(record)
 
 
 def check(study: Study, *, workers: int | None = None, progress: bool = False) -> Check:
@@ -92,12 +103,53 @@ def load_result(folder: str | Path) -> Result:
     return Result._of(read_folder(Path(folder)))
 
 
+def verify(folder: str | Path, *, workers: int | None = None, progress: bool = False) -> dict[str, Any]:
+    """Check all that a result folder holds, without the code that solved it.
+
+    The answer has the keys of `summary["audit"]`, among them `passed`, `disagreements` and `not_checked`.
+    """
+    if not isinstance(folder, str | os.PathLike):
+        raise InputError(f"Expected a result folder, not {type(folder).__name__}. Save a result, and name its folder.")
+    options = _options("batch", workers, None, progress)
+    record = read_folder(Path(folder))
+    checks = Checklist(RANKING_TOLERANCES)
+    check_ranking(record, checks)
+    clauses = ["the ranking was recomputed from costs.csv"]
+    kind = KINDS[record.summary["kind"]]
+    if verifier := kind.verifier:
+        clauses += verifier(record, options, checks)
+    else:
+        checks.leave_out(f"the operation and the costs themselves, which only the run of a {kind.name} study audits")
+    for sentence in (record.summary["audit"] or {}).get("disagreements", []):
+        checks.disagree("run", f"the run's own audit found that {sentence}")
+    return checks.record(sentence_of(clauses), title="Verification")
+
+
 def write_report(folder: Path) -> Path:
     """Build a folder's report.html again from its other files."""
     from planner.report.page import render_page
 
     record = read_folder(folder)
-    return write_page(folder, render_page(record, KINDS[record.summary["kind"]].report))
+    return FolderWriter(folder).write_page(render_page(record, KINDS[record.summary["kind"]].report))
+
+
+class _Output:
+    """The result folder of a run, if it has one. Saving again draws no figure and writes no table twice."""
+
+    def __init__(self, out: str | Path | None) -> None:
+        self.folder = None if out is None else Path(out)
+        self._writer = self.folder and FolderWriter(self.folder)
+        self._images: dict[str, str] = {}
+
+    def save(self, record: Record) -> None:
+        if self._writer:
+            from planner.report.page import render_page
+
+            self._writer.write(record, render_page(record, KINDS[record.summary["kind"]].report, self._images))
+
+
+def _as_evaluation(record: Record) -> Record:
+    return replace(record, summary=record.summary | {"evaluated": record.costs["alternative"].iloc[0]})
 
 
 def _require_study(study: object) -> Study:
@@ -106,21 +158,13 @@ def _require_study(study: object) -> Study:
     return study
 
 
-def _path(out: str | Path | None) -> Path | None:
-    return None if out is None else Path(out)
-
-
 def _options(engine: str, workers: int | None, scheduler: Any, progress: bool) -> RunOptions:
     if engine not in ENGINES:
         raise InputError(f"There is no engine '{engine}'. {suggest(engine, ENGINES)}")
     if workers is not None and (not isinstance(workers, Integral) or workers < 1):
         raise InputError(f"workers is {workers!r}. Give a whole number from 1 up.")
-    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-    return RunOptions(engine, workers or cores, Progress(progress), client=scheduler)
+    return RunOptions(engine, workers or _usable_cores(), Progress(progress), client=scheduler)
 
 
-def _saved(record: Record, out: str | Path | None) -> Result:
-    result = Result._of(record)
-    if out is not None:
-        result.save(out)
-    return result
+def _usable_cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1

@@ -5,7 +5,7 @@ from importlib import import_module
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
-    from planner.kinds.commands import Commands
+    from planner.kinds.commands import Commands, Verifier
     from planner.report.blocks import KindReport
     from planner.study.base import Study
 
@@ -16,6 +16,7 @@ class Kind:
 
     name: str
     report_module: str = "report"
+    verifier_module: str | None = None
 
     @property
     def model(self) -> type["Study"]:
@@ -32,11 +33,18 @@ class Kind:
         """Its figures and its sections of the page."""
         return import_module(f"planner.kinds.{self.name}.{self.report_module}").REPORT
 
+    @property
+    def verifier(self) -> "Verifier | None":
+        """What checks its results from their files alone, if anything does."""
+        if self.verifier_module is None:
+            return None
+        return import_module(f"planner.kinds.{self.name}.{self.verifier_module}").verify
+
 
 KINDS = {
     kind.name: kind
     for kind in (
-        Kind("siting", report_module="report.sections"),
+        Kind("siting", report_module="report.sections", verifier_module="verify.verifier"),
         Kind("facility"),
         Kind("hybrid"),
         Kind("microgrid"),

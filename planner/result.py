@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from planner.registry import KINDS
-from planner.results.folder import write_folder
+from planner.results.folder import FolderWriter
 from planner.results.record import Record
 
 if TYPE_CHECKING:
@@ -34,7 +34,7 @@ class Result(Record):
         """Write the result folder. Files that storage-planner did not write are never replaced."""
         from planner.report.page import render_page
 
-        write_folder(self, Path(folder), render_page(self, self._kind_report))
+        FolderWriter(Path(folder)).write(self, render_page(self, self._kind_report))
 
     def to_excel(self, path: str | Path) -> None:
         """Write a workbook with the answer, every table and the inputs."""
@@ -55,9 +55,9 @@ class Result(Record):
 
         It is the tightest of the intervals that match, by default of the alternative of least expected cost.
         """
-        from planner.kinds.siting.verify.replay import network_of
+        from planner.kinds.siting.verify.one_interval import network_of
 
-        return network_of(self, alternative, future, year, day, hour)
+        return network_of(self, {"alternative": alternative, "future": future, "year": year, "day": day, "hour": hour})
 
     def plot_regret(self) -> "Figure":
         """Expected cost against largest weighted regret, for all feasible alternatives."""

@@ -36,6 +36,7 @@ app.command()(studies.evaluate)
 app.command()(init.init)
 app.command()(studies.check)
 app.command()(studies.report)
+app.command()(studies.verify)
 app.command()(decide.decide)
 app.command()(series.series)
 

@@ -14,7 +14,10 @@ from planner.examples import example_names
 if TYPE_CHECKING:
     from planner import Result, Study
 
-EXIT_AUDIT_FAILED, EXIT_NOTHING_FEASIBLE = 1, 3
+EXIT_AUDIT_FAILED = 1
+EXIT_NOTHING_FEASIBLE = 3
+EXIT_INTERRUPTED = 130
+_WIDEST_LINE = 120
 
 StudyFile = Annotated[Path | None, typer.Argument(metavar="STUDY.toml", help="The study file.", show_default=False)]
 Example = Annotated[
@@ -22,6 +25,7 @@ Example = Annotated[
 ]
 Engine = Annotated[str, typer.Option(metavar="batch|ipopt", help="ipopt solves the defining model, slowly.")]
 Workers = Annotated[int | None, typer.Option(metavar="N", help="Cores to use. Default: all.")]
+Folder = Annotated[Path, typer.Argument(metavar="DIR", help="A result folder.")]
 Out = Annotated[Path | None, typer.Option(metavar="DIR", help="The result folder. Default: one under results/.")]
 
 
@@ -41,7 +45,7 @@ def run(
     except KeyboardInterrupt:
         resumes = " The same command resumes from the work done so far." if loaded.kind == "siting" else ""
         typer.echo(f"Stopped.{resumes}", err=True)
-        raise typer.Exit(130) from None
+        raise typer.Exit(EXIT_INTERRUPTED) from None
     _finish(result, out)
 
 
@@ -58,9 +62,12 @@ def evaluate(
     """Operate one alternative in full and write every interval."""
     if alternative is None and example is None:
         raise InputError("Name the alternative after the study file, such as 2.5MW@1+0.5MW@7, 650kWh, or none.")
+    # With --example, the only argument is the alternative.
     file, label = (None, study) if alternative is None else (Path(study), alternative)
-    loaded, out = _load(file, example), out or Path("results", f"{_name_of(file, example)}-evaluation")
-    _finish(planner.evaluate(loaded, label, future=future, out=out, engine=engine, progress=True), out)
+    loaded = _load(file, example)
+    out = out or Path("results", f"{_name_of(file, example)}-evaluation")
+    result = planner.evaluate(loaded, label, future=future, out=out, engine=engine, progress=True)
+    _finish(result, out)
 
 
 def check(study: StudyFile = None, example: Example = None, workers: Workers = None) -> None:
@@ -68,11 +75,20 @@ def check(study: StudyFile = None, example: Example = None, workers: Workers = N
     typer.echo(planner.check(_load(study, example), workers=workers, progress=True))
 
 
-def report(folder: Annotated[Path, typer.Argument(metavar="DIR", help="A result folder.")]) -> None:
+def report(folder: Folder) -> None:
     """Build report.html again from a result folder."""
     from planner.api import write_report
 
     typer.echo(f"Wrote {write_report(folder)}")
+
+
+def verify(folder: Folder, workers: Workers = None) -> None:
+    """Check a result folder again, without the code that solved it."""
+    found = planner.verify(folder, workers=workers, progress=True)
+    _print_wrapped([found["text"]])
+    _print_warnings([f"The verifier disagrees: {each}." for each in found["disagreements"]])
+    if not found["passed"]:
+        raise typer.Exit(EXIT_AUDIT_FAILED)
 
 
 def _load(study: Path | None, example: str | None) -> "Study":
@@ -94,17 +110,28 @@ def _name_of(study: Path | None, example: str | None) -> str:
 
 
 def _finish(result: "Result", out: Path) -> None:
+    """Print the answer, and end with the exit status that it calls for."""
     from planner.report.answer import answer
 
     summary, audit = result.summary, result.summary["audit"]
-    width = min(shutil.get_terminal_size((120, 24)).columns, 120)
-    lines = [summary["name"], "", *answer(result), "", *([audit["text"]] if audit else [])]
-    for line in lines + [f"Note: {note}" for note in summary["notes"]]:
-        typer.echo(textwrap.fill(line, width, subsequent_indent="  ", break_on_hyphens=False, break_long_words=False))
-    for warning in summary["warnings"]:
-        typer.secho(f"WARNING: {warning}", err=True, fg="red", bold=True)
+    _print_wrapped([summary["name"], "", *answer(result), ""])
+    if audit:
+        _print_wrapped([audit["text"]])
+    _print_wrapped([f"Note: {note}" for note in summary["notes"]])
+    _print_warnings(summary["warnings"])
     typer.echo(f"Results are in {out}; open {out / 'report.html'}")
     if audit and not audit["passed"]:
         raise typer.Exit(EXIT_AUDIT_FAILED)
     if not summary["feasible"]:
         raise typer.Exit(EXIT_NOTHING_FEASIBLE)
+
+
+def _print_wrapped(lines: list[str]) -> None:
+    width = min(shutil.get_terminal_size((_WIDEST_LINE, 24)).columns, _WIDEST_LINE)
+    for line in lines:
+        typer.echo(textwrap.fill(line, width, subsequent_indent="  ", break_on_hyphens=False, break_long_words=False))
+
+
+def _print_warnings(warnings: list[str]) -> None:
+    for warning in warnings:
+        typer.secho(f"WARNING: {warning}", err=True, fg="red", bold=True)

@@ -108,6 +108,11 @@ class Checklist:
         }
 
 
+def sentence_of(clauses: Sequence[str]) -> str:
+    """The clauses on what was checked, as the text of an audit."""
+    return f"{'; '.join(clauses)}."
+
+
 def pending_audit() -> dict[str, Any]:
     """The `audit` of a result that is written before it is audited."""
     text = "Not audited yet: the audit is under way, or the run was stopped. `planner verify` checks this folder."

@@ -1,4 +1,4 @@
-"""The last stretch of the road that every kind of study takes: cost matrix and decision to result."""
+"""From a cost matrix and a decision to the record of a run. Every kind of study ends here."""
 
 from collections.abc import Mapping, Sequence
 from importlib.metadata import PackageNotFoundError, version
@@ -9,11 +9,10 @@ import pandas as pd
 from planner.appraisal.decision import STABILITY_DRAWS, Decision
 from planner.appraisal.matrix import CostMatrix
 from planner.appraisal.sensitivity import sensitivity
-from planner.results.record import Record
+from planner.results.record import RESULT_FORMAT_VERSION, Record
 from planner.study.base import Study, as_json
 from planner.study.cautions import study_warnings
 
-RESULT_FORMAT_VERSION = 1
 _PACKAGES = ("storage-planner", "pandapower", "numpy", "scipy", "pandas", "numba", "pyomo", "highspy", "cyipopt-wheels")
 
 
@@ -28,11 +27,11 @@ def build_result(
     notes: Sequence[str] = (),
     details: Mapping[str, Any] | None = None,
     tables: Mapping[str, pd.DataFrame] | None = None,
-    attachments: Mapping[str, str] | None = None,
+    attachments: Mapping[str, str | bytes] | None = None,
 ) -> Record:
     """The result of a run or an evaluation.
 
-    `audit` has `passed`, a sentence under `text`, and the largest differences. `findings` are sentences that join
+    `audit` has the shape of `planner.results.audit`. `findings` are sentences that join
     the answer, `warnings` are reasons to distrust it, and `notes` say what was inferred or not modelled.
     """
     economics, repriced = sensitivity(matrix)

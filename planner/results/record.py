@@ -5,6 +5,8 @@ from typing import Any
 
 import pandas as pd
 
+RESULT_FORMAT_VERSION = 1
+
 
 @dataclass(frozen=True, eq=False)
 class Record:
@@ -14,7 +16,7 @@ class Record:
     ranking: pd.DataFrame
     summary: dict[str, Any]
     tables: dict[str, pd.DataFrame] = field(default_factory=dict)
-    _attachments: dict[str, str] = field(default_factory=dict)  # further text files of the folder, by file name
+    _attachments: dict[str, str | bytes] = field(default_factory=dict)  # further files of the folder, by name
 
     @property
     def best(self) -> dict[str, str | None]:

@@ -2,39 +2,63 @@
 
 from collections.abc import Iterable
 from dataclasses import replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import pandas as pd
 
 from planner.common.errors import InputError
+from planner.results.audit import PASSED_IN_PART
 from planner.results.record import Record
 from planner.study.base import Study
 
 
-def swept_studies(study: Study) -> list[tuple[str, Any, Study]]:
-    """The input, the value and the study of every point of every sweep, all validated before any is run."""
-    variants = []
-    once: dict[str, Any] = {"sweeps": []} | ({"uncertainty.compare": []} if study.uncertainty else {})
+class SweepPoint(NamedTuple):
+    """The study with one input at one value."""
+
+    input: str
+    value: Any
+    study: Study
+
+
+def swept_studies(study: Study) -> list[SweepPoint]:
+    """Every point of every sweep. All are validated before any is run."""
+    only_once: dict[str, Any] = {"sweeps": []}
+    if study.uncertainty:
+        only_once["uncertainty.compare"] = []
+    points = []
     for sweep in study.sweeps:
         for value in sweep.values:
             try:
-                variants.append((sweep.input, value, study.replace(once | {sweep.input: value})))
+                points.append(SweepPoint(sweep.input, value, study.replace(only_once | {sweep.input: value})))
             except InputError as error:
                 raise InputError(f"{error} (In the sweep of {sweep.input}.)") from None
-    return variants
+    return points
 
 
-def with_sweep(result: Record, points: Iterable[tuple[str, Any, Record]]) -> Record:
-    """The result with each point's winner in the table `sweep`. A point's warnings and failed audit become its own."""
-    rows, warnings, audit = [], list(result.summary["warnings"]), result.summary["audit"]
-    for name, value, point in points:
-        first = point.ranking.iloc[0]
-        winner = first.drop([column for column in first.index if "share" in column]).to_dict()
-        found = winner if first["feasible"] else {"alternative": "", "feasible": False}
-        rows.append({"input": name, "value": str(value)} | found)
-        new = [warning for warning in point.summary["warnings"] if warning not in result.summary["warnings"]]
-        warnings += [f"With {name} = {value}: {warning}" for warning in new]
-        if (own := point.summary["audit"]) and not own["passed"] and (not audit or audit["passed"]):
-            audit = own | {"text": f"With {name} = {value}: {own['text']}"}
-    summary = result.summary | {"warnings": warnings, "audit": audit}
-    return replace(result, summary=summary, tables=result.tables | {"sweep": pd.DataFrame(rows)})
+def with_sweep(record: Record, swept: Iterable[tuple[SweepPoint, Record]]) -> Record:
+    """The record with each point's winner in the table `sweep`. It takes on the points' warnings and worst audit."""
+    rows = []
+    warnings, audit = list(record.summary["warnings"]), record.summary["audit"]
+    for point, found in swept:
+        rows.append({"input": point.input, "value": str(point.value)} | _winner_row(found))
+        prefix = f"With {point.input} = {point.value}: "
+        warnings += [prefix + each for each in found.summary["warnings"] if each not in record.summary["warnings"]]
+        if _severity(found.summary["audit"]) > _severity(audit):
+            audit = found.summary["audit"] | {"text": prefix + found.summary["audit"]["text"]}
+    summary = record.summary | {"warnings": warnings, "audit": audit}
+    return replace(record, summary=summary, tables=record.tables | {"sweep": pd.DataFrame(rows)})
+
+
+def _winner_row(record: Record) -> dict[str, Any]:
+    """The first row of the ranking, without its shares of the random probabilities."""
+    first = record.ranking.iloc[0]
+    if not first["feasible"]:
+        return {"alternative": "", "feasible": False}
+    return {str(column): value for column, value in first.items() if "share" not in str(column)}
+
+
+def _severity(audit: dict[str, Any] | None) -> tuple[bool, bool, bool]:
+    """A disagreement is worse than an audit that is inconclusive, and that is worse than one that passed in part."""
+    if not audit:
+        return False, False, False
+    return bool(audit["disagreements"]), not audit["passed"], audit["verdict"] == PASSED_IN_PART

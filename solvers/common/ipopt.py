@@ -6,8 +6,10 @@ quadratic, so its coefficients give exact sparse derivatives.
 
 import signal
 import threading
+import time
 from collections.abc import Iterator
 from contextlib import contextmanager
+from contextvars import ContextVar
 from typing import Any
 
 import cyipopt
@@ -33,6 +35,21 @@ _OPTIONS = {
 }
 # MUMPS, Ipopt's linear solver, is not safe in threads.
 _ONE_AT_A_TIME = threading.Lock()
+_DEADLINE: ContextVar[float] = ContextVar("deadline", default=np.inf)
+
+
+class OutOfTime(Exception):
+    """Ipopt was stopped at the deadline of a `time_limit`."""
+
+
+@contextmanager
+def time_limit(deadline: float) -> Iterator[None]:
+    """Inside it, a solve that is still under way at this `time.time()` raises `OutOfTime`."""
+    token = _DEADLINE.set(deadline)
+    try:
+        yield
+    finally:
+        _DEADLINE.reset(token)
 
 
 class IpoptSolver:
@@ -72,6 +89,8 @@ class IpoptSolver:
                 problem.add_option(name, value)
             solution, info = problem.solve(start)
             problem.close()
+        if info["status"] not in _STATUS and time.time() >= _DEADLINE.get():
+            raise OutOfTime
         for variable, value in zip(self.variables, solution.tolist(), strict=True):
             if not variable.fixed:
                 variable.set_value(value, skip_validation=True)
@@ -144,7 +163,7 @@ class _Quadratics:
         return np.bincount(self.jacobian_slot, self.jacobian_weight * np.append(x, 1.0)[self.jacobian_factor])
 
     def intermediate(self, *_: Any) -> bool:
-        return not self.interrupted
+        return not self.interrupted and time.time() < _DEADLINE.get()
 
     def objective(self, x: np.ndarray) -> float:
         return float(self._values(x)[0])

@@ -110,6 +110,13 @@ class Upgrade(Table):
         return self
 
 
+class Audit(Table):
+    """How thoroughly a run checks itself."""
+
+    budget_s: Annotated[float, Field(gt=0, le=1e6)] | None = None
+    """The seconds that the audit may take. It always has a quarter of the run or 10 s, whichever is more."""
+
+
 class SitingStudy(Study, NetworkInputs):
     """Where to put batteries in a network, and how large."""
 
@@ -123,6 +130,8 @@ class SitingStudy(Study, NetworkInputs):
     """What may happen."""
     upgrades: list[Upgrade] = Field(default=[], max_length=6)
     """Reinforcements to compare and combine with storage."""
+    audit: Audit = Audit()
+    """How thoroughly a run checks itself."""
 
     @model_validator(mode="after")
     def _check_names(self) -> Self:

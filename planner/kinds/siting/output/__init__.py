@@ -1,1 +1,1 @@
-"""The tables, sentences and audit of a siting result."""
+"""The tables, sentences and files of a siting result."""

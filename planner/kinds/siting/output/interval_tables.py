@@ -16,9 +16,14 @@ _UNROUNDED = ("count", "feasible", "load_multiplier")
 def operation_table(detail: Detail, intervals: np.ndarray) -> pd.DataFrame:
     """Some intervals, whole days, of every year."""
     years = detail.inputs.years
-    columns = _place_columns(detail, np.arange(years).repeat(len(intervals)), np.tile(intervals, years))
+    return rows_table(detail, np.arange(years).repeat(len(intervals)), np.tile(intervals, years))
+
+
+def rows_table(detail: Detail, year: np.ndarray, interval: np.ndarray) -> pd.DataFrame:
+    """A row of the table `operation` for each pair of a year and an interval."""
+    columns = _place_columns(detail, year, interval)
     for name, values in (_network_columns(detail) | _device_columns(detail)).items():
-        kept = values[:, intervals].ravel()
+        kept = values[year, interval]
         columns[name] = kept if name in _UNROUNDED else kept.round(_DECIMALS) + 0.0  # adding 0 clears a minus zero
     return pd.DataFrame(columns)
 

@@ -48,9 +48,9 @@ def _check_coverage(result: SitingResult, seen: set[tuple[str, str]], checks: Ch
 
 
 def _check_day_weights(result: SitingResult, days: BilledDays, checks: Checklist) -> None:
-    """Dated series are priced on the calendar. Its days share out their month, or the year if they do not fill one."""
+    """Calendar days share out their month, or the year if they do not fill one."""
     if result.record.summary["details"]["days"].get("series") and not days.is_calendar:
-        checks.disagree("calendar", "the study has dated series, but the winners were not priced on the calendar")
+        checks.leave_out("the days of the series that the typical days leave out")
     if not days.is_calendar:
         expected = sum(day["count"] for day in result.study["days"]) or _DAYS_A_YEAR
         checks.compare("input_relative", abs(days.count.sum() / expected - 1), "the sum of the days' counts")
@@ -100,6 +100,8 @@ class _Accounts:
         reported = costs.iloc[0]
         if reported["feasible"] != self.trajectory.feasible.all():
             self.checks.disagree("feasible", f"costs.csv and the intervals differ on whether {self.trajectory} works")
+        if self.result.intervals and (reported["priced_on"] == "calendar") != self.trajectory.days.is_calendar:
+            self.checks.disagree("priced_on", f"{self.trajectory} was not priced on the days that costs.csv names")
         for number, battery in enumerate(self.batteries):
             self._check_battery(number, battery)
         self._check_bill(reported)
@@ -210,9 +212,7 @@ class _Accounts:
         operation = self.tables.rows("operation", trajectory)
         if operation is not None:
             day = pd.Index(days.names).get_indexer(operation["day"])
-            is_billed = (day >= 0) & operation["feasible"].to_numpy()
-            if days.is_calendar and set(operation["day"][operation["count"] > 0]) != set(days.names):
-                is_billed &= operation["count"].to_numpy() == 0  # the others are typical days
+            is_billed = (day >= 0) & operation["feasible"].to_numpy()  # beside a calendar, typical days are not
             interval = day * days.steps + np.round(operation["hour"].to_numpy() / days.step_h).astype(int)
             self._compare_intervals(operation[is_billed], interval[is_billed], self._billed_columns())
 

@@ -105,6 +105,7 @@ class Snapshots:
     elements: pd.DataFrame  # the `table` and `index` of each element whose power is given, and whether it `grows`
     fixed_mva: np.ndarray  # [moment, element]: before growth; generation is positive
     moment: np.ndarray  # [row]: its position in `fixed_mva`
+    upgrades: frozenset[str] | None = None  # in service in all rows; None where upgrades.csv says which are
 
     def __len__(self) -> int:
         return len(self.rows)

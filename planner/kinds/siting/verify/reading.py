@@ -42,6 +42,12 @@ class SitingResult:
         """None for a future that the folder does not describe."""
         return Growth.of(self.futures[future], self.study["horizon"]) if future in self.futures else None
 
+    @property
+    def controlled_gens(self) -> set[int]:
+        """The gens whose reactive power the OPF sets, so that they hold no voltage."""
+        generators = self.tables["generators"]
+        return set(generators["index"][generators["table"] == "gen"])
+
     def build_years(self, alternative: str, future: str) -> dict[str, int]:
         """The year, from 1, of each upgrade that is built."""
         return self._build_years.get((alternative, future), {})
@@ -113,6 +119,11 @@ class SitingResult:
             stored_mwh=by_year(*(f"stored_mwh@{bus}" for bus in buses)),
             curtailed_mw=None if (is_curtailed & yearly["curtailed_mwh"].notna()).any() else {},
         )
+
+    @property
+    def snapshots(self) -> list[Snapshots]:
+        """All intervals for which the folder has the set-points."""
+        return [each for each in (self.sample, self.operation) if each]
 
     @cached_property
     def sample(self) -> Snapshots | None:

@@ -1,6 +1,6 @@
 """Replays: pandapower's power flow at a result's set-points, against the result's figures and the study's limits."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Collection
 from functools import partial
 from typing import Any
 
@@ -9,7 +9,6 @@ import pandas as pd
 
 from networks.replay import net_with_injections
 from networks.upgrade import reinforce_all
-from planner.common.words import counted
 from planner.kinds.siting.verify.claims import Snapshots, Table
 from planner.kinds.siting.verify.limits import Limits, limits_of
 from planner.kinds.siting.verify.power_flows import BRANCH_TABLES, Flows, power_flows
@@ -25,9 +24,9 @@ _SECONDS_PER_BUS = 3e-5
 _PLACE = ["alternative", "future", "year", "day", "hour"]
 
 
-def build_upgrades(net: Any, study: Table, build_years: Mapping[str, int], year: int) -> None:
-    """Put the upgrades in place that are built by this year."""
-    built = [upgrade for upgrade in study["upgrades"] if build_years.get(upgrade["name"], np.inf) <= year]
+def build_upgrades(net: Any, study: Table, names: Collection[str]) -> None:
+    """Put these upgrades of the study in place."""
+    built = [upgrade for upgrade in study["upgrades"] if upgrade["name"] in names]
     money = ("name", "cost", "life_years")
     reinforce_all(net, [{key: value for key, value in upgrade.items() if key not in money} for upgrade in built])
 
@@ -37,6 +36,7 @@ class Replayer:
 
     def __init__(self, result: SitingResult) -> None:
         self.result = result
+        self.out_of_time = 0  # intervals that were not replayed
         self._states: dict[frozenset[str], tuple[Any, Limits]] = {}
 
     def tasks(self, snapshots: Snapshots, checks: Checklist) -> list[Task]:
@@ -49,7 +49,7 @@ class Replayer:
             if is_claimed[row]:
                 build_years = self.result.build_years(alternative, future)
                 in_service = frozenset(name for name, built in build_years.items() if built <= year)
-                rows_by_state.setdefault(in_service, []).append(row)
+                rows_by_state.setdefault(snapshots.upgrades or in_service, []).append(row)
         size = max(_BUSES_AT_ONCE // len(self.result.net.bus), 1)
         return [
             _Replay(self, upgrades, snapshots.take(np.array(rows[first : first + size])), checks)
@@ -60,13 +60,9 @@ class Replayer:
     def state(self, upgrades: frozenset[str], elements: pd.DataFrame) -> tuple[Any, Limits]:
         """The network with these upgrades, in which the elements whose power is given have none, and its limits."""
         if upgrades not in self._states:
-            generators = self.result.tables["generators"]
-            controlled_gens = set(generators["index"][generators["table"] == "gen"])
-            no_power = np.zeros(len(elements))
-            net = net_with_injections(
-                self.result.net, list(elements["table"]), list(elements["index"]), no_power, controlled_gens
-            )
-            build_upgrades(net, self.result.study, dict.fromkeys(upgrades, 1), year=1)
+            tables, indices, no_power = list(elements["table"]), list(elements["index"]), np.zeros(len(elements))
+            net = net_with_injections(self.result.net, tables, indices, no_power, self.result.controlled_gens)
+            build_upgrades(net, self.result.study, upgrades)
             self._states[upgrades] = net, limits_of(net, self.result.study["network"])
         return self._states[upgrades]
 
@@ -92,7 +88,7 @@ class _Replay(Task):
         return partial(power_flows, net, np.where(np.isfinite(fed_mva), fed_mva, 0))
 
     def skip(self) -> None:
-        self.checks.counts["replays_out_of_time"] += len(self.snapshots)
+        self.replayer.out_of_time += len(self.snapshots)
 
     def finish(self, flows: Flows) -> None:
         snapshots, checks = self.snapshots, self.checks
@@ -149,9 +145,7 @@ class _Replay(Task):
         """hardest_day.csv has every voltage and loading of some of these intervals."""
         if "hardest_day" not in self.result.tables:
             return
-        rows = snapshots.rows
-        is_billed = ~(snapshots.column("count") > 0) | (not self.result.shows_typical_days_beside_calendar)
-        states = self.result.tables["hardest_day"].merge(rows[_PLACE][is_billed].reset_index(names="row"), on=_PLACE)
+        states = self.result.tables["hardest_day"].merge(snapshots.rows[_PLACE].reset_index(names="row"), on=_PLACE)
         net, first_branch = self.result.net, 0
         for table in ("bus", *BRANCH_TABLES):
             own = states[states["table"] == table]
@@ -184,9 +178,3 @@ class _Replay(Task):
             return f"the limit of {[*names, 'the import'][column]} under {snapshots.place(row)}"
 
         self.checks.compare("replay_excess", np.where(applies, excess, 0), place)
-
-
-def note_skipped_replays(checks: Checklist) -> None:
-    """Say how many replays the time budget had no room for."""
-    if skipped := checks.counts.pop("replays_out_of_time", 0):
-        checks.leave_out(f"{counted(skipped, 'sampled interval')} in pandapower, for lack of time")

@@ -1,0 +1,200 @@
+"""The audit of a run: what it samples, in which order, and how long it may take."""
+
+import time
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from functools import partial
+from itertools import chain, zip_longest
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from planner.common.words import counted
+from planner.kinds.options import RunOptions
+from planner.kinds.siting.audit.excerpts import Excerpt
+from planner.kinds.siting.audit.second_opinion import Discard, Optimum, SecondOpinion
+from planner.kinds.siting.operation.conditions import Conditions
+from planner.kinds.siting.output.detail import Detail, Details
+from planner.kinds.siting.plans.alternatives import Alternative
+from planner.kinds.siting.plans.costs import Costs
+from planner.kinds.siting.verify.reading import SitingResult
+from planner.kinds.siting.verify.replays import Replayer
+from planner.kinds.siting.verify.tolerances import TOLERANCES
+from planner.kinds.siting.verify.verifier import check_without_power_flows, sample_replays, verifier_clauses
+from planner.kinds.siting.verify.workers import Task, run_tasks
+from planner.results.audit import Checklist, sentence_of
+from planner.results.ranking_checks import check_ranking
+from planner.results.record import Record
+
+LEAST_BUDGET_S = 10.0
+_SHARE_OF_THE_RUN = 0.25
+_SHARE_FOR_ENDING = 0.03  # of the budget, for the Ipopt iteration under way and for stopping the processes
+_SHARE_FOR_A_DAY = 0.5  # of the budget; of a day that would take more, one interval is solved again first
+
+
+class _Sample(NamedTuple):
+    """How many problems the other engine gets."""
+
+    tightest: int  # of each winner
+    at_random: int
+    discards: int
+
+
+_SAMPLES = {"analytic": _Sample(3, 12, 8), "network": _Sample(1, 3, 2)}
+
+
+class WinnerExcerpts(NamedTuple):
+    """What the second opinion needs of a winner in one future. It is cut out while the whole detail is at hand."""
+
+    label: str
+    future: str
+    margin: float
+    tightest: Excerpt
+    at_random: Excerpt
+
+    @classmethod
+    def of(cls, detail: Detail, generator: np.random.Generator) -> "WinnerExcerpts | None":
+        """None if no year can be operated. Those that cannot are audited as discards."""
+        feasible_years = np.flatnonzero(np.all([each.set_points.feasible for each in detail.sections], axis=(0, 2)))
+        if not len(feasible_years):
+            return None
+        margin = detail.margin[feasible_years]
+        position, interval = divmod(int(margin.argmin()), margin.shape[1])
+        year = int(feasible_years[position])
+        section = int(np.argmin([each.extremes.margin[year, interval] for each in detail.sections]))
+        tightest = Excerpt.of(detail, section, year, interval)
+
+        with_batteries = [number for number, each in enumerate(detail.sections) if each.assets.placement]
+        section = int(generator.choice(with_batteries or len(detail.sections)))
+        year, interval = int(generator.choice(feasible_years)), int(generator.integers(margin.shape[1]))
+        return cls(
+            detail.label, detail.future_name, float(margin.min()), tightest, Excerpt.of(detail, section, year, interval)
+        )
+
+
+@dataclass(frozen=True)
+class AuditedRun:
+    """What the second opinion draws on. The verifier gets none of it."""
+
+    details: Details
+    costs: Costs
+    winners: Sequence[WinnerExcerpts]
+
+
+def audit(record: Record, run: AuditedRun, options: RunOptions) -> dict[str, Any]:
+    """The summary's `audit`. The arithmetic is checked in full, and then as much of the sample as there is time for."""
+    study = run.details.pricer.inputs.study
+    seconds_so_far = time.monotonic() - options.started
+    budget_s = max(LEAST_BUDGET_S, _SHARE_OF_THE_RUN * seconds_so_far, study.audit.budget_s or 0)
+    deadline = time.time() + budget_s * (1 - _SHARE_FOR_ENDING)
+
+    checks, result = Checklist(TOLERANCES), SitingResult(record)
+    checks.counts["replayed"] = 0
+    check_ranking(record, checks)
+    check_without_power_flows(result, checks)
+    replayer = Replayer(result)
+    panel = SecondOpinion(options.engine, checks, replayer, deadline)
+    questions = _Questions(run, panel, budget_s).in_order()
+    run_tasks([*sample_replays(replayer, checks), *questions], options.workers, options.progress, "Auditing", deadline)
+
+    if replayer.out_of_time:
+        checks.leave_out(f"{counted(replayer.out_of_time, 'sampled interval')} in pandapower, for lack of time")
+    clauses = [*verifier_clauses(checks), *panel.conclude()]
+    # Sums that add up show little, if no one has looked at the network.
+    checks.is_inconclusive |= not checks.counts["replayed"] and not checks.counts["solved_again"]
+    return checks.record(sentence_of(clauses or ["only the ranking was checked against the costs"]))
+
+
+class _Questions:
+    """Draws the problems for the second opinion."""
+
+    def __init__(self, run: AuditedRun, panel: SecondOpinion, budget_s: float) -> None:
+        self.run = run
+        self.panel = panel
+        self.budget_s = budget_s
+        self.pricer = run.details.pricer
+        self.inputs = self.pricer.inputs
+        self.sample = _SAMPLES[self.inputs.study.storage.dispatch]
+        self.generator = np.random.default_rng(self.inputs.study.seed)
+        self._asked: set[tuple[Any, ...]] = set()
+
+    def in_order(self) -> list[Task]:
+        """The kinds of question take turns, so that a short budget reaches some of each."""
+        kinds = (self._tightest(), self._discards(), self._at_random())
+        return [task for task in chain.from_iterable(zip_longest(*kinds)) if task]
+
+    def _tightest(self) -> Iterator[Task]:
+        for label in dict.fromkeys(each.label for each in self.run.winners):
+            own = sorted((each for each in self.run.winners if each.label == label), key=lambda each: each.margin)
+            for winner in own[: self.sample.tightest]:
+                yield from self._of_winner(winner, winner.tightest)
+
+    def _at_random(self) -> Iterator[Task]:
+        """A third are the winners'. Under Ipopt all are, since tracing another plan would take as long as the run."""
+        winners, count = self.run.winners, self.sample.at_random
+        of_winners = count // 3 if self.panel.engine == "ipopt" else count
+        for position in self.generator.permutation(len(winners))[:of_winners]:
+            yield from self._of_winner(winners[position], winners[position].at_random)
+        feasible = np.argwhere(np.isfinite(self.run.costs.matrix.operating).all(axis=2))
+        for _ in range(count - of_winners if len(feasible) else 0):
+            row, column = self.generator.choice(feasible)
+            alternative = self.run.costs.alternatives[row]
+            if self.run.details.pricer_of(alternative) is self.pricer:  # tracing a calendar again would take too long
+                yield from self._of_any_plan(alternative, self.pricer.futures[column])
+
+    def _of_winner(self, winner: WinnerExcerpts, excerpt: Excerpt) -> Iterator[Task]:
+        conditions = excerpt.conditions
+        if not self._is_new(conditions, excerpt.assets, excerpt.year, excerpt.intervals[0]):
+            return
+        place = _place(winner.label, winner.future, conditions, excerpt.year, excerpt.interval)
+        seconds = self.panel.seconds(conditions, len(excerpt.intervals))
+        if conditions.schedule is None and seconds > _SHARE_FOR_A_DAY * self.budget_s:
+            yield Optimum(self.panel, place, lambda: excerpt, self.panel.seconds(conditions, 1), single_interval=True)
+        yield Optimum(self.panel, place, lambda: excerpt, seconds)
+
+    def _of_any_plan(self, alternative: Alternative, future: int) -> Iterator[Task]:
+        inputs = self.inputs
+        section = int(self.generator.integers(len(inputs.network.sections)))
+        year = int(self.generator.integers(inputs.years))
+        interval = int(self.generator.integers(len(inputs.days.names) * inputs.days.steps))
+        conditions = self.pricer.conditions(section, future)
+        assets = self.pricer.plans(alternative, future)[section].assets
+        steps = inputs.days.steps if conditions.schedule is None else 1
+        if self._is_new(conditions, assets, year, interval - interval % steps):
+            label = alternative.label(inputs.upgrade_names)
+            place = _place(label, inputs.future_names[future], conditions, year, interval)
+            tracing_seconds = sum(each[future].nominal_seconds for each in self.pricer.model.conditions)
+            excerpt = partial(self._traced_excerpt, alternative, future, (section, year, interval))
+            yield Optimum(self.panel, place, excerpt, tracing_seconds + self.panel.seconds(conditions, steps))
+
+    def _traced_excerpt(self, alternative: Alternative, future: int, where: tuple[int, int, int]) -> Excerpt:
+        """Operate a plan again in full. On the way, its cost in the ranking is compared with that of its intervals."""
+        detail = self.run.details.on_study_days(alternative, future)
+        prices = detail.prices
+        turnover = np.abs(detail.import_mw * prices.energy).dot(prices.hours) @ prices.energy_factor
+        cost, priced_cost = np.sum([(each.cost, each.priced_cost) for each in detail.sections], axis=0)
+        difference = np.abs(cost - priced_cost).sum() / max(turnover, np.abs(cost).sum(), 1e-9)
+        place = f"the operating_cost of {detail.label} in future {detail.future_name}"
+        self.panel.checks.compare("reported_cost_relative", difference, place)
+        return Excerpt.of(detail, *where)
+
+    def _discards(self) -> Iterator[Task]:
+        costs = self.run.costs
+        proven = sorted(pair for pair, failure in costs.failures.items() if failure.violation.proven)
+        for position in self.generator.permutation(len(proven))[: self.sample.discards]:
+            row, column = proven[position]
+            conditions, assets, violation = costs.failures[row, column]
+            if self._is_new(conditions, assets, violation.year, violation.interval):
+                label, future = costs.matrix.alternatives[row], costs.matrix.futures[column]
+                place = _place(label, future, conditions, violation.year, violation.interval)
+                yield Discard(self.panel, place, costs.failures[row, column], self.pricer.planner.ledger)
+
+    def _is_new(self, *problem: Any) -> bool:
+        """Plans share sections, so a small study would be asked the same again and again."""
+        is_new = problem not in self._asked
+        self._asked.add(problem)
+        return is_new
+
+
+def _place(label: str, future: str, conditions: Conditions, year: int, interval: int) -> str:
+    return f"{label} in future {future}, {conditions.moment(year, interval)}"

@@ -1,0 +1,195 @@
+"""The second opinion: the engine that did not make the result solves some of its OPFs again."""
+
+from collections.abc import Callable
+from functools import partial
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from planner.common.words import counted
+from planner.kinds.siting.audit.excerpts import Excerpt, discarding_problems
+from planner.kinds.siting.operation.conditions import Conditions
+from planner.kinds.siting.operation.ledger import Ledger
+from planner.kinds.siting.plans.section_plans import Failure
+from planner.kinds.siting.verify.replays import Replayer
+from planner.kinds.siting.verify.verifier import confirm_operation
+from planner.kinds.siting.verify.workers import Task
+from planner.results.audit import Checklist
+from solvers.common.status import Status
+
+if TYPE_CHECKING:  # Pyomo is slow to import
+    from planner.kinds.siting.audit.other_engine import Opinion
+
+TOLERANCES = {"import_mw": 1e-5, "day_cost_relative": 5e-5}
+VERDICT_MARGIN = 1e-5  # two verdicts may differ where a limit is missed by less than this
+
+# Rough core time of Ipopt: for any OPF, and for each node or device in each of its intervals.
+_SECONDS_PER_OPF = 0.01
+_SECONDS_PER_CELL = 1e-3
+_TINY = 1e-9  # in place of a scale of 0
+_COUNTS = ("solved_again", "infeasible_verdicts", "unsettled", "local_optima", "below_other_engine")
+
+
+class SecondOpinion:
+    """What all problems of one audit share, and what is said of them together."""
+
+    def __init__(self, own_engine: str, checks: Checklist, replayer: Replayer, deadline: float) -> None:
+        self.engine = "ipopt" if own_engine == "batch" else "batch"
+        self.name = "Ipopt" if self.engine == "ipopt" else "the batch engine"
+        self.checks = checks
+        self.replayer = replayer
+        self.deadline = deadline
+        self.out_of_time = 0
+        checks.tolerances |= TOLERANCES
+        checks.counts.update(dict.fromkeys(_COUNTS, 0))
+
+    def seconds(self, conditions: Conditions, intervals: int) -> float:
+        """About how long the other engine takes for an OPF."""
+        case = conditions.today
+        cells = intervals * (len(case.section.nodes) + len(case.plants.node))
+        return _SECONDS_PER_OPF + (_SECONDS_PER_CELL * cells if self.engine == "ipopt" else 0)
+
+    def conclude(self) -> list[str]:
+        """Note what is left unchecked. Returns a clause on what was checked, if anything was."""
+        checks, counts = self.checks, self.checks.counts
+        if self.out_of_time:
+            checks.leave_out(
+                f"{counted(self.out_of_time, 'problem')} by {self.name}, for lack of time (audit.budget_s gives more)"
+            )
+        if counts["unsettled"]:
+            checks.leave_out(f"{counted(counts['unsettled'], 'problem')} that {self.name} could not settle")
+            checks.is_inconclusive |= counts["unsettled"] == counts["solved_again"]
+        settled = counts["solved_again"] - counts["unsettled"]
+        if not settled:
+            return []
+        text = f"{self.name} solved {counted(settled, 'problem')} again, {counts['infeasible_verdicts']} of them discards"
+        units = {"import_mw": "MW", "day_cost_relative": "of a day's cost"}
+        if largest := [f"{checks.largest[name]:.1e} {unit}" for name, unit in units.items() if name in checks.largest]:
+            text += f" (largest difference {' and '.join(largest)})"
+        if counts["below_other_engine"]:
+            text += f"; in {counts['below_other_engine']} ours is the cheaper, and pandapower confirms that operation"
+        return [text]
+
+
+class _Question(Task):
+    """One problem for the other engine."""
+
+    module = "planner.kinds.siting.audit.other_engine"
+
+    def __init__(self, panel: SecondOpinion, place: str) -> None:
+        self.panel = panel
+        self.checks = panel.checks
+        self.place = place
+
+    def skip(self) -> None:
+        self.panel.out_of_time += 1
+
+    def _is_settled(self, status: Status) -> bool:
+        is_settled = status in (Status.OPTIMAL, Status.INFEASIBLE)
+        self.checks.counts["solved_again"] += 1
+        self.checks.counts["unsettled"] += not is_settled
+        return is_settled
+
+
+class Optimum(_Question):
+    """Whether an operation that we call the cheapest is so.
+
+    `excerpt` is called only if there is time. With `single_interval`, only that much of a day is solved again.
+    """
+
+    def __init__(
+        self,
+        panel: SecondOpinion,
+        place: str,
+        excerpt: Callable[[], Excerpt],
+        seconds: float,
+        single_interval: bool = False,
+    ) -> None:
+        super().__init__(panel, place)
+        self.seconds = seconds
+        self._make_excerpt = excerpt
+        self._single_interval = single_interval
+
+    def work(self, deadline: float) -> Callable[[], "Opinion | None"]:
+        from planner.kinds.siting.audit.other_engine import opinion_on
+
+        self._excerpt = self._make_excerpt()
+        if self._single_interval:
+            problem, ours = self._excerpt.single_interval()
+        else:
+            problem = self._excerpt.problem()
+            ours = self._excerpt.solution(problem)
+        if problem.scheduling:
+            self._quantity = "day_cost_relative"
+            self._scale = max(np.abs(problem.price * ours.import_mw).sum(), abs(problem.cost(ours)[0]), _TINY)
+        else:
+            self._quantity = "import_mw"
+            self._scale = max(abs(problem.price.item()), _TINY)
+        tolerated_cost = TOLERANCES[self._quantity] * self._scale
+        return partial(opinion_on, problem, ours, self.panel.engine, tolerated_cost, deadline, self._single_interval)
+
+    def finish(self, opinion: "Opinion") -> None:
+        if not self._is_settled(opinion.status):
+            return
+        difference = opinion.our_extra_cost / self._scale
+        if opinion.status == Status.INFEASIBLE:
+            if not 0 < opinion.excess <= VERDICT_MARGIN:
+                self._confirm(f"{self.panel.name} finds no operation within the limits")
+        elif difference < -TOLERANCES[self._quantity]:
+            self._confirm(f"our cost is below that of {self.panel.name}", -difference)
+        elif opinion.gain_nearby is not None:
+            self.checks.counts["local_optima"] += 1
+            self.checks.compare(self._quantity, opinion.gain_nearby / self._scale, self.place)
+            unit = "MW" if self._quantity == "import_mw" else "of the day's cost"
+            self.checks.leave_out(
+                f"the least cost of {self.place}, where losses can pay and {self.panel.name} found another local "
+                f"optimum that is lower by {difference:.1e} {unit}"
+            )
+        else:
+            self.checks.compare(self._quantity, abs(difference), self.place)
+
+    def _confirm(self, doubt: str, difference: float = 0.0) -> None:
+        """To do better than the other engine is no fault, if the verifier finds that our operation really works."""
+        excerpt, checks = self._excerpt, self.checks
+        batteries = {}
+        if excerpt.conditions.schedule is None:
+            batteries = dict(zip(excerpt.buses, zip(excerpt.start_mwh, excerpt.health, strict=True), strict=True))
+        snapshots = excerpt.whole_network()
+        found = confirm_operation(self.panel.replayer, snapshots, batteries, self.panel.deadline)
+        if found.disagreements:
+            checks.largest[self._quantity] = max(checks.largest.get(self._quantity, 0.0), difference)
+            checks.disagree("unconfirmed", f"{doubt}, and the verifier rejects ours: {found.disagreements[0]}")
+        elif found.counts["replayed"] < len(snapshots):
+            checks.leave_out(f"our operation of {self.place}, for lack of time, though {doubt}")
+            checks.is_inconclusive = True
+        else:
+            checks.counts["below_other_engine"] += 1
+
+
+class Discard(_Question):
+    """Whether a plan that we have discarded really cannot be operated."""
+
+    def __init__(self, panel: SecondOpinion, place: str, failure: Failure, ledger: Ledger) -> None:
+        super().__init__(panel, place)
+        conditions = failure.conditions
+        self.seconds = panel.seconds(conditions, conditions.today.steps_per_day if conditions.schedule is None else 1)
+        self._failure = failure
+        self._ledger = ledger
+
+    def work(self, deadline: float) -> Callable[[], Status | None]:
+        from planner.kinds.siting.audit.other_engine import verdict_on
+
+        problems, self._is_decisive = discarding_problems(self._failure, self._ledger)
+        seconds = [self.panel.seconds(self._failure.conditions, problem.intervals) for problem in problems]
+        return partial(verdict_on, problems, seconds, self.panel.engine, deadline)
+
+    def finish(self, status: Status) -> None:
+        if not self._is_settled(status):
+            return
+        self.checks.counts["infeasible_verdicts"] += 1
+        if status == Status.INFEASIBLE or 0 < self._failure.violation.excess <= VERDICT_MARGIN:
+            return
+        if self._is_decisive:
+            self.checks.disagree("discard", f"{self.panel.name} can operate {self.place}, which was discarded")
+        else:
+            self.checks.leave_out(f"the discard of {self.place}, which the week around it does not explain")

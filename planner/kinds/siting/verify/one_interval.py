@@ -1,0 +1,90 @@
+"""One interval of a result as a pandapower network, for `Result.network`."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pandapower
+import pandas as pd
+
+from networks.replay import net_with_injections
+from planner.common.errors import InputError
+from planner.common.text import suggest
+from planner.kinds.siting.verify.batteries import usable_mwh
+from planner.kinds.siting.verify.claims import batteries_of
+from planner.kinds.siting.verify.reading import SitingResult
+from planner.kinds.siting.verify.replays import build_upgrades
+from planner.results.record import Record
+
+_SAME_HOUR = 1e-3
+
+
+def network_of(record: Record, wanted: Mapping[str, Any]) -> Any:
+    """The network with an alternative's units and upgrades, and the loads and set-points of one interval.
+
+    It is the tightest row of operation.csv that has the `wanted` values in its columns. None matches any value, but
+    for the alternative it means the first.
+    """
+    if "network.json" not in record._attachments or "operation" not in record.tables:
+        raise InputError("This result holds no operation of a network. Use planner.evaluate on a siting study.")
+    result = SitingResult(record)
+    row = _tightest_row(record.tables["operation"], wanted)
+    net = _with_loads_and_generators(result, row)
+    _add_batteries(net, result, row)
+    build_years = result.build_years(row["alternative"], row["future"])
+    build_upgrades(net, result.study, {name for name, year in build_years.items() if year <= row["year"]})
+    return net
+
+
+def _tightest_row(rows: pd.DataFrame, wanted: Mapping[str, Any]) -> pd.Series:
+    wanted = {**wanted, "alternative": wanted["alternative"] or rows["alternative"].iloc[0]}
+    for column, value in wanted.items():
+        if value is None:
+            continue
+        matches = (rows[column] - value).abs() <= _SAME_HOUR if column == "hour" else rows[column] == value
+        if not matches.any():
+            more = " For any other, use planner.evaluate." if column in ("alternative", "day") else ""
+            raise InputError(f"This result has no {column} {value!r}. {suggest(value, rows[column].unique())}{more}")
+        rows = rows[matches]
+    return rows.iloc[rows["margin"].fillna(np.inf).argmin()]
+
+
+def _with_loads_and_generators(result: SitingResult, row: pd.Series) -> Any:
+    """A copy of the network with the powers of a row. The study's own plants join it as static generators."""
+    injections, generators = result.tables["injections"], result.tables["generators"]
+    fixed = injections[(injections["day"] == row["day"]) & (injections["hour"] == row["hour"])]
+    if fixed.empty and not injections.empty:
+        raise InputError(f"This result is too large to hold day {row['day']!r}. Evaluate a study of fewer days.")
+    fixed_mva = (fixed["p_mw"] + 1j * fixed["q_mvar"]) * np.where(fixed["grows"], row["load_multiplier"], 1)
+    power_mva = dict(zip(zip(fixed["table"], fixed["index"], strict=True), fixed_mva, strict=True))
+    plants = []
+    for name, bus, sn_mva, table, index in generators.itertuples(index=False):
+        set_point_mva = complex(row.get(f"p_mw:{name}", np.nan), row.get(f"q_mvar:{name}", np.nan))
+        if table:
+            power_mva[table, index] += set_point_mva
+        elif np.isfinite(set_point_mva):  # else this future lacks the plant
+            plants.append((name, bus, sn_mva, set_point_mva))
+
+    tables, indices = [table for table, _ in power_mva], [index for _, index in power_mva]
+    net = net_with_injections(result.net, tables, indices, list(power_mva.values()), result.controlled_gens)
+    for name, bus, sn_mva, set_point_mva in plants:
+        pandapower.create_sgen(net, bus, set_point_mva.real, set_point_mva.imag, sn_mva=sn_mva, name=name)
+    return net
+
+
+def _add_batteries(net: Any, result: SitingResult, row: pd.Series) -> None:
+    storage = result.study["storage"]
+    for bus, power_mw in batteries_of(row["alternative"]):
+        energy_mwh = power_mw * storage["duration_h"]
+        unusable_mwh = energy_mwh - usable_mwh(storage, power_mw)
+        pandapower.create_storage(
+            net,
+            bus,
+            p_mw=-row[f"p_mw@{bus}"],  # pandapower counts a storage's power as a load's
+            q_mvar=-row[f"q_mvar@{bus}"],
+            max_e_mwh=energy_mwh,
+            min_e_mwh=unusable_mwh,
+            sn_mva=power_mw,
+            soc_percent=100 * (unusable_mwh + row[f"stored_mwh@{bus}"]) / energy_mwh,
+            name=f"battery at bus {bus}",
+        )
