@@ -27,6 +27,7 @@ class BatteryType(AnnualStorage):
     @model_validator(mode="after")
     def _check_duration(self) -> Self:
         refuse(self, ("duration_h",), "a firming study finds capacity and power itself; max_c_rate limits their ratio.")
+        refuse(self, ("wear_cost_per_mwh",), "firming holds the output constant whatever that costs in wear.")
         return self
 
 

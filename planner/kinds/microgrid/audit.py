@@ -9,7 +9,7 @@ from planner.common.words import counted
 from planner.kinds.microgrid.scheduling import ScheduledDay
 from planner.results.audit import audit_record
 from solvers.common.status import Status
-from solvers.storage.microgrid.day import Microgrid, cost_scale, objective
+from solvers.storage.microgrid.day import Microgrid, cost_scale, dispatch_objective
 from solvers.storage.microgrid.exact import OPTIMALITY_GAP
 from solvers.storage.microgrid.limits import FEASIBILITY_TOLERANCE, worst_violation
 
@@ -34,12 +34,12 @@ class Recheck:
         self.schedules += 1
         if optimum.branched:
             self.branched += 1
-        least = objective(microgrid, day.profiles, optimum.schedule)
+        least = dispatch_objective(microgrid, day.profiles, optimum.schedule)
         bound_gap = abs(least - optimum.lower_bound) / cost_scale(microgrid, day.profiles)
         violations = [worst_violation(microgrid, day.profiles, optimum.schedule)]
         if day.searched is not None:
             violations.append(worst_violation(microgrid, day.profiles, day.searched))
-            self.search_gaps.append(float(objective(microgrid, day.profiles, day.searched) - least))
+            self.search_gaps.append(float(dispatch_objective(microgrid, day.profiles, day.searched) - least))
         # Unlike Python's max, numpy's keeps a NaN, which then fails the audit.
         self.violation = float(np.max([self.violation, *violations]))
         self.bound_gap = float(np.maximum(self.bound_gap, bound_gap))

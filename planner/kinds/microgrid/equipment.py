@@ -9,14 +9,16 @@ from planner.kinds.one_site.profiles import KWH_PER_MWH
 from solvers.storage.microgrid.day import Customers, Generators, Microgrid, MicrogridBattery
 
 
-def microgrid_of(study: MicrogridStudy, steps: int, energy_kwh: float, power_kw: float) -> Microgrid:
+def microgrid_of(
+    study: MicrogridStudy, steps: int, energy_kwh: float, power_kw: float, wear_price_per_mwh: float
+) -> Microgrid:
     """The study's microgrid with a battery of these ratings, for days of so many steps."""
     budget_per_day = study.dispatch.budget_per_day
     return Microgrid(
         steps=steps,
         generators=_generators(study.generators, step_h=24 / steps),
         customers=_customers(study.customers),
-        battery=_battery(study.storage, energy_kwh, power_kw),
+        battery=_battery(study.storage, energy_kwh, power_kw, wear_price_per_mwh),
         max_import_kw=study.site.max_import_kw,
         max_export_kw=study.site.max_export_kw,
         budget_per_day=np.inf if budget_per_day is None else budget_per_day,
@@ -56,7 +58,9 @@ def _customers(customers: list[Customer]) -> Customers:
     )
 
 
-def _battery(storage: MicrogridStorage, energy_kwh: float, power_kw: float) -> MicrogridBattery:
+def _battery(
+    storage: MicrogridStorage, energy_kwh: float, power_kw: float, wear_price_per_mwh: float
+) -> MicrogridBattery:
     usable_kwh = energy_kwh * storage.depth_of_discharge
     return MicrogridBattery(
         power_kw=power_kw,
@@ -65,4 +69,5 @@ def _battery(storage: MicrogridStorage, energy_kwh: float, power_kw: float) -> M
         charge_efficiency=storage.charge_efficiency,
         discharge_efficiency=storage.discharge_efficiency,
         throughput_cost_per_kwh=storage.throughput_cost_per_mwh / KWH_PER_MWH,
+        wear_price_per_kwh=wear_price_per_mwh / KWH_PER_MWH,
     )

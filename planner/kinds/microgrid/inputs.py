@@ -4,10 +4,12 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from planner.appraisal.wear import wear_prices_per_mwh
 from planner.common.words import counted
 from planner.kinds.microgrid.equipment import microgrid_of
 from planner.kinds.microgrid.profiles import POWERS, check_profiles, negative_power_notes, power_profiles
 from planner.kinds.microgrid.study import MicrogridStudy
+from planner.kinds.microgrid.weather import with_equivalent_weather
 from planner.kinds.one_site.cases import Cases
 from planner.kinds.one_site.inputs import SiteInputs
 from planner.kinds.one_site.profiles import KWH_PER_MWH, days_sentence, export_notes, profile_ratings
@@ -19,7 +21,9 @@ from planner.uncertainty.sample import Sample, certain_sample
 from solvers.storage.microgrid.day import DayProfiles, Microgrid
 
 _MOST_DAYS_TO_SCHEDULE = 1_000_000
-_SECONDS_A_STEP = 0.002  # of one day with the exact solver
+# The exact solver's time for each step of a day.
+_SECONDS_A_LINEAR_STEP = 0.0002
+_SECONDS_A_QUADRATIC_STEP = 0.002
 
 
 @dataclass(frozen=True)
@@ -45,16 +49,29 @@ class MicrogridInputs(SiteInputs):
         """What `check` says beyond the sizes and points."""
         powers_kw = self.powers_kw(certain_sample(self.days), Future(name="as written"))
         count = self.days_to_schedule(cases)
-        seconds = count * self.days.steps * _SECONDS_A_STEP
+        is_linear = self.microgrid(cases, size=0, wear_price_per_mwh=0.0).has_linear_costs
+        seconds = count * self.days.steps * (_SECONDS_A_LINEAR_STEP if is_linear else _SECONDS_A_QUADRATIC_STEP)
         return [
             days_sentence(self.days, {name: powers_kw[name][0] for name in self.ratings}, "kW"),
             f"{counted(len(self.study.generators), 'generator')} and {counted(len(self.study.customers), 'customer')}.",
             f"{count:,} days to schedule, in roughly {seconds:,.0f} s with the exact solver.",
         ]
 
-    def microgrid(self, cases: Cases, size: int) -> Microgrid:
+    def microgrid(self, cases: Cases, size: int, wear_price_per_mwh: float) -> Microgrid:
         """The microgrid with one of the sizes."""
-        return microgrid_of(self.study, self.days.steps, cases.energy_kwh.item(size), cases.power_kw.item(size))
+        energy_kwh = cases.energy_kwh.item(size)
+        power_kw = cases.power_kw.item(size)
+        return microgrid_of(self.study, self.days.steps, energy_kwh, power_kw, wear_price_per_mwh)
+
+    def wear_prices_per_mwh(self) -> tuple[float, ...]:
+        """The prices of wear to try, rising. The first is a token share of what energy costs in this microgrid."""
+        energy_prices = [
+            unit.cost_per_mwh + KWH_PER_MWH * unit.cost_per_kw2_h * unit.max_kw for unit in self.study.generators
+        ]
+        days = self.days.calendar or self.days
+        if days.price is not None and not _is_island(self.study):
+            energy_prices.append(float(np.abs(days.price).mean()))
+        return wear_prices_per_mwh(self.study.storage, np.array(energy_prices or [0.0]))
 
     def powers_kw(self, sample: Sample, future: Future) -> dict[str, np.ndarray]:
         """Load, PV and wind, each `[point, day, step]`. One that is not given is zero."""
@@ -100,13 +117,20 @@ def prepare(study: MicrogridStudy) -> MicrogridInputs:
     days = resolve_days(study)
     notes = [*days.notes, *_island_notes(study, days), *_initial_soc_notes(study)]
     if _is_island(study) and days.price is None:
-        days = replace(days, price=np.zeros((len(days.names), days.steps)))
+        days = _with_zero_price(days)
     check_profiles(study, days)
+    days = with_equivalent_weather(study, days)
     powers = power_profiles(study.site, days.profiles)
     ratings = profile_ratings(study, study.site, replace(days, profiles=powers), POWERS)
     notes += negative_power_notes(study, powers)
     notes += _export_notes(study, days)
     return MicrogridInputs(study, days, ratings, notes, warnings=[])
+
+
+def _with_zero_price(days: Days) -> Days:
+    """An island needs no price, but the solvers take one."""
+    year = None if days.year is None else _with_zero_price(days.year)
+    return replace(days, price=np.zeros((len(days.names), days.steps)), year=year)
 
 
 def _is_island(study: MicrogridStudy) -> bool:

@@ -6,23 +6,22 @@ from typing import NamedTuple
 
 import numpy as np
 
-from planner.appraisal.economics import annual_ownership, annuity_factor, cell_life_years
-from planner.appraisal.streams import Ownership
-from planner.common.units import DAYS_A_YEAR
 from planner.common.words import clock
 from planner.kinds.microgrid.audit import Recheck
 from planner.kinds.microgrid.equipment import cost_weight
 from planner.kinds.microgrid.inputs import MicrogridInputs
+from planner.kinds.microgrid.ownership import cycles_per_year, cycles_shorten_life, ownership_per_day
 from planner.kinds.microgrid.scheduling import ScheduledDay, schedule_days
 from planner.kinds.microgrid.study import MicrogridStudy
 from planner.kinds.one_site.cases import Cases, at_point
-from planner.kinds.one_site.cash_flows import CashFlows, full_cycles
+from planner.kinds.one_site.cash_flows import CashFlows
 from planner.series.days import Days
 from planner.uncertainty.sample import Sample
 from solvers.common.status import Status
 from solvers.storage.microgrid.day import (
     DayProfiles,
     Microgrid,
+    Schedule,
     drawn_kwh,
     incentives,
     objective,
@@ -35,14 +34,22 @@ _DRAWN_KWH_DECIMALS = 6  # rounded, or the solver's noise would count as cycles
 
 
 class DayTotals(NamedTuple):
-    """The sums over a day, before the battery's own cost. They are NaN if the day cannot be served."""
+    """The sums over a day, without the battery's own cost and the price of wear. NaN if the day cannot be served."""
 
     objective: np.ndarray
-    exact_objective: np.ndarray
     running_cost: np.ndarray
     operator_benefit: np.ndarray
     incentives: np.ndarray
     drawn_kwh: np.ndarray
+
+
+class _Trial(NamedTuple):
+    """One size in one future, dispatched at one price of wear. The totals are those of the mean day, `[point]`."""
+
+    wear_price_per_mwh: float
+    as_run: DayTotals
+    exact: DayTotals  # the same, unless the Equilibrium Optimizer made the schedules
+    reason: str  # why the size is infeasible, or empty
 
 
 @dataclass
@@ -54,82 +61,122 @@ class MicrogridModel:
     recheck: Recheck = field(default_factory=Recheck)
 
     def operate(self, cases: Cases, sample: Sample) -> CashFlows:
-        """The cash flows of a mean day, which stands in place of the one year of a `CashFlows`."""
-        days = self.inputs.days
+        """The cash flows of a mean day, which stands in place of the one year of a `CashFlows`.
+
+        In each future, each size is run at the price of wear that gives it the least mean cost.
+        """
+        study = self.inputs.study
         shape = (len(cases.energy_kwh), len(cases.futures), len(sample.weights))
-        mean_day = np.empty((len(DayTotals._fields), *shape))
-        reasons = np.full(shape[:2], "", dtype=object)
+        as_run = np.empty((len(DayTotals._fields), *shape))
+        exact = np.empty(as_run.shape)
+        wear_price_per_mwh = np.empty(shape)
+        reasons = np.empty(shape[:2], dtype=object)
         for future_index, future in enumerate(cases.futures):
             profiles = self.inputs.day_profiles(sample, future)
             for size in range(len(cases.energy_kwh)):
-                microgrid = self.inputs.microgrid(cases, size)
-                scheduled = self._schedule(microgrid, profiles)
-                mean_day[:, size, future_index] = _mean_day(microgrid, days, scheduled)
-                reasons[size, future_index] = _failure_reason(days, [day.optimum for day in scheduled])
-        return _cash_flows(self.inputs.study, cases, DayTotals(*mean_day), reasons)
+                trials = self._try_wear_prices(cases, size, profiles)
+                best = trials[_cheapest(study, cases, size, sample, [trial.as_run for trial in trials])]
+                best_if_exact = trials[_cheapest(study, cases, size, sample, [trial.exact for trial in trials])]
+                as_run[:, size, future_index] = best.as_run
+                exact[:, size, future_index] = best_if_exact.exact
+                wear_price_per_mwh[size, future_index] = best.wear_price_per_mwh
+                reasons[size, future_index] = best.reason
+        return _cash_flows(study, cases, DayTotals(*as_run), DayTotals(*exact), wear_price_per_mwh, reasons)
 
-    def _schedule(self, microgrid: Microgrid, profiles: DayProfiles) -> list[ScheduledDay]:
+    def _try_wear_prices(self, cases: Cases, size: int, profiles: DayProfiles) -> list[_Trial]:
+        """Raise the price of wear for as long as cycles shorten the cells' life. After that, it could only cost."""
+        study, days = self.inputs.study, self.inputs.days
+        energy_kwh = cases.energy_kwh[size]
+        wear_prices_per_mwh = self.inputs.wear_prices_per_mwh() if energy_kwh else (0.0,)
+        trials: list[_Trial] = []
+        for wear_price_per_mwh in wear_prices_per_mwh:
+            microgrid = self.inputs.microgrid(cases, size, wear_price_per_mwh)
+            scheduled = self._schedule(microgrid, profiles, counts_as_progress=not trials)
+            as_run = [_day_totals(microgrid, day.profiles, day.schedule) for day in scheduled]
+            exact = [_day_totals(microgrid, day.profiles, day.optimum.schedule) for day in scheduled]
+            reason = _failure_reason(days, [day.optimum for day in scheduled])
+            trial = _Trial(wear_price_per_mwh, _mean_day(days, as_run), _mean_day(days, exact), reason)
+            trials.append(trial)
+            most_drawn_kwh = np.maximum(trial.as_run.drawn_kwh, trial.exact.drawn_kwh)
+            if reason or not cycles_shorten_life(study, energy_kwh, most_drawn_kwh):
+                break
+        return trials
+
+    def _schedule(self, microgrid: Microgrid, profiles: DayProfiles, counts_as_progress: bool) -> list[ScheduledDay]:
         scheduled = []
         for day in schedule_days(self.inputs.study, microgrid, profiles):
             self.recheck.add(microgrid, day)
             scheduled.append(day)
-            self.advance(1)
+            self.advance(1 if counts_as_progress else 0)
         return scheduled
 
 
-def _day_totals(microgrid: Microgrid, day: ScheduledDay) -> DayTotals:
-    schedule = day.schedule
-    if schedule is None or day.optimum.schedule is None:
+def chosen_wear_prices(cases: Cases, flows: CashFlows, size: int) -> dict[str, float]:
+    """The price of wear per MWh at which a size was run, by the name of the future."""
+    prices = flows.measures["wear_cost_per_mwh"][size, :, 0]
+    return {future.name: float(price) for future, price in zip(cases.futures, prices, strict=True)}
+
+
+def _day_totals(microgrid: Microgrid, day: DayProfiles, schedule: Schedule | None) -> DayTotals:
+    if schedule is None:
         return DayTotals(*np.full(len(DayTotals._fields), np.nan))
     return DayTotals(
-        objective=objective(microgrid, day.profiles, schedule),
-        exact_objective=objective(microgrid, day.profiles, day.optimum.schedule),
-        running_cost=running_cost(microgrid, day.profiles, schedule),
-        operator_benefit=operator_benefit(microgrid, day.profiles, schedule),
+        objective=objective(microgrid, day, schedule),
+        running_cost=running_cost(microgrid, day, schedule),
+        operator_benefit=operator_benefit(microgrid, day, schedule),
         incentives=incentives(microgrid, schedule.reduction_kw),
         drawn_kwh=np.round(drawn_kwh(microgrid, schedule.discharge_kw), _DRAWN_KWH_DECIMALS),
     )
 
 
-def _mean_day(microgrid: Microgrid, days: Days, scheduled: list[ScheduledDay]) -> np.ndarray:
-    """The fields of `DayTotals` as means over the year, `[field, point]`."""
-    by_day = np.array([_day_totals(microgrid, day) for day in scheduled])
-    by_point_and_day = by_day.T.reshape(len(DayTotals._fields), -1, len(days.names))
-    return by_point_and_day @ (days.count / days.count.sum())
+def _mean_day(days: Days, totals: list[DayTotals]) -> DayTotals:
+    """The means over the year, each `[point]`, from the totals of every day of every point."""
+    by_point_and_day = np.array(totals).T.reshape(len(DayTotals._fields), -1, len(days.names))
+    return DayTotals(*(by_point_and_day @ (days.count / days.count.sum())))
 
 
-def _cash_flows(study: MicrogridStudy, cases: Cases, mean_day: DayTotals, reasons: np.ndarray) -> CashFlows:
-    """From totals of `[size, future, point]`.
+def _cheapest(study: MicrogridStudy, cases: Cases, size: int, sample: Sample, mean_days: list[DayTotals]) -> int:
+    """Which of several ways to run one size has the least mean cost, with the battery's own. The first wins a tie."""
+    energy_kwh, power_kw = cases.energy_kwh[size], cases.power_kw[size]
+    costs = [_full_objective(study, energy_kwh, power_kw, mean_day) @ sample.weights for mean_day in mean_days]
+    return int(np.argmin(np.nan_to_num(costs, nan=np.inf)))
+
+
+def _cash_flows(
+    study: MicrogridStudy,
+    cases: Cases,
+    as_run: DayTotals,
+    exact: DayTotals,
+    wear_price_per_mwh: np.ndarray,
+    reasons: np.ndarray,
+) -> CashFlows:
+    """From mean days of `[size, future, point]`.
 
     The operating cost is the objective over the weight of the running cost. That ranks sizes as the objective does,
     and counts the battery at its real price.
     """
-    weight = cost_weight(study)
-    usable_kwh = cases.energy_kwh[:, None, None] * study.storage.depth_of_discharge
-    cycles_per_year = DAYS_A_YEAR * full_cycles(mean_day.drawn_kwh, usable_kwh)
-    ownership = _ownership_per_day(study, cases, cycles_per_year)
-    weighted_ownership = weight * ownership.total[..., 0]
-    measures = {"objective": mean_day.objective + weighted_ownership}
-    if study.dispatch.solver != "exact":
-        measures["exact_objective"] = mean_day.exact_objective + weighted_ownership
-    measures |= {
-        "running_cost": mean_day.running_cost,
-        "operator_benefit": mean_day.operator_benefit,
-        "incentives": mean_day.incentives,
-        "cycles_per_year": cycles_per_year,
-    }
-    return CashFlows(mean_day.objective[..., None] / weight, ownership, reasons, measures)
-
-
-def _ownership_per_day(study: MicrogridStudy, cases: Cases, cycles_per_year: np.ndarray) -> Ownership:
-    """The battery as an annuity. Its cells are repaid over the least of their two lives and the horizon."""
-    horizon = study.horizon
-    life_years = np.minimum(cell_life_years(study.storage, np.nan_to_num(cycles_per_year)), horizon.years)
-    cell_share = annuity_factor(horizon.discount_rate, life_years)
     energy_kwh = cases.energy_kwh[:, None, None]
     power_kw = cases.power_kw[:, None, None]
-    yearly = annual_ownership(study.storage, horizon, energy_kwh, power_kw, cell_share)
-    return yearly.mapped(yearly.initial, lambda amount: amount / DAYS_A_YEAR)
+    measures = {"objective": _full_objective(study, energy_kwh, power_kw, as_run)}
+    if study.dispatch.solver != "exact":
+        measures["exact_objective"] = _full_objective(study, energy_kwh, power_kw, exact)
+    measures |= {
+        "running_cost": as_run.running_cost,
+        "operator_benefit": as_run.operator_benefit,
+        "incentives": as_run.incentives,
+        "cycles_per_year": cycles_per_year(study, energy_kwh, as_run.drawn_kwh),
+        "wear_cost_per_mwh": wear_price_per_mwh,
+    }
+    operating = as_run.objective[..., None] / cost_weight(study)
+    return CashFlows(operating, ownership_per_day(study, energy_kwh, power_kw, as_run.drawn_kwh), reasons, measures)
+
+
+def _full_objective(
+    study: MicrogridStudy, energy_kwh: np.ndarray, power_kw: np.ndarray, mean_day: DayTotals
+) -> np.ndarray:
+    """The paper's objective with the battery's own cost a day, which counts as a running cost."""
+    ownership = ownership_per_day(study, energy_kwh, power_kw, mean_day.drawn_kwh)
+    return mean_day.objective + cost_weight(study) * ownership.total[..., 0]
 
 
 def _failure_reason(days: Days, optima: list[DayOptimum]) -> str:

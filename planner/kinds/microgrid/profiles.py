@@ -19,7 +19,7 @@ class _PlausibleRange(NamedTuple):
 
 
 POWERS = ("load", "pv", "wind")
-_WEATHER = {
+WEATHER = {
     "irradiance": _PlausibleRange("W/m²", -50, 2000),
     "module_temperature": _PlausibleRange("°C", -80, 120),
     "wind_speed": _PlausibleRange("m/s", 0, 80),
@@ -66,8 +66,8 @@ def _place(study: MicrogridStudy, name: str) -> str:
 
 def _check_names(study: MicrogridStudy, days: Days) -> None:
     """Each customer's profile of values exists, and each profile is read."""
-    possible_values = [name for name in days.profiles if name not in (*POWERS, *_WEATHER, *days.units)]
-    read = [*POWERS, *_WEATHER]
+    possible_values = [name for name in days.profiles if name not in (*POWERS, *WEATHER, *days.units)]
+    read = [*POWERS, *WEATHER]
     for customer in study.customers:
         name = customer.value_per_mwh
         if not isinstance(name, str):
@@ -101,7 +101,7 @@ def _check_weather_keys(study: MicrogridStudy, days: Days) -> None:
 
 
 def _check_weather_units(study: MicrogridStudy, days: Days) -> None:
-    for name, plausible in _WEATHER.items():
+    for name, plausible in WEATHER.items():
         if name not in days.profiles:
             continue
         least, most = days.profiles[name].min(), days.profiles[name].max()

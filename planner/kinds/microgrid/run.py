@@ -2,7 +2,7 @@
 
 from planner.kinds.microgrid import findings
 from planner.kinds.microgrid.inputs import MicrogridInputs, prepare
-from planner.kinds.microgrid.model import MicrogridModel
+from planner.kinds.microgrid.model import MicrogridModel, chosen_wear_prices
 from planner.kinds.microgrid.tables import operation_table
 from planner.kinds.one_site.cases import Cases, nominal_cases
 from planner.kinds.one_site.cash_flows import cost_matrix, shown_size
@@ -23,7 +23,8 @@ def _result(inputs: MicrogridInputs, cases: Cases, options: RunOptions, in_full:
         flows = [model.operate(cases, sample) for sample in cases.samples]
     shown = shown_size(study, cases, flows[0])
     ranking = cost_matrix(cases, flows[0], cases.samples[0].design, discount_rate, _COST_BASIS).columns
-    operation = operation_table(inputs, nominal_cases(cases, inputs.days, shown, in_full))
+    wear_prices = chosen_wear_prices(cases, flows[0], shown)
+    operation = operation_table(inputs, nominal_cases(cases, inputs.days, shown, in_full), wear_prices)
 
     notes = inputs.notes + option_notes(study, options)
     if study.uncertainty:

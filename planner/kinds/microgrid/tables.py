@@ -1,6 +1,6 @@
 """The table `operation` of a microgrid study."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 import pandas as pd
@@ -13,13 +13,13 @@ from planner.kinds.one_site.profiles import KWH_PER_MWH
 from solvers.storage.microgrid.day import stored_kwh
 
 
-def operation_table(inputs: MicrogridInputs, nominal: Cases) -> pd.DataFrame:
-    """Every interval of the days that can be served, for cases of one size and one point."""
+def operation_table(inputs: MicrogridInputs, nominal: Cases, wear_price_per_mwh: Mapping[str, float]) -> pd.DataFrame:
+    """Every interval of the days that can be served, for one size and one point, at each future's price of wear."""
     study, days = inputs.study, inputs.days
     sample = nominal.samples[0]
-    microgrid = inputs.microgrid(nominal, size=0)
     frames = []
     for future in nominal.futures:
+        microgrid = inputs.microgrid(nominal, 0, wear_price_per_mwh[future.name])
         powers_kw = inputs.powers_kw(sample, future)
         for index, day in enumerate(schedule_days(study, microgrid, inputs.day_profiles(sample, future))):
             schedule = day.schedule

@@ -50,8 +50,8 @@ class FirmingModel:
 
     def solve(
         self, output_mw: np.ndarray, ratings: Ratings | None = None, discharges: np.ndarray | None = None
-    ) -> np.ndarray:
-        """The discharge in MW, `[step]`, that leaves a day's output least variable. It is NaN if Ipopt fails.
+    ) -> np.ndarray | None:
+        """The discharge in MW, `[step]`, that leaves a day's output least variable, or None if Ipopt fails.
 
         Ratings make it pay to waste energy by running both ways at once. So give with them the mask `discharges` of
         the steps in which the battery may only discharge. In the others it may only charge.
@@ -65,7 +65,7 @@ class FirmingModel:
                 barred = model.charge[t] if only_discharges else model.discharge[t]
                 barred.setub(0)
         if self._ipopt.solve() != Status.OPTIMAL:
-            return np.full(len(output_mw), np.nan)
+            return None
         return base_mw * np.array([model.discharge[t].value - model.charge[t].value for t in model.charge])
 
     def _set_output(self, above_mean: np.ndarray) -> None:

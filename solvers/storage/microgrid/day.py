@@ -47,6 +47,7 @@ class MicrogridBattery(NamedTuple):
     charge_efficiency: float
     discharge_efficiency: float
     throughput_cost_per_kwh: float  # paid at the terminals, on charge and on discharge
+    wear_price_per_kwh: float = 0.0  # on the energy drawn from store; it steers the dispatch, and is never paid
 
 
 @dataclass(frozen=True)
@@ -65,6 +66,10 @@ class Microgrid:
     @property
     def step_h(self) -> float:
         return 24 / self.steps
+
+    @property
+    def has_linear_costs(self) -> bool:
+        return not (self.generators.cost_per_kw2_h.any() or self.customers.cost_per_kw2_h.any())
 
 
 class DayProfiles(NamedTuple):
@@ -144,6 +149,12 @@ def objective(microgrid: Microgrid, day: DayProfiles, schedule: Schedule) -> np.
     cost = running_cost(microgrid, day, schedule)
     benefit = operator_benefit(microgrid, day, schedule)
     return weight * cost - (1 - weight) * benefit
+
+
+def dispatch_objective(microgrid: Microgrid, day: DayProfiles, schedule: Schedule) -> np.ndarray:
+    """What both solvers minimise, `[...]`: the paper's objective, with wear priced like a running cost."""
+    wear = microgrid.battery.wear_price_per_kwh * drawn_kwh(microgrid, schedule.discharge_kw)
+    return objective(microgrid, day, schedule) + microgrid.cost_weight * wear
 
 
 def power_scale_kw(day: DayProfiles) -> np.ndarray:

@@ -16,7 +16,7 @@ def _exact_square(power_kw: Any) -> Any:
 
 
 def day_model(microgrid: Microgrid, square: Square = _exact_square) -> Any:
-    """The model that minimises `day.objective` within the limits of `limits.violations`.
+    """The model that minimises `day.dispatch_objective` within the limits of `limits.violations`.
 
     The day's profiles are fixed variables, so that one compiled model serves all days: see `set_day`. A linear model
     passes its own `square`.
@@ -27,7 +27,7 @@ def day_model(microgrid: Microgrid, square: Square = _exact_square) -> Any:
     model.unserved_kw.setub(0)
     model.surplus_kw.setub(0)
 
-    cost = _running_cost(model, microgrid, square)
+    cost = _running_cost(model, microgrid, square) + _wear_cost(model, microgrid)
     value_per_h = sum(model.reduction_value_per_kwh[at] * model.reduction_kw[at] for at in model.reduction_kw)
     benefit = microgrid.step_h * value_per_h - incentives
     weight = microgrid.cost_weight
@@ -138,6 +138,12 @@ def _running_cost(model: Any, microgrid: Microgrid, square: Square) -> Any:
     )
     throughput_kw = sum(model.charge_kw[t] + model.discharge_kw[t] for t in steps)
     return fuel + microgrid.step_h * (exchange_per_h + microgrid.battery.throughput_cost_per_kwh * throughput_kw)
+
+
+def _wear_cost(model: Any, microgrid: Microgrid) -> Any:
+    battery = microgrid.battery
+    drawn_kwh = microgrid.step_h * sum(model.discharge_kw.values()) / battery.discharge_efficiency
+    return battery.wear_price_per_kwh * drawn_kwh
 
 
 def _quadratic_cost(microgrid: Microgrid, units: Generators | Customers, power_kw: Any, square: Square) -> Any:

@@ -3,7 +3,9 @@
 The convex model lets the battery and the grid run both ways at once, so its optimum is a lower bound. A schedule with
 one direction a step that reaches this bound is optimal. Where none does, as under negative prices, the directions
 become binary and outer approximation closes the gap: HiGHS chooses them under tangents of the squares, which gives a
-rising bound, and Ipopt finds the best schedule for each choice.
+rising bound, and the convex model gives the best schedule for each choice.
+
+Ipopt solves the convex model. Where all costs are linear HiGHS does, which is several times as fast.
 """
 
 from dataclasses import dataclass
@@ -15,10 +17,11 @@ import pyomo.environ as pyo
 
 from solvers.common.ipopt import IpoptSolver
 from solvers.common.status import Status
-from solvers.storage.microgrid.day import DayProfiles, Microgrid, Schedule, cost_scale, objective
+from solvers.storage.microgrid.day import DayProfiles, Microgrid, Schedule, cost_scale, dispatch_objective
 from solvers.storage.microgrid.definition import day_model, imbalance_model, net_schedule, set_day, values_of
 from solvers.storage.microgrid.directions import Directions, MasterProblem, steps_where_export_pays
 from solvers.storage.microgrid.limits import FEASIBILITY_TOLERANCE, worst_violation
+from solvers.storage.microgrid.linear import LinearSolver
 
 OPTIMALITY_GAP = 1e-7  # between an optimal schedule and its lower bound, as a share of `cost_scale`
 _MASTER_SHARE_OF_GAP = 0.25  # the rest is left for the error of the tangents
@@ -42,12 +45,12 @@ class ExactSolver:
     def __init__(self, microgrid: Microgrid) -> None:
         self._microgrid = microgrid
         self._model = day_model(microgrid)
-        self._ipopt = IpoptSolver(self._model)
+        self._solver = LinearSolver(self._model) if microgrid.has_linear_costs else IpoptSolver(self._model)
 
     def solve(self, day: DayProfiles) -> DayOptimum:
         """The optimum of one day, whose profiles are `[step]`, or the finding that it cannot be served."""
         set_day(self._model, day)
-        if self._ipopt.solve() != Status.OPTIMAL:
+        if self._solver.solve() != Status.OPTIMAL:
             return self._after_failure(day)
         lower_bound = pyo.value(self._model.objective)
         relaxed = net_schedule(self._model)
@@ -62,9 +65,9 @@ class ExactSolver:
         return self._outer_approximation(day, [relaxed, directed])
 
     def _cost(self, day: DayProfiles, schedule: Schedule) -> float:
-        """The objective, or infinity unless the schedule keeps every limit."""
+        """The dispatch objective, or infinity unless the schedule keeps every limit."""
         if worst_violation(self._microgrid, day, schedule) <= FEASIBILITY_TOLERANCE:
-            return float(objective(self._microgrid, day, schedule))
+            return float(dispatch_objective(self._microgrid, day, schedule))
         return np.inf
 
     def _allowed_gap(self, day: DayProfiles) -> float:
@@ -74,7 +77,7 @@ class ExactSolver:
         return self._cost(day, schedule) <= lower_bound + self._allowed_gap(day)
 
     def _solve_with(self, day: DayProfiles, directions: Directions) -> Schedule | None:
-        """The best schedule that keeps to these directions, if Ipopt finds one."""
+        """The best schedule that keeps to these directions, if the solver finds one."""
         model = self._model
         set_day(model, day)
         barred = []
@@ -84,7 +87,7 @@ class ExactSolver:
             barred.append(model.export_kw[t] if directions.imports[t] else model.import_kw[t])
         for variable in barred:
             variable.fix(0.0)
-        status = self._ipopt.solve()
+        status = self._solver.solve()
         for variable in barred:
             variable.unfix()
         return net_schedule(model) if status == Status.OPTIMAL else None
@@ -95,7 +98,7 @@ class ExactSolver:
         return model, IpoptSolver(model)
 
     def _after_failure(self, day: DayProfiles) -> DayOptimum:
-        """Ipopt's failure proves nothing. The day is infeasible if even the least imbalance is above zero."""
+        """A solver's failure proves nothing. The day is infeasible if even the least imbalance is above zero."""
         model, ipopt = self._imbalance_solver
         set_day(model, day)
         if ipopt.solve() == Status.OPTIMAL:
@@ -105,7 +108,7 @@ class ExactSolver:
         return self._outer_approximation(day, [])
 
     def _outer_approximation(self, day: DayProfiles, schedules: list[Schedule]) -> DayOptimum:
-        """Let HiGHS choose directions and Ipopt the powers, in turn, until a schedule reaches HiGHS's bound.
+        """Choose directions and solve for the powers in turn, until a schedule reaches the master problem's bound.
 
         `schedules` are those found so far, feasible or not. They give the first tangents.
         """

@@ -14,8 +14,8 @@ from solvers.storage.microgrid.day import (
     Microgrid,
     Schedule,
     cost_scale,
+    dispatch_objective,
     incentives,
-    objective,
 )
 from solvers.storage.microgrid.limits import FEASIBILITY_TOLERANCE, worst_violation
 
@@ -36,7 +36,8 @@ def equilibrium_schedules(
     def fitness(position: np.ndarray) -> np.ndarray:
         schedule = _repair(microgrid, days, position)
         violation = worst_violation(microgrid, days, schedule)
-        return np.where(violation > _SEARCH_TOLERANCE, penalty * (1 + violation), objective(microgrid, days, schedule))
+        cost = dispatch_objective(microgrid, days, schedule)
+        return np.where(violation > _SEARCH_TOLERANCE, penalty * (1 + violation), cost)
 
     best_position, best_fitness = equilibrium_optimizer(fitness, lower_kw, upper_kw, particles, iterations, seed)
     best = _repair(microgrid, days, best_position[:, None])

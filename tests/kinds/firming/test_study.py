@@ -104,6 +104,7 @@ def test_one_type_as_a_plain_table_with_output_in_per_unit():
     ("changes", "message"),
     [
         ({"storage__1__duration_h": 2}, r"storage\[short-lived\].duration_h"),
+        ({"storage__1__wear_cost_per_mwh": 0}, r"storage\[short-lived\].wear_cost_per_mwh"),
         ({"storage__1__name": "mid-range"}, "given twice"),
         ({"storage__1__disposal_cost_per_kwh": 1}, "disposal_cost_per_kwh"),
         ({"horizon__price_growth": 0.01}, "nothing grows"),

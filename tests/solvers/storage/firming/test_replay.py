@@ -34,6 +34,7 @@ def test_the_replay_is_near_the_best_of_all_directions(seed):
         generator.uniform(0, 20, 6),
         Ratings(generator.uniform(10, 50), generator.uniform(3, 9), 0, generator.random()),
     )
-    best = np.nanmin([(day + model.solve(day, ratings, ways)).std() for ways in product((True, False), repeat=6)])
+    schedules = [model.solve(day, ratings, ways) for ways in product((True, False), repeat=6)]
+    best = min((day + discharge).std() for discharge in schedules if discharge is not None)
     left = (day + replay(day[None], PAPER, ratings)[0]).std()
     assert best - 1e-5 <= left <= best + 0.002 * day.std()

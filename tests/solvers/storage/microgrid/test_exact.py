@@ -1,5 +1,6 @@
 """The exact solver against the reference optimum and brute force over directions."""
 
+from dataclasses import replace
 from itertools import product
 from types import SimpleNamespace
 
@@ -9,13 +10,17 @@ from pyomo.contrib.solver.common.results import TerminationCondition
 from pyomo.contrib.solver.solvers.highs import Highs
 from scipy.optimize import minimize
 
+from solvers.common.ipopt import IpoptSolver
 from solvers.common.status import Status
+from solvers.storage.microgrid import exact
 from solvers.storage.microgrid.day import (
     Customers,
     DayProfiles,
     Generators,
     Microgrid,
     MicrogridBattery,
+    dispatch_objective,
+    drawn_kwh,
     objective,
     operator_benefit,
     running_cost,
@@ -98,3 +103,36 @@ def test_the_optimum_scales_to_megawatts(scale):
     assert ExactSolver(large).solve(day).lower_bound == pytest.approx(
         scale * ExactSolver(small).solve(DAY).lower_bound, rel=1e-7
     )
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_highs_agrees_with_ipopt_where_costs_are_linear(seed, monkeypatch):
+    draw = np.random.default_rng(seed).uniform
+    paper = paper_microgrid(draw(5, 40), max_import_kw=draw(5, 15), budget_per_day=draw(20, 100))
+    microgrid = replace(
+        paper,
+        steps=8,
+        generators=paper.generators._replace(cost_per_kw2_h=np.zeros((3, 1))),
+        customers=paper.customers._replace(cost_per_kw2_h=np.zeros((3, 1))),
+        battery=paper.battery._replace(wear_price_per_kwh=draw(0, 0.2)),
+    )
+    price = draw(-0.5 if seed % 2 else 0, 1, 8)
+    day = DayProfiles(draw(5, 25, 8), draw(0, 20, 8), price, price - draw(-0.1, 0.3, 8), draw(0, 2, (3, 8)))
+    by_highs = ExactSolver(microgrid).solve(day).schedule
+    monkeypatch.setattr(exact, "LinearSolver", IpoptSolver)
+    by_ipopt = ExactSolver(microgrid).solve(day).schedule
+    assert_feasible(microgrid, day, by_highs)
+    cost_by_highs, cost_by_ipopt = (dispatch_objective(microgrid, day, each) for each in (by_highs, by_ipopt))
+    assert cost_by_highs == pytest.approx(cost_by_ipopt, abs=1e-5)
+
+
+@pytest.mark.parametrize("cost_weight", [1, 0.3])
+@pytest.mark.parametrize(("wear_price_per_kwh", "expected_kwh"), [(0.54, 4), (0.56, 0)])
+def test_the_battery_cycles_only_for_more_than_the_price_of_wear(wear_price_per_kwh, expected_kwh, cost_weight):
+    # A kWh drawn from store costs 0.2 / 0.8 to put in, and spares 0.8 kWh at a price of 1: it earns 0.55.
+    battery = SMALL_BATTERY._replace(wear_price_per_kwh=wear_price_per_kwh)
+    microgrid = Microgrid(3, Generators(*np.empty((6, 0, 1))), NO_CUSTOMERS, battery, 9, 0, np.inf, cost_weight)
+    day = DayProfiles(np.full(3, 3.0), np.zeros(3), np.array([0.2, 1, 1]), np.zeros(3), np.empty((0, 3)))
+    schedule = ExactSolver(microgrid).solve(day).schedule
+    assert drawn_kwh(microgrid, schedule.discharge_kw) == pytest.approx(expected_kwh)
+    assert running_cost(microgrid, day, schedule) == pytest.approx(24 * 2.2 - 0.55 * expected_kwh)
