@@ -24,6 +24,8 @@ _MOST_DAYS_TO_SCHEDULE = 1_000_000
 # The exact solver's time for each step of a day.
 _SECONDS_A_LINEAR_STEP = 0.0002
 _SECONDS_A_QUADRATIC_STEP = 0.002
+_SECONDS_A_PARTICLE_STEP = 5e-7  # of the Equilibrium Optimizer, in each iteration
+_AFFORDABLE_SECONDS = 60
 
 
 @dataclass(frozen=True)
@@ -32,6 +34,21 @@ class MicrogridInputs(SiteInputs):
 
     study: MicrogridStudy
     uncertain_scalars = SCALES
+
+    @property
+    def _seconds_a_day(self) -> float:
+        """Roughly, with the exact solver."""
+        is_linear = microgrid_of(self.study, self.days.steps, 0.0, 0.0, 0.0).has_linear_costs
+        return self.days.steps * (_SECONDS_A_LINEAR_STEP if is_linear else _SECONDS_A_QUADRATIC_STEP)
+
+    @property
+    def affordable_days(self) -> int:  # type: ignore[override]
+        """How many days the calendar check may schedule at one go. It follows from the study, not from a clock."""
+        seconds_a_day = self._seconds_a_day
+        if self.study.dispatch.solver == "equilibrium":
+            trials = self.study.dispatch.particles * self.study.dispatch.iterations
+            seconds_a_day += trials * self.days.steps * _SECONDS_A_PARTICLE_STEP
+        return int(_AFFORDABLE_SECONDS / seconds_a_day)
 
     def days_to_schedule(self, cases: Cases) -> int:
         """Every day counts once for each size, future and point."""
@@ -49,13 +66,20 @@ class MicrogridInputs(SiteInputs):
         """What `check` says beyond the sizes and points."""
         powers_kw = self.powers_kw(certain_sample(self.days), Future(name="as written"))
         count = self.days_to_schedule(cases)
-        is_linear = self.microgrid(cases, size=0, wear_price_per_mwh=0.0).has_linear_costs
-        seconds = count * self.days.steps * (_SECONDS_A_LINEAR_STEP if is_linear else _SECONDS_A_QUADRATIC_STEP)
-        return [
+        lines = [
             days_sentence(self.days, {name: powers_kw[name][0] for name in self.ratings}, "kW"),
             f"{counted(len(self.study.generators), 'generator')} and {counted(len(self.study.customers), 'customer')}.",
-            f"{count:,} days to schedule, in roughly {seconds:,.0f} s with the exact solver.",
+            f"{count:,} days to schedule, in roughly {count * self._seconds_a_day:,.0f} s with the exact solver.",
         ]
+        if self.days.calendar is not None and self.study.typical_days.check_calendar:
+            calendar_days = len(self.days.calendar.names)
+            lines.append(
+                f"The leading sizes are then scheduled on all {counted(calendar_days, 'day')} of the data, in roughly "
+                f"{calendar_days * self._seconds_a_day:,.0f} s for each size, future and point."
+            )
+        if (prices := len(self.wear_prices_per_mwh())) > 1:
+            lines.append(f"Where cycles shorten the battery's life, its days are run at up to {prices} prices of wear.")
+        return lines
 
     def microgrid(self, cases: Cases, size: int, wear_price_per_mwh: float) -> Microgrid:
         """The microgrid with one of the sizes."""

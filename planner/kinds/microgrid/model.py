@@ -1,17 +1,19 @@
 """What a mean day of the microgrid costs with each size of battery, in each future and at each sample point."""
 
+import math
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
+from planner.common.progress import Progress
 from planner.common.words import clock
 from planner.kinds.microgrid.audit import Recheck
 from planner.kinds.microgrid.equipment import cost_weight
 from planner.kinds.microgrid.inputs import MicrogridInputs
 from planner.kinds.microgrid.ownership import cycles_per_year, cycles_shorten_life, ownership_per_day
-from planner.kinds.microgrid.scheduling import ScheduledDay, schedule_days
+from planner.kinds.microgrid.scheduling import schedule_days
 from planner.kinds.microgrid.study import MicrogridStudy
 from planner.kinds.one_site.cases import Cases, at_point
 from planner.kinds.one_site.cash_flows import CashFlows
@@ -52,69 +54,74 @@ class _Trial(NamedTuple):
     reason: str  # why the size is infeasible, or empty
 
 
-@dataclass
-class MicrogridModel:
-    """Operates the cases of a study, and rechecks every schedule on the way."""
+def operate(
+    inputs: MicrogridInputs, cases: Cases, sample: Sample, *, recheck: Recheck, progress: Progress
+) -> tuple[CashFlows, np.ndarray]:
+    """Run each size in each future, at the price of wear that gives it the least mean cost there.
 
-    inputs: MicrogridInputs
-    advance: Callable[[float], None]  # is told of each day that is scheduled
-    recheck: Recheck = field(default_factory=Recheck)
-
-    def operate(self, cases: Cases, sample: Sample) -> CashFlows:
-        """The cash flows of a mean day, which stands in place of the one year of a `CashFlows`.
-
-        In each future, each size is run at the price of wear that gives it the least mean cost.
-        """
-        study = self.inputs.study
-        shape = (len(cases.energy_kwh), len(cases.futures), len(sample.weights))
-        as_run = np.empty((len(DayTotals._fields), *shape))
-        exact = np.empty(as_run.shape)
-        wear_price_per_mwh = np.empty(shape)
-        reasons = np.empty(shape[:2], dtype=object)
+    Returns the cash flows of a mean day, which stands in place of the one year of a `CashFlows`, and the prices of
+    wear per MWh, `[size, future]`. Every schedule is added to `recheck`.
+    """
+    study = inputs.study
+    shape = (len(cases.energy_kwh), len(cases.futures), len(sample.weights))
+    as_run = np.empty((len(DayTotals._fields), *shape))
+    exact = np.empty(as_run.shape)
+    wear_price_per_mwh = np.empty(shape[:2])
+    reasons = np.empty(shape[:2], dtype=object)
+    title = "Scheduling the calendar" if inputs.days.is_calendar else "Scheduling"
+    with progress.task(title, math.prod(shape) * len(inputs.days.names)) as advance:
+        dispatcher = _Dispatcher(inputs, recheck, advance)
         for future_index, future in enumerate(cases.futures):
-            profiles = self.inputs.day_profiles(sample, future)
+            profiles = inputs.day_profiles(sample, future)
             for size in range(len(cases.energy_kwh)):
-                trials = self._try_wear_prices(cases, size, profiles)
+                trials = dispatcher.try_wear_prices(cases, size, profiles)
                 best = trials[_cheapest(study, cases, size, sample, [trial.as_run for trial in trials])]
                 best_if_exact = trials[_cheapest(study, cases, size, sample, [trial.exact for trial in trials])]
                 as_run[:, size, future_index] = best.as_run
                 exact[:, size, future_index] = best_if_exact.exact
                 wear_price_per_mwh[size, future_index] = best.wear_price_per_mwh
                 reasons[size, future_index] = best.reason
-        return _cash_flows(study, cases, DayTotals(*as_run), DayTotals(*exact), wear_price_per_mwh, reasons)
+    return _cash_flows(study, cases, DayTotals(*as_run), DayTotals(*exact), reasons), wear_price_per_mwh
 
-    def _try_wear_prices(self, cases: Cases, size: int, profiles: DayProfiles) -> list[_Trial]:
+
+@dataclass(frozen=True)
+class _Dispatcher:
+    """Schedules one size at a time, and has every schedule rechecked."""
+
+    inputs: MicrogridInputs
+    recheck: Recheck
+    advance: Callable[[float], None]  # is told of the days done
+
+    def try_wear_prices(self, cases: Cases, size: int, profiles: DayProfiles) -> list[_Trial]:
         """Raise the price of wear for as long as cycles shorten the cells' life. After that, it could only cost."""
-        study, days = self.inputs.study, self.inputs.days
         energy_kwh = cases.energy_kwh[size]
         wear_prices_per_mwh = self.inputs.wear_prices_per_mwh() if energy_kwh else (0.0,)
-        trials: list[_Trial] = []
+        share_of_work = 1 / len(wear_prices_per_mwh)
+        trials = []
         for wear_price_per_mwh in wear_prices_per_mwh:
             microgrid = self.inputs.microgrid(cases, size, wear_price_per_mwh)
-            scheduled = self._schedule(microgrid, profiles, counts_as_progress=not trials)
-            as_run = [_day_totals(microgrid, day.profiles, day.schedule) for day in scheduled]
-            exact = [_day_totals(microgrid, day.profiles, day.optimum.schedule) for day in scheduled]
-            reason = _failure_reason(days, [day.optimum for day in scheduled])
-            trial = _Trial(wear_price_per_mwh, _mean_day(days, as_run), _mean_day(days, exact), reason)
+            trial = _Trial(wear_price_per_mwh, *self._run_days(microgrid, profiles, share_of_work))
             trials.append(trial)
             most_drawn_kwh = np.maximum(trial.as_run.drawn_kwh, trial.exact.drawn_kwh)
-            if reason or not cycles_shorten_life(study, energy_kwh, most_drawn_kwh):
+            if trial.reason or not cycles_shorten_life(self.inputs.study, energy_kwh, most_drawn_kwh):
                 break
+        prices_skipped = len(wear_prices_per_mwh) - len(trials)
+        self.advance(prices_skipped * share_of_work * len(profiles.load_kw))
         return trials
 
-    def _schedule(self, microgrid: Microgrid, profiles: DayProfiles, counts_as_progress: bool) -> list[ScheduledDay]:
-        scheduled = []
+    def _run_days(
+        self, microgrid: Microgrid, profiles: DayProfiles, share_of_work: float
+    ) -> tuple[DayTotals, DayTotals, str]:
+        """The mean day as run, the mean day with exact schedules, and the reason for any failure."""
+        days = self.inputs.days
+        as_run, exact, optima = [], [], []
         for day in schedule_days(self.inputs.study, microgrid, profiles):
             self.recheck.add(microgrid, day)
-            scheduled.append(day)
-            self.advance(1 if counts_as_progress else 0)
-        return scheduled
-
-
-def chosen_wear_prices(cases: Cases, flows: CashFlows, size: int) -> dict[str, float]:
-    """The price of wear per MWh at which a size was run, by the name of the future."""
-    prices = flows.measures["wear_cost_per_mwh"][size, :, 0]
-    return {future.name: float(price) for future, price in zip(cases.futures, prices, strict=True)}
+            as_run.append(_day_totals(microgrid, day.profiles, day.schedule))
+            exact.append(_day_totals(microgrid, day.profiles, day.optimum.schedule))
+            optima.append(day.optimum)
+            self.advance(share_of_work)
+        return _mean_day(days, as_run), _mean_day(days, exact), _failure_reason(days, optima)
 
 
 def _day_totals(microgrid: Microgrid, day: DayProfiles, schedule: Schedule | None) -> DayTotals:
@@ -143,12 +150,7 @@ def _cheapest(study: MicrogridStudy, cases: Cases, size: int, sample: Sample, me
 
 
 def _cash_flows(
-    study: MicrogridStudy,
-    cases: Cases,
-    as_run: DayTotals,
-    exact: DayTotals,
-    wear_price_per_mwh: np.ndarray,
-    reasons: np.ndarray,
+    study: MicrogridStudy, cases: Cases, as_run: DayTotals, exact: DayTotals, reasons: np.ndarray
 ) -> CashFlows:
     """From mean days of `[size, future, point]`.
 
@@ -165,7 +167,6 @@ def _cash_flows(
         "operator_benefit": as_run.operator_benefit,
         "incentives": as_run.incentives,
         "cycles_per_year": cycles_per_year(study, energy_kwh, as_run.drawn_kwh),
-        "wear_cost_per_mwh": wear_price_per_mwh,
     }
     operating = as_run.objective[..., None] / cost_weight(study)
     return CashFlows(operating, ownership_per_day(study, energy_kwh, power_kw, as_run.drawn_kwh), reasons, measures)
@@ -187,6 +188,8 @@ def _failure_reason(days: Days, optima: list[DayOptimum]) -> str:
     point, day = np.argwhere(fails)[0].tolist()
     failure = optima[point * len(days.names) + day]
     where = f"day {days.names[day]}{at_point(point, fails.max(axis=1))}"
+    if days.is_calendar:
+        where += f"; {fails.any(axis=0).sum():,} of the {len(days.names):,} days fail"
     if failure.status == Status.UNCONVERGED:
         return f"the solver did not converge on {where}"
     if failure.imbalance_kw is None:

@@ -28,7 +28,7 @@ def battery_row(study):
     assert result.summary["audit"]["passed"]
     drawn_kwh = result.tables["operation"]["p_kw"].clip(lower=0).mean() * 24
     assert 365 * drawn_kwh / 10 == pytest.approx(result.ranking["cycles_per_year"][0], abs=1e-3)
-    return result.ranking.iloc[0]
+    return {**result.ranking.iloc[0], "wear_cost_per_mwh": result.summary["details"]["wear_cost_per_mwh"]["base"]}
 
 
 def test_the_battery_rests_where_trading_earns_less_than_it_wears():
