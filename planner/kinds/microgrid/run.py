@@ -1,47 +1,49 @@
 """`kind = "microgrid"`: the battery size of least mean cost in a microgrid with demand response."""
 
+from functools import partial
+
 from planner.kinds.microgrid import findings
+from planner.kinds.microgrid.audit import Recheck
 from planner.kinds.microgrid.inputs import MicrogridInputs, prepare
-from planner.kinds.microgrid.model import MicrogridModel
+from planner.kinds.microgrid.model import operate
 from planner.kinds.microgrid.tables import operation_table
 from planner.kinds.one_site.cases import Cases, nominal_cases
 from planner.kinds.one_site.inputs import commands_of_sizes
-from planner.kinds.one_site.pricing import costs_on_own_days
+from planner.kinds.one_site.pricing import price_sizes
 from planner.kinds.one_site.result import AS_WRITTEN, KindOutput, option_notes, sizing_result
 from planner.kinds.options import RunOptions
 from planner.results.record import Record
 
-_COST_BASIS = "cost a day"
-
 
 def _result(inputs: MicrogridInputs, cases: Cases, options: RunOptions, in_full: bool) -> Record:
-    """Schedule every case, rank the sizes, and show how the winner is run."""
+    """Schedule every case, price the leading sizes on the calendar, and show how the winner is run."""
     study = inputs.study
-    discount_rate = study.horizon.discount_rate
-    with options.progress.task("Scheduling", inputs.days_to_schedule(cases)) as advance:
-        model = MicrogridModel(inputs, advance)
-        flows = [model.operate(cases, sample) for sample in cases.samples]
-    costs = costs_on_own_days(study, inputs.days, cases, flows, discount_rate, _COST_BASIS)
+    recheck = Recheck()
+    operate_sizes = partial(operate, recheck=recheck, progress=options.progress)
+    pricing = price_sizes(inputs, cases, operate_sizes, cost_basis="cost a day")
+    costs = pricing.costs
     shown = costs.shown
-    ranking = costs.matrix.columns
-    operation = operation_table(inputs, nominal_cases(cases, inputs.days, shown, in_full))
+    batch, position = pricing.batch_of(shown)
+    wear_price_per_mwh = dict(zip(costs.matrix.futures, batch.outcome[position].tolist(), strict=True))
+    operation = operation_table(inputs, nominal_cases(cases, inputs.days, shown, in_full), wear_price_per_mwh)
 
     notes = inputs.notes + option_notes(study, options)
     if study.uncertainty:
         notes.append(AS_WRITTEN)
     output = KindOutput(
-        audit=model.recheck.audit(),
+        audit=recheck.audit(),
         findings=[
-            *findings.demand_response_findings(study, cases, ranking, shown),
-            *findings.search_findings(study, model.recheck),
+            *findings.demand_response_findings(study, cases, costs.matrix.columns, shown),
+            *findings.wear_findings(inputs, wear_price_per_mwh),
+            *findings.search_findings(study, recheck),
         ],
         warnings=[
-            *findings.solver_warnings(study, model.recheck),
-            *findings.exact_winner_warnings(cases, ranking, shown),
-            *findings.compared_method_warnings(cases, flows, shown),
+            *findings.solver_warnings(study, recheck),
+            *findings.exact_winner_warnings(costs.matrix, shown),
+            *findings.compared_method_warnings(cases, costs.flows_by_method, shown),
         ],
         notes=notes,
-        details={"days": inputs.days.summary()},
+        details={"days": inputs.days.summary(), "wear_cost_per_mwh": wear_price_per_mwh},
         tables={"operation": operation} if len(operation) else {},
     )
     return sizing_result(study, cases, costs, output)

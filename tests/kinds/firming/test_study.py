@@ -10,6 +10,7 @@ from planner.kinds.firming import replay as firming_replay
 from planner.kinds.firming import run as firming
 from planner.kinds.firming.model import CutOffSearch, rate_installation
 from planner.kinds.firming.report import sections
+from solvers.storage.firming.definition import FirmingModel
 from solvers.storage.firming.spectrum import Spectrum
 from tests.kinds.firming.synthetic import FILE, synthetic_year
 
@@ -32,6 +33,7 @@ def test_the_cost_is_equation_32_and_the_least_cost_per_throughput_wins():
     converter = 0.03 / (1 - 1.03**-20) * 800_000 * ratings["power_mw"]
     assert ranking["expected_cost"]["short-lived"] == pytest.approx(120 * 365 * ratings["throughput_mwh"] + converter)
     assert ranking["cost_per_mwh_throughput"].is_monotonic_increasing and result.best["expected_cost"] == "mid-range"
+    assert set(ranking["priced_on"]) == {"calendar"} and result.summary["details"]["calendar"]["days_checked"] == 30
     assert result.summary["baseline"] is None and result.summary["audit"]["passed"] and not result.summary["warnings"]
 
 
@@ -73,12 +75,22 @@ def test_two_batteries_hold_the_sum_constant(monkeypatch, tmp_path):
     assert result.tables["operation"].groupby("day")["export_mw"].std().max() < 1e-9
 
 
-def test_the_audit_fails_on_a_wrong_level_or_a_broken_limit(monkeypatch):
+@pytest.mark.parametrize("error", [0.001, np.nan])
+def test_the_audit_fails_on_a_wrong_level_or_a_violated_limit(error, monkeypatch):
     for module, name in ((firming_audit, "firm_output_mw"), (firming_replay, "replay")):
         with monkeypatch.context() as patch:
             right = getattr(module, name)
-            patch.setattr(module, name, lambda *given, right=right: right(*given) + 0.001)
+            patch.setattr(module, name, lambda *given, right=right: right(*given) + error)
             assert not planner.run(month()).summary["audit"]["passed"]
+
+
+@pytest.mark.parametrize("failures", [1, 4])
+def test_days_that_ipopt_does_not_solve_are_reported_as_not_checked(failures, monkeypatch):
+    solve, failed = FirmingModel.solve, [None] * failures
+    monkeypatch.setattr(FirmingModel, "solve", lambda *given: failed.pop() if failed else solve(*given))
+    audit = planner.evaluate(month(), "mid-range").summary["audit"]
+    assert f"Not checked: the closed form on {failures} day" in audit["text"]
+    assert (audit["solved_again"], audit["passed"]) == (4 - failures, failures < 4)
 
 
 def test_uncertain_generation_moves_the_wear_and_not_the_ratings():
@@ -104,6 +116,7 @@ def test_one_type_as_a_plain_table_with_output_in_per_unit():
     ("changes", "message"),
     [
         ({"storage__1__duration_h": 2}, r"storage\[short-lived\].duration_h"),
+        ({"storage__1__wear_cost_per_mwh": 0}, r"storage\[short-lived\].wear_cost_per_mwh"),
         ({"storage__1__name": "mid-range"}, "given twice"),
         ({"storage__1__disposal_cost_per_kwh": 1}, "disposal_cost_per_kwh"),
         ({"horizon__price_growth": 0.01}, "nothing grows"),
