@@ -1,6 +1,10 @@
-"""The candidate-bus filter: where a battery is likely to matter."""
+"""The candidate-bus filter: where a battery is likely to matter. See "Candidate buses" in docs/networks.md.
 
-from collections.abc import Collection, Iterator
+Here a feeder is a part of the network that leaves a substation's busbar.
+"""
+
+from collections.abc import Collection
+from dataclasses import dataclass
 from itertools import cycle
 
 import numpy as np
@@ -10,15 +14,29 @@ from scipy.sparse.csgraph import connected_components, dijkstra
 from networks.grid import Grid
 from networks.linear import FULL_STRAIN_PU, Impedance, flows, no_load_voltage_pu
 
-SENSITIVITY, VOLTAGE = "voltage sensitivity", "near a voltage limit"
-LOADING, HEADROOM = "relieves loading", "headroom"
+# The reasons for which a bus is kept.
+SENSITIVITY = "voltage sensitivity"
+VOLTAGE = "near a voltage limit"
+LOADING = "relieves loading"
+HEADROOM = "headroom"
 
 _MODE_ITERATIONS = 40
-_LEAST_RELIEF = 0.3  # MVA taken off a branch for each MW
-_NEAR_LIMIT_PU, _NEAR_LIMIT_IF_TIGHTEST_PU = 0.02, 0.05
-_MOST_BRANCH_ENDS = 400
-_STRONG_NODES_TRIED, _STRONG_NODES_KEPT = 12, 2  # in each feeder
-_LEAST_MARGIN = 1e-3  # so that a limit which is already broken still ranks the buses
+_LEAST_RELIEF_MVA_PER_MW = 0.3
+_NEAR_LIMIT_PU = 0.02
+_NEAR_LIMIT_IF_TIGHTEST_PU = 0.05
+_MOST_BRANCH_ENDS = 400  # whose relief is computed, the most loaded first
+_STRONG_NODES_TRIED = 12  # in each feeder
+_STRONG_NODES_KEPT = 2
+_LEAST_MARGIN = 1e-3  # so that a limit which is already violated still ranks the buses
+_NO_FEEDER = -1
+
+
+@dataclass(frozen=True)
+class _Queue:
+    """The nodes that one reason keeps in one feeder, best first."""
+
+    reason: str
+    nodes: np.ndarray
 
 
 def candidate_buses(
@@ -30,70 +48,88 @@ def candidate_buses(
     loading_percent: float = 80.0,
     max_buses: int = 30,
 ) -> dict[int, tuple[str, ...]]:
-    """The kept buses, rising, each with its reasons. `voltage_pu` is `[critical interval, node]`, complex.
+    """The kept buses in rising order, each with its reasons. `voltage_pu` is `[critical interval, node]`, complex.
 
     Intervals without a solution (NaN) are skipped. Of coupled buses only the first is kept, and slack buses never.
     """
-    barred, slacks = set(barred), set(grid.slack_nodes.tolist())
-    allowed = sorted(((bus, node) for bus, node in grid.node_of_bus.items() if bus not in barred), reverse=True)
-    bus_of = {node: bus for bus, node in allowed if node not in slacks}
-    if not bus_of:
+    bus_of_node = _allowed_buses(grid, barred)
+    if not bus_of_node:
         return {}
-    impedance, links = Impedance(grid), csr_array(abs(grid.admittance) > 0).astype(float)
+    impedance = Impedance(grid)
+    links = csr_array(abs(grid.admittance) > 0).astype(float)
+    is_allowed = np.isin(np.arange(impedance.size), list(bus_of_node))
     voltage_pu = voltage_pu[np.isfinite(voltage_pu).all(axis=1)]
+
     relief = _relief(grid, impedance, voltage_pu, loading_percent / 100)
     margin_pu = _voltage_margin_pu(grid, voltage_pu)
-    weakness = np.abs(impedance.times(no_load_voltage_pu(grid, impedance)))  # the drop under an even load
-    is_allowed = np.isin(np.arange(impedance.size), list(bus_of))
-    near_pu = np.clip(margin_pu[is_allowed].min(), _NEAR_LIMIT_PU, _NEAR_LIMIT_IF_TIGHTEST_PU)
+    near_limit_pu = np.clip(margin_pu[is_allowed].min(), _NEAR_LIMIT_PU, _NEAR_LIMIT_IF_TIGHTEST_PU)
+    drop_under_even_load = np.abs(impedance.times(no_load_voltage_pu(grid, impedance)))
 
-    queues: list[tuple[str, np.ndarray]] = []  # the nodes that a reason keeps in one feeder, best first
+    queues = []
     for feeder in _feeders(grid, links):
-        if not len(nodes := feeder[is_allowed[feeder]]):
+        nodes = feeder[is_allowed[feeder]]
+        if not len(nodes):
             continue
         sensitivity = _modal_sensitivity(impedance, feeder)[nodes]
-        strong = nodes[np.argsort(weakness[nodes], kind="stable")[:_STRONG_NODES_TRIED]]
-        headroom_mw = _headroom_mw(grid, impedance, voltage_pu, strong)
+        is_sensitive = sensitivity >= sensitivity_share * sensitivity.max()
+        strongest = _best_first(nodes, -drop_under_even_load[nodes])[:_STRONG_NODES_TRIED]
+        headroom_mw = _headroom_mw(grid, impedance, voltage_pu, strongest)
+        near_limit = nodes[margin_pu[nodes] <= near_limit_pu]
+        relieving = nodes[relief[nodes] > 0]
         queues += [
-            (VOLTAGE, _best(nodes, -margin_pu[nodes], margin_pu[nodes] <= near_pu)),
-            (LOADING, _best(nodes, relief[nodes], relief[nodes] > 0)),
-            (HEADROOM, strong[np.argsort(-headroom_mw, kind="stable")[:_STRONG_NODES_KEPT]]),
-            (SENSITIVITY, _best(nodes, sensitivity, sensitivity >= sensitivity_share * sensitivity.max())),
+            _Queue(VOLTAGE, _best_first(near_limit, -margin_pu[near_limit])),
+            _Queue(LOADING, _best_first(relieving, relief[relieving])),
+            _Queue(HEADROOM, _best_first(strongest, headroom_mw)[:_STRONG_NODES_KEPT]),
+            _Queue(SENSITIVITY, _best_first(nodes[is_sensitive], sensitivity[is_sensitive])),
         ]
+
     reasons: dict[int, list[str]] = {}
-    for reason, nodes in queues:
-        for node in nodes.tolist():
-            reasons.setdefault(node, []).append(reason)
-    # Reason by reason, so that a small `max_buses` still reaches every feeder; those at a limit first.
-    urgency = np.maximum(1 - margin_pu / FULL_STRAIN_PU, relief)
-    urgent = [nodes for reason, nodes in queues if reason in (VOLTAGE, LOADING) and len(nodes)]
-    by_reason = sorted(urgent, key=lambda nodes: -urgency[nodes[0]])
-    by_reason += [nodes for first in (HEADROOM, SENSITIVITY) for reason, nodes in queues if reason == first]
-    kept = list(reasons) if len(reasons) <= max_buses else _spread(by_reason, links, max_buses)
-    return {bus_of[node]: tuple(reasons[node]) for node in sorted(kept, key=bus_of.__getitem__)}
+    for queue in queues:
+        for node in queue.nodes.tolist():
+            reasons.setdefault(node, []).append(queue.reason)
+    kept = list(reasons)
+    if len(kept) > max_buses:
+        urgency = np.maximum(1 - margin_pu / FULL_STRAIN_PU, relief)
+        kept = _take_in_turns(_in_order_of_turns(queues, urgency), links, max_buses)
+    return dict(sorted((bus_of_node[node], tuple(reasons[node])) for node in kept))
 
 
-def _best(nodes: np.ndarray, score: np.ndarray, is_kept: np.ndarray) -> np.ndarray:
-    return nodes[is_kept][np.argsort(-score[is_kept], kind="stable")]
+def _allowed_buses(grid: Grid, barred: Collection[int]) -> dict[int, int]:
+    """For each node that may take a battery, the first of its buses that is not barred."""
+    barred, slacks = set(barred), set(grid.slack_nodes.tolist())
+    bus_of_node: dict[int, int] = {}
+    for bus, node in sorted(grid.node_of_bus.items()):
+        if bus not in barred and node not in slacks:
+            bus_of_node.setdefault(node, bus)
+    return bus_of_node
 
 
-def _feeders(grid: Grid, links: csr_array) -> Iterator[np.ndarray]:
-    """The nodes of each part that leaves a substation's busbar, largest first. A busbar joins its largest part."""
+def _best_first(items: np.ndarray, score: np.ndarray) -> np.ndarray:
+    return items[np.argsort(-score, kind="stable")]
+
+
+def _feeders(grid: Grid, links: csr_array) -> list[np.ndarray]:
+    """The nodes of each feeder, the largest first. A busbar, which is a neighbour of a slack, joins its largest."""
     is_slack = np.isin(np.arange(links.shape[0]), grid.slack_nodes)
     is_busbar = (links @ is_slack > 0) & ~is_slack
-    inner = np.flatnonzero(~is_slack & ~is_busbar)
-    part = np.full(links.shape[0], -1)
-    count, part[inner] = connected_components(links[inner][:, inner], directed=False)
-    sizes = np.bincount(part[inner], minlength=count)
+    beyond = np.flatnonzero(~is_slack & ~is_busbar)
+    feeder_of_node = np.full(links.shape[0], _NO_FEEDER)
+    feeder_count, feeder_of_node[beyond] = connected_components(links[beyond][:, beyond], directed=False)
+    sizes = np.bincount(feeder_of_node[beyond], minlength=feeder_count)
+
     for number, busbar in enumerate(np.flatnonzero(is_busbar)):
-        near = [each for each in links.indices[links.indptr[busbar] : links.indptr[busbar + 1]] if not is_busbar[each]]
-        part[busbar] = max((each for each in part[near] if each >= 0), key=sizes.__getitem__, default=count + number)
-    numbers, counts = np.unique(part[~is_slack], return_counts=True)
-    return (np.flatnonzero(part == number) for number in numbers[np.argsort(-counts, kind="stable")])
+        neighbours = links.indices[links.indptr[busbar] : links.indptr[busbar + 1]]
+        fed = feeder_of_node[neighbours[~is_busbar[neighbours] & ~is_slack[neighbours]]]
+        feeder_of_node[busbar] = fed[sizes[fed].argmax()] if len(fed) else feeder_count + number
+    feeders, node_counts = np.unique(feeder_of_node[~is_slack], return_counts=True)
+    return [np.flatnonzero(feeder_of_node == feeder) for feeder in _best_first(feeders, node_counts)]
 
 
 def _modal_sensitivity(impedance: Impedance, feeder: np.ndarray) -> np.ndarray:
-    """Each node's part in the feeder's dominant mode of `Z`, which is the admittance's mode of least modulus."""
+    """Each node's squared entry in the feeder's dominant eigenvector of `Z`, found by power iteration.
+
+    That is the admittance's mode of least modulus: the pattern of currents that moves the voltages most.
+    """
     mode = np.zeros(impedance.size, dtype=complex)
     mode[feeder] = 1
     for _ in range(_MODE_ITERATIONS):
@@ -103,47 +139,72 @@ def _modal_sensitivity(impedance: Impedance, feeder: np.ndarray) -> np.ndarray:
 
 
 def _voltage_margin_pu(grid: Grid, voltage_pu: np.ndarray) -> np.ndarray:
-    """Each node's least distance to its band's edge; negative outside it."""
-    magnitude = np.abs(voltage_pu)
-    return np.minimum(magnitude - grid.min_vm_pu, grid.max_vm_pu - magnitude).min(axis=0, initial=1)
+    """Each node's least distance to an edge of its band in any interval; negative outside it."""
+    vm_pu = np.abs(voltage_pu)
+    return np.minimum(vm_pu - grid.min_vm_pu, grid.max_vm_pu - vm_pu).min(axis=0, initial=1)
 
 
-def _relief(grid: Grid, impedance: Impedance, voltage_pu: np.ndarray, threshold: float) -> np.ndarray:
-    """For each node, the loadings above the threshold, weighted by how well charging or discharging relieves them."""
+def _relief(grid: Grid, impedance: Impedance, voltage_pu: np.ndarray, least_loading: float) -> np.ndarray:
+    """For each node, the sum over heavily loaded branch ends of their loading times `|d|I| / dP|`.
+
+    With `y` the end's row of admittances, a power `P` at node `n` adds `(y Z)[n] P / conj(V[n])` to its current `I`.
+    The part of that in the direction of `I` changes `|I|`. Each end is taken in the interval of its highest loading.
+    """
     relief = np.zeros(impedance.size)
     if not len(voltage_pu):
         return relief
-    current, loading = flows(grid, voltage_pu)
-    worst = loading.max(axis=0)
-    for end in _best(np.arange(len(worst)), worst, worst > threshold)[:_MOST_BRANCH_ENDS]:
+    current_pu, loading = flows(grid, voltage_pu)
+    peak_loading = loading.max(axis=0)
+    loaded_ends = np.flatnonzero(peak_loading > least_loading)
+    for end in _best_first(loaded_ends, peak_loading[loaded_ends])[:_MOST_BRANCH_ENDS]:
         interval = loading[:, end].argmax()
-        per_current = impedance.times(grid.ends.admittance[[end]].toarray()[0], transposed=True)
-        direction = np.exp(-1j * np.angle(current[interval, end]))
-        per_mw = np.abs((direction * per_current / np.conj(voltage_pu[interval])).real)
-        relief += np.where(per_mw >= _LEAST_RELIEF, per_mw * worst[end], 0)
+        flow_per_current = impedance.times(grid.ends.admittance[[end]].toarray()[0], transposed=True)
+        along_flow = np.exp(-1j * np.angle(current_pu[interval, end]))
+        mva_per_mw = np.abs((along_flow * flow_per_current / np.conj(voltage_pu[interval])).real)
+        relief += np.where(mva_per_mw >= _LEAST_RELIEF_MVA_PER_MW, mva_per_mw * peak_loading[end], 0)
     return relief
 
 
 def _headroom_mw(grid: Grid, impedance: Impedance, voltage_pu: np.ndarray, nodes: np.ndarray) -> np.ndarray:
-    """The power that each node can both draw and feed in before a limit binds, to first order."""
-    unit = np.zeros((impedance.size, len(nodes)))
-    unit[nodes, np.arange(len(nodes))] = 1
-    response = impedance.times(unit)
-    voltage_per_mw, current_per_mw = np.abs(response), np.abs(grid.ends.admittance @ response)
-    voltage_margin, loading = _voltage_margin_pu(grid, voltage_pu), flows(grid, voltage_pu)[1]
-    loading_margin = grid.ends.max_loading - loading.max(axis=0, initial=0)
-    margin = np.r_[voltage_margin.clip(_LEAST_MARGIN), loading_margin.clip(_LEAST_MARGIN) * grid.ends.rating_mva]
-    return 1 / (np.r_[voltage_per_mw, current_per_mw] / margin[:, None]).max(axis=0)
+    """The power that each of these nodes can both draw and feed in before a limit binds, to first order.
+
+    It is the least, over all limits, of the limit's margin over its sensitivity to power at the node.
+    """
+    one_mw_at_each = np.zeros((impedance.size, len(nodes)))
+    one_mw_at_each[nodes, np.arange(len(nodes))] = 1
+    rise_pu = impedance.times(one_mw_at_each)
+    sensitivity = np.abs(np.vstack([rise_pu, grid.ends.admittance @ rise_pu]))  # [limit, node]
+
+    _, loading = flows(grid, voltage_pu)
+    spare_loading = grid.ends.max_loading - loading.max(axis=0, initial=0)
+    flow_margin_mva = spare_loading.clip(_LEAST_MARGIN) * grid.ends.rating_mva
+    voltage_margin_pu = _voltage_margin_pu(grid, voltage_pu).clip(_LEAST_MARGIN)
+    margin = np.concatenate([voltage_margin_pu, flow_margin_mva])
+    return 1 / (sensitivity / margin[:, None]).max(axis=0)
 
 
-def _spread(queues: list[np.ndarray], links: csr_array, count: int) -> list[int]:
-    """Take from the queues in turn: first each one's best node, then the one most branches away from all taken."""
-    kept: list[int] = []
+def _in_order_of_turns(queues: list[_Queue], urgency: np.ndarray) -> list[_Queue]:
+    """Reason by reason, so that a small `max_buses` still reaches every feeder. Those at a limit come first."""
+    at_a_limit = [queue for queue in queues if queue.reason in (VOLTAGE, LOADING) and len(queue.nodes)]
+    return [
+        *sorted(at_a_limit, key=lambda queue: -urgency[queue.nodes[0]]),
+        *(queue for queue in queues if queue.reason == HEADROOM),
+        *(queue for queue in queues if queue.reason == SENSITIVITY),
+    ]
+
+
+def _take_in_turns(queues: list[_Queue], links: csr_array, count: int) -> list[int]:
+    """Take from each queue its best node, and in later rounds the one most branches away from all that are taken."""
+    taken: list[int] = []
     for turn, queue in enumerate(cycle(queues)):
-        if len(kept) == count:
+        if len(taken) == count:
             break
-        if len(left := queue[~np.isin(queue, kept)]):
-            is_first = turn < len(queues)
-            farthest = 0 if is_first else dijkstra(links, indices=kept, min_only=True)[left].argmax()
-            kept.append(int(left[farthest]))
-    return kept
+        left = queue.nodes[~np.isin(queue.nodes, taken)]
+        if not len(left):
+            continue
+        if turn < len(queues):
+            taken.append(int(left[0]))
+        else:
+            branches_away = dijkstra(links, indices=taken, min_only=True)
+            taken.append(int(left[branches_away[left].argmax()]))
+    return taken

@@ -6,11 +6,11 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
 from networks.errors import NetworkError
 from networks.labels import labels, listed
-from networks.vetting import numbers
+from networks.tables import numbers
+from networks.taps import follows_tap_table, give_own_tap_table, tap_table
 
 Branch = tuple[str, int]  # a pandapower table, "line" or "trafo", and an index in it
 Parameters = dict[str, float]  # of one circuit, by pandapower column
@@ -144,7 +144,7 @@ def _own_parameters(net: Any, branch: Branch) -> Parameters:
     table, index = branch
     parameters = {column: float(numbers(net[table].loc[[index]], column)[0]) for column in _PARAMETERS[table]}
     if _follows_tap_table(net, branch):
-        steps = _tap_table(net, index)
+        steps = tap_table(net, table, index)
         present_step = steps[steps["step"] == net.trafo.loc[index, "tap_pos"]]
         if len(present_step):
             parameters |= {column: float(present_step[column].iloc[-1]) for column in _SHORT_CIRCUIT_VOLTAGES}
@@ -197,29 +197,11 @@ def _replace(net: Any, branch: Branch, replacement: _Replacement) -> None:
     if replacement.std_type:
         net[table].loc[index, "std_type"] = replacement.std_type
         if _follows_tap_table(net, branch):
-            _give_own_tap_table(net, index, replacement.parameters)
+            # Each tap position keeps its ratio and angle, and gets the new type's impedance.
+            impedance = {column: replacement.parameters[column] for column in _SHORT_CIRCUIT_VOLTAGES}
+            give_own_tap_table(net, table, index, **impedance)
 
 
 def _follows_tap_table(net: Any, branch: Branch) -> bool:
-    """Whether pandapower takes the branch's impedance from `trafo_characteristic_table`, and not from its own row."""
     table, index = branch
-    return table == "trafo" and bool(numbers(net.trafo.loc[[index]], "tap_dependency_table")[0] > 0)
-
-
-def _tap_table(net: Any, trafo: int) -> pd.DataFrame:
-    """A transformer's rows of `trafo_characteristic_table`, one for each tap position."""
-    rows = net.trafo_characteristic_table
-    return rows[rows["id_characteristic"] == net.trafo.loc[trafo, "id_characteristic_table"]]
-
-
-def _give_own_tap_table(net: Any, trafo: int, parameters: Parameters) -> None:
-    """Keep the ratio and angle of each tap position, and give all of them the new impedance.
-
-    The rows are copied, because other transformers may share them.
-    """
-    rows = net.trafo_characteristic_table
-    new_id = int(rows["id_characteristic"].max()) + 1
-    impedance = {column: parameters[column] for column in _SHORT_CIRCUIT_VOLTAGES}
-    own_rows = _tap_table(net, trafo).assign(id_characteristic=new_id, **impedance)
-    net["trafo_characteristic_table"] = pd.concat([rows, own_rows], ignore_index=True)
-    net.trafo.loc[trafo, "id_characteristic_table"] = new_id
+    return bool(follows_tap_table(net[table].loc[[index]])[0])

@@ -1,4 +1,8 @@
-"""The variables of a MATLAB .mat file. SciPy trusts the sizes and types in it, so they are checked first."""
+"""The variables of a MATLAB .mat file. SciPy trusts the sizes and types in it, so they are checked first.
+
+After its header the file is a run of data elements. Each has a tag, which gives its type and length, and then its data.
+A matrix is an element that holds further ones: its flags, its shape, its name and its values.
+"""
 
 import io
 import math
@@ -11,60 +15,79 @@ from networks.errors import NetworkError
 from networks.io.saved import MAX_UNPACKED_MB
 from networks.model import pandapower_errors
 
-_HEADER_BYTES, _TAG_BYTES = 128, 8
+_HEADER_BYTES = 128
+_TAG_BYTES = 8
+_WORD_BYTES = 4
+_LITTLE_ENDIAN_MARK = b"IM"  # the header's last two bytes
+
+# The types of data elements.
 _MATRIX, _COMPRESSED = 14, 15
-_PLAIN_TYPES = {1, 2, 3, 4, 5, 6, 7, 9, 12, 13, 16, 17, 18}
+_PLAIN_TYPES = {1, 2, 3, 4, 5, 6, 7, 9, 12, 13, 16, 17, 18}  # numbers and text
+
+# A matrix's flags.
+_CLASS_MASK, _COMPLEX_FLAG = 0xFF, 0x800
 _SPARSE_CLASS, _OPAQUE_CLASS = 5, 17
-_NUMERIC_CLASSES, _COMPLEX_FLAG = range(6, 16), 0x800
+_NUMERIC_CLASSES = range(6, 16)
 
 
 def mat_variables(content: bytes) -> dict[str, Any]:
-    """Structures become dictionaries."""
+    """The file's variables by name. Structures become dictionaries."""
     from scipy.io import loadmat
 
     problem = "it is damaged, or not a MATLAB file of version 5 to 7"
     with pandapower_errors(problem, "Save it with save('case.mat', 'mpc', '-v7')."):
-        order = "<" if content[_HEADER_BYTES - 2 : _HEADER_BYTES] == b"IM" else ">"
-        left = int(MAX_UNPACKED_MB * 1e6)
-        for kind, data in _elements(memoryview(content)[_HEADER_BYTES:], order):
-            if kind == _COMPRESSED:
-                unpacked = zlib.decompressobj().decompress(data, left + 1)
-                if (left := left - len(unpacked)) < 0:
-                    raise NetworkError(f"unpacked, it is over the limit of {MAX_UNPACKED_MB} MB. Save the case alone.")
-                ((kind, data),) = _elements(memoryview(unpacked), order)
-            _check(kind, data, order)
+        _check_file(content)
         return dict(loadmat(io.BytesIO(content), simplify_cells=True))
 
 
-def _elements(content: memoryview, order: str) -> Iterator[tuple[int, memoryview]]:
-    """The type and the bytes of each data element."""
+def _check_file(content: bytes) -> None:
+    byte_order = "<" if content[_HEADER_BYTES - 2 : _HEADER_BYTES] == _LITTLE_ENDIAN_MARK else ">"
+    bytes_allowed = int(MAX_UNPACKED_MB * 1e6)
+    for data_type, data in _elements(memoryview(content)[_HEADER_BYTES:], byte_order):
+        if data_type == _COMPRESSED:
+            unpacked = zlib.decompressobj().decompress(data, bytes_allowed + 1)
+            bytes_allowed -= len(unpacked)
+            if bytes_allowed < 0:
+                raise NetworkError(f"unpacked, it is over the limit of {MAX_UNPACKED_MB} MB. Save the case alone.")
+            ((data_type, data),) = _elements(memoryview(unpacked), byte_order)
+        _check_element(data_type, data, byte_order)
+
+
+def _elements(content: memoryview, byte_order: str) -> Iterator[tuple[int, memoryview]]:
+    """The type and the data of each element."""
     start = 0
     while start < len(content):
-        kind, length = struct.unpack_from(f"{order}II", content, start)
-        if kind >> 16:  # up to four bytes stand inside the tag
-            yield kind & 0xFFFF, content[start + 4 : start + 4 + min(kind >> 16, 4)]
+        first_word, length = struct.unpack_from(f"{byte_order}II", content, start)
+        small_length, data_type = divmod(first_word, 1 << 16)
+        if small_length:  # up to four bytes of data stand in the tag's second word
+            data_start = start + _WORD_BYTES
+            yield data_type, content[data_start : data_start + min(small_length, _WORD_BYTES)]
             start += _TAG_BYTES
             continue
-        start += _TAG_BYTES
-        if start + length > len(content):
+        data_start = start + _TAG_BYTES
+        if data_start + length > len(content):
             raise ValueError("a value runs past its end")
-        yield kind, content[start : start + length]
-        start += length + (0 if kind == _COMPRESSED else -length % _TAG_BYTES)
+        yield data_type, content[data_start : data_start + length]
+        padding = 0 if data_type == _COMPRESSED else -length % _TAG_BYTES
+        start = data_start + length + padding
 
 
-def _check(kind: int, data: memoryview, order: str) -> None:
-    if kind in _PLAIN_TYPES or (kind == _MATRIX and not data):
+def _check_element(data_type: int, data: memoryview, byte_order: str) -> None:
+    if data_type in _PLAIN_TYPES or (data_type == _MATRIX and not data):
         return
-    if kind != _MATRIX:
-        raise ValueError(f"unknown data type {kind}")
-    (_, flags), (_, shape), *parts = _elements(data, order)
-    flag_bits = struct.unpack_from(f"{order}I", flags)[0]
-    matrix_class = flag_bits & 0xFF
-    is_dense = matrix_class not in (_SPARSE_CLASS, _OPAQUE_CLASS)
-    if is_dense and math.prod(struct.unpack(f"{order}{len(shape) // 4}I", shape)) > len(data):
-        raise ValueError("a matrix is larger than its data")
-    expected = 3 if flag_bits & _COMPLEX_FLAG else 2  # its name, its real part, and perhaps its imaginary part
-    if matrix_class in _NUMERIC_CLASSES and [each in _PLAIN_TYPES for each, _ in parts] != [True] * expected:
-        raise ValueError("a matrix lacks its numbers")
-    for part in parts:
-        _check(*part, order)
+    if data_type != _MATRIX:
+        raise ValueError(f"unknown data type {data_type}")
+    (_, flag_data), (_, shape_data), *parts = _elements(data, byte_order)
+    (flags,) = struct.unpack_from(f"{byte_order}I", flag_data)
+    matrix_class = flags & _CLASS_MASK
+
+    if matrix_class not in (_SPARSE_CLASS, _OPAQUE_CLASS):
+        shape = struct.unpack(f"{byte_order}{len(shape_data) // _WORD_BYTES}I", shape_data)
+        if math.prod(shape) > len(data):
+            raise ValueError("a matrix is larger than its data")
+    if matrix_class in _NUMERIC_CLASSES:
+        expected_parts = 3 if flags & _COMPLEX_FLAG else 2  # its name, its real part, and perhaps its imaginary part
+        if len(parts) != expected_parts or any(part_type not in _PLAIN_TYPES for part_type, _ in parts):
+            raise ValueError("a matrix lacks its numbers")
+    for part_type, part_data in parts:
+        _check_element(part_type, part_data, byte_order)

@@ -7,8 +7,12 @@ from typing import Annotated
 import typer
 
 import planner
+from networks.errors import DependencyError
+from networks.versions import library_errors
 from planner.cli import decide, init, series, studies
 from planner.common.errors import InputError
+
+EXIT_REFUSED = 2
 
 app = typer.Typer(
     no_args_is_help=True,
@@ -41,12 +45,13 @@ app.command()(series.series)
 
 
 def main() -> None:
-    """Run the command line. Bad input ends in its message and exit status 2."""
+    """Run the command line. Bad input and a faulty installation end in a message, without a traceback."""
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="replace")  # a legacy console must not choke on a name
     try:
-        app(prog_name="planner")
-    except InputError as error:
+        with library_errors():
+            app(prog_name="planner")
+    except (InputError, DependencyError) as error:
         typer.echo(f"Error: {error}", err=True)
-        sys.exit(2)
+        sys.exit(EXIT_REFUSED)

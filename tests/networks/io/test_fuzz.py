@@ -35,7 +35,7 @@ def fuzz(folder, rounds):
     from networks.io.sources import load_network
     from tests.networks.io.excel import to_excel
 
-    saved = HERE.parent / "validation/cases/generators/network.json"
+    saved = HERE.parents[1] / "validation/cases/generators/network.json"
     samples = {".m": (HERE / "feeder.m").read_bytes(), ".json": saved.read_bytes()}
     variables = variables_of(samples[".m"].decode())
     savemat(mat := io.BytesIO(), {"mpc": {key: variables[f"mpc.{key}"] for key in ("baseMVA", "bus", "gen", "branch")}})
@@ -63,7 +63,7 @@ def fuzz(folder, rounds):
 @pytest.mark.slow
 def test_damaged_files(tmp_path):
     command = [sys.executable, "-m", "tests.networks.io.test_fuzz", str(tmp_path), str(ROUNDS)]
-    child = subprocess.run(command, cwd=HERE.parent.parent, capture_output=True, text=True, timeout=600)
+    child = subprocess.run(command, cwd=HERE.parents[2], capture_output=True, text=True, timeout=600)
     assert child.returncode == 0, child.stderr[-2000:]
 
 

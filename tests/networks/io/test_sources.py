@@ -13,8 +13,9 @@ from networks import vetting
 from networks.convert import grid_from_pandapower
 from networks.errors import NetworkError
 from networks.io import sources
+from networks.io.built_in import BUILT_IN
 from networks.io.saved import net_from_json, net_to_json
-from networks.io.sources import BUILT_IN, load_network
+from networks.io.sources import load_network
 from tests.networks.flow import import_of, runpp, solve
 from tests.networks.io.excel import to_excel
 from tests.validation.cases import load_case
@@ -122,7 +123,7 @@ def test_a_file_of_a_newer_pandapower_asks_for_an_upgrade():
 
     net = pandapower.networks.case9()
     net.format_version = net.version = "99.0.0"
-    with pytest.raises(NetworkError, match="Upgrade pandapower"):
+    with pytest.raises(NetworkError, match=r"newer pandapower.*Upgrade storage-planner"):
         net_from_json(net_to_json(net))
 
 
@@ -134,3 +135,14 @@ def test_names_in_an_unmarked_code_page_are_noted(tmp_path, name, noted):
     read = load_network(tmp_path / "net.json")
     assert read.bus.loc[1, "name"] == name
     assert any("Windows-1252" in note for note in grid_from_pandapower(read).notes) == noted
+
+
+@pytest.mark.parametrize(
+    ("table", "column", "dtype"),
+    [("load", "bus", float), ("load", "bus", object), ("load", "in_service", "boolean"), ("bus", "in_service", object)],
+)
+def test_a_column_whose_type_pandas_has_changed_is_read(table, column, dtype):
+    net = load_case("mesh").net()
+    edited = load_network(net)
+    edited[table][column] = edited[table][column].astype(dtype)
+    assert_same_grid(load_network(edited), net)

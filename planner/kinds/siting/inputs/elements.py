@@ -6,9 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from networks.convert import GENERATOR_TABLES, LOAD_TABLES, unscaled_power_mva
+from networks.convert import unscaled_power_mva
 from networks.grid import Grid
 from networks.labels import labels, listed, texts
+from networks.tables import GENERATOR_TABLES, LOAD_TABLES
 from planner.common.text import suggest
 from planner.kinds.siting.study import SitingStudy
 from planner.kinds.siting.study_network import Bus, GeneratorRule, LoadRule

@@ -10,10 +10,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from networks.convert import LOAD_TABLES, grid_from_pandapower, held_outside_band
+from networks.convert import grid_from_pandapower, held_outside_band
 from networks.errors import NetworkError
 from networks.grid import Grid
-from networks.io.sources import is_built_in, load_network
+from networks.io.built_in import is_built_in
+from networks.io.sources import load_network
+from networks.tables import LOAD_TABLES
 from planner.common.errors import InputError
 from planner.kinds.siting.inputs.converters import (
     Converter,

@@ -22,7 +22,7 @@ def follow_own_profiles(
     """Point each element, in place, at the profile that its `profile` column names.
 
     Returns the profiles that are followed as one series of many columns, under `SERIES_NAME`. They are plain numbers
-    that multiply the elements' powers, even where a name ends like a unit, as "Storage_PV3_H0-A_0.1_MWh" does.
+    that multiply the elements' powers, even where a name ends like a unit, as some of SimBench's storage profiles do.
     """
     columns: dict[str, pd.Series] = {}
     with pandapower_errors("its profiles cannot be read", "Give them SimBench's layout, or remove them."):

@@ -5,9 +5,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from networks.convert import LOAD_TABLES
 from networks.grid import Grid
 from networks.labels import listed
+from networks.tables import LOAD_TABLES
 from planner.common.words import counted, number
 from planner.kinds.siting.inputs.elements import Element
 from planner.kinds.siting.study import SitingStudy

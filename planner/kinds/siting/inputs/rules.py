@@ -9,9 +9,9 @@ from typing import Any
 
 import numpy as np
 
-from networks.convert import GENERATOR_TABLES, LOAD_TABLES
 from networks.grid import Grid
 from networks.labels import listed, texts
+from networks.tables import GENERATOR_TABLES, LOAD_TABLES
 from planner.common.errors import InputError
 from planner.common.text import suggest
 from planner.kinds.siting.inputs.elements import Element, find_bus

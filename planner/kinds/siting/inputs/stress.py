@@ -9,7 +9,7 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from networks.grid import Grid
-from networks.labels import listed
+from networks.labels import listed_once
 from networks.linear import Impedance, peak_strain
 from planner.kinds.siting.inputs.converters import Converter
 from planner.kinds.siting.inputs.elements import Element
@@ -103,7 +103,7 @@ def _local_days(grid: Grid, strain: np.ndarray, extreme_days: list[int]) -> tupl
         if not len(missed):
             return added, []
         if len(added) == _MOST_LOCAL_DAYS:
-            lacking = listed(list(dict.fromkeys(reason_of_limit[limit] for limit in missed)))
+            lacking = listed_once(reason_of_limit[limit] for limit in missed)
             note = f'The typical days miss the {lacking}. Confirm the winner with typical_days.method = "all".'
             return added, [note]
         worst_day = int(strain[:, missed[0]].argmax())

@@ -1,0 +1,67 @@
+"""Notes on what a network holds that a study leaves out or simplifies."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from networks.labels import listed, named
+from networks.tables import (
+    POWER_TABLES,
+    READING_NOTES,
+    WARD_TABLES,
+    in_service,
+    is_nonzero,
+    numbers,
+    voltage_dependence_columns,
+)
+
+_IGNORED_OPTIONS = ("enforce_q_lims", "enforce_p_lims", "distributed_slack", "tdpf")
+_POWER_LIMIT_COLUMNS = ("min_p_mw", "min_q_mvar", "max_p_mw", "max_q_mvar")
+_ALL_ROWS = True
+
+
+def unmodelled(net: Any, supplied_buses: list[int]) -> list[str]:
+    """What its reader found, and then a sentence for each thing that a study leaves out or simplifies."""
+    notes = [*net.get(READING_NOTES, []), *controller_notes(net.controller)]
+    for table, is_concerned, sentence in _simplifications(net, supplied_buses):
+        is_named = np.asarray(is_concerned, dtype=bool) & in_service(net[table])
+        if is_named.any():
+            notes.append(f"{sentence}: {named(net, table, is_named)}.")
+    ignored = [key for key in _IGNORED_OPTIONS if net.user_pf_options.get(key)]
+    if ignored:
+        notes.append(f"The network's power-flow options are not applied: {listed(ignored)}.")
+    return notes
+
+
+def controller_notes(controllers: pd.DataFrame) -> list[str]:
+    """The note on a network's controllers, if any is in service."""
+    count = int(in_service(controllers).sum())
+    if not count:
+        return []
+    return [f"The network's controllers ({count}) are not run: taps and set-points stay as they are in its tables."]
+
+
+def _simplifications(net: Any, supplied_buses: list[int]) -> Iterator[tuple[str, Any, str]]:
+    """Each one's table, a mask of the rows that it concerns, and its sentence."""
+    yield "bus", ~net.bus.index.isin(supplied_buses), "Not supplied, and so left out"
+    for table in POWER_TABLES:
+        yield table, ~net[table]["bus"].isin(supplied_buses), "On a bus that is not supplied, and so left out"
+
+    depends_on_voltage = is_nonzero(net.load, *voltage_dependence_columns(net))
+    yield "load", depends_on_voltage, "Voltage-dependent loads are taken at constant power"
+    for table in ("asymmetric_load", "asymmetric_sgen"):
+        yield table, _ALL_ROWS, "Unbalance is not modelled, so the three phases are summed"
+    for table in WARD_TABLES:
+        yield table, _ALL_ROWS, "Wards keep their power in every hour, year and future"
+
+    for table in ("trafo", "trafo3w"):
+        has_taps = is_nonzero(net[table], "tap_step_percent", "tap_step_degree")
+        yield table, has_taps, "Taps stay at the network's positions"
+    yield "shunt", numbers(net.shunt, "max_step") > 1, "Shunts stay at the network's steps"
+
+    yield "impedance", _ALL_ROWS, "Impedance elements have no loading limit"
+    yield "switch", numbers(net.switch, "in_ka") > 0, "The ratings of switches are not checked"
+    is_limited = np.isfinite([numbers(net.ext_grid, column) for column in _POWER_LIMIT_COLUMNS]).any(axis=0)
+    yield "ext_grid", is_limited, "Power limits of external grids are not applied (see network.max_import_mw)"
