@@ -1,4 +1,7 @@
-"""The answer in plain sentences, for the terminal and the page."""
+"""The answer in plain sentences, for the terminal and the page.
+
+A `row` is one alternative's row of the ranking.
+"""
 
 import math
 import re
@@ -6,20 +9,29 @@ from typing import Any
 
 import pandas as pd
 
-from planner.common.words import counted, listing, money, number, percent, unit_of_cost
+from planner.common.words import counted, listing, money, number, percent
+from planner.report.wording import (
+    CRITERION_NAMES,
+    NO_STORAGE,
+    baseline_name,
+    cost_unit,
+    criteria_by_winner,
+    future_count,
+    has_horizon,
+    is_evaluation,
+    price_per_kwh,
+)
 from planner.results.record import Record
 
-CRITERION_NAMES = {
-    "expected_cost": "least expected cost",
-    "minimax_regret": "min-max regret",
-    "stability": "stability",
-}
 _CLOSE_SHARE = 0.01  # of the investment: a smaller margin is within the error of any quotation
+_ROUNDING = 1e-12  # of the expected cost: a smaller margin is a tie
+_LEAST_KWH_GIVEN_IN_MWH = 10_000
+_NOTABLY_HIGHER = 1.01  # a ratio of break-even prices
 
 
 def answer(result: Record) -> list[str]:
     """What to build, and how sure that is. The first sentence stands alone."""
-    if "evaluated" in result.summary:
+    if is_evaluation(result):
         lines = _evaluation(result)
     elif not result.summary["feasible"]:
         lines = _nothing_feasible(result)
@@ -30,198 +42,8 @@ def answer(result: Record) -> list[str]:
 
 def alarms(result: Record) -> list[str]:
     """Reasons to distrust the answer."""
-    audit = result.summary["audit"]
-    return [*([audit["text"]] if audit and not audit["passed"] else []), *result.summary["warnings"]]
-
-
-def baseline_name(result: Record) -> str:
-    """What savings are measured against."""
-    baseline = result.summary["baseline"]
-    return "no storage" if baseline == "none" else f"the cheapest plan without storage ({baseline})"
-
-
-def has_horizon(result: Record) -> bool:
-    """Whether costs are present values over years, and not those of one day or one year."""
-    return bool(result.summary["cost_basis"] == "present cost")
-
-
-def cost_unit(result: Record) -> str:
-    """Such as "EUR" or "EUR a day"."""
-    return unit_of_cost(result.summary["currency"], result.summary["cost_basis"])
-
-
-def price_per_kwh(result: Record) -> float:
-    """The study's `cost_per_kwh`, or 0 where it compares battery types, which have no common price."""
-    storage = result.summary["study"]["storage"]
-    return 0.0 if isinstance(storage, list) else float(storage["cost_per_kwh"])
-
-
-def _cost(result: Record, amount: float) -> str:
-    return money(amount, cost_unit(result))
-
-
-def _row(result: Record, alternative: str) -> pd.Series:
-    return result.ranking[result.ranking["alternative"] == alternative].iloc[0]
-
-
-def _described(result: Record, row: pd.Series) -> str:
-    """What a label stands for; empty if there is no more to say."""
-    label, parts = row["alternative"], []
-    if "units" in result.tables:
-        units = result.tables["units"]
-        parts = [
-            f"{number(unit.power_mw)} MW / {number(unit.energy_mwh)} MWh at {_bus_name(unit)}"
-            for unit in units[units["alternative"] == label].itertuples()
-        ]
-        if upgrades := f"+{label}".split("+upgrade:")[1:]:
-            named = listing([f"'{name}'" for name in upgrades])
-            parts += [f"the upgrade{'s' * (len(upgrades) > 1)} {named} when needed" + ", and no storage" * (not parts)]
-    elif row.get("energy_mwh", 0) > 0:
-        parts = [f"{number(row['power_mw'])} MW / {number(row['energy_mwh'])} MWh of storage"]
-    elif row.get("energy_kwh", 0) > 0:
-        unit, divisor = ("MW", 1000) if row["energy_kwh"] >= 10_000 else ("kW", 1)
-        power, energy = (number(row[column] / divisor) for column in ("power_kw", "energy_kwh"))
-        parts = [f"{power} {unit} / {energy} {unit}h of storage"]
-    return listing(parts)
-
-
-def _named_and_described(result: Record, row: pd.Series) -> str:
-    return ": ".join(filter(None, [row["alternative"], _described(result, row)]))
-
-
-def _bus_name(unit: Any) -> str:
-    return re.sub(rf" \((bus )?{unit.bus}\)$", "", unit.element, flags=re.IGNORECASE)  # a name that adds nothing
-
-
-def _expected_cost(result: Record, row: pd.Series) -> str:
-    years = result.summary["study"].get("horizon", {}).get("years")
-    basis = f" in present value over {counted(years, 'year')}" if years and has_horizon(result) else ""
-    return _cost(result, row["expected_cost"]) + basis
-
-
-def _evaluation(result: Record) -> list[str]:
-    row = _row(result, result.summary["evaluated"])
-    lines = [f"Evaluated {_named_and_described(result, row)}."]
-    if not row["feasible"]:
-        return [*lines, f"It is infeasible {_why_infeasible(result, row['alternative'])}."]
-    futures = list(result.summary["probabilities"])
-    where = f"in the future '{futures[0]}'" if len(futures) == 1 else "in every future"
-    investment = money(row["initial_investment"], result.summary["currency"])
-    cost = f"{'cost' if len(futures) == 1 else 'expected cost'} is {_expected_cost(result, row)}"
-    return [*lines, f"It is feasible {where}. The investment is {investment}, and the {cost}."]
-
-
-def _why_infeasible(result: Record, alternative: str) -> str:
-    own = result.costs[result.costs["alternative"] == alternative]
-    failed = own[~own["feasible"]]
-    first = failed.iloc[0]
-    among = f"in {len(failed):,} of {len(own):,} futures, such as" if len(failed) > 1 else "in the future"
-    return f"{among} '{first['future']}'" + (f": {first['reason'].rstrip('.')}" if first["reason"] else "")
-
-
-def _doing_nothing(result: Record) -> list[str]:
-    if (~result.ranking["feasible"] & (result.ranking["alternative"] == "none")).any():
-        return [f"Doing nothing is infeasible {_why_infeasible(result, 'none')}."]
-    return []
-
-
-def _nothing_feasible(result: Record) -> list[str]:
-    lines = [f"No alternative is feasible in every future ({result.summary['alternatives']:,} tried)."]
-    lines += _doing_nothing(result)
-    served = result.costs.groupby("alternative", sort=False)["feasible"].sum()
-    nearest = served[::-1].idxmax() if served.max() == served.min() else served.idxmax()
-    if nearest != "none":
-        lead = "Even" if served.max() == served.min() else "The one that serves most futures,"
-        lines.append(f"{lead} {nearest}{',' * (lead != 'Even')} fails {_why_infeasible(result, nearest)}.")
-    return lines
-
-
-def _recommendation(result: Record) -> list[str]:
-    row, feasible = result.ranking.iloc[0], result.summary["feasible"]
-    if row["alternative"] == "none":
-        why = "no battery saves as much as it costs" if feasible > 1 else "no alternative with a battery is feasible"
-        return [f"Build nothing: {why}.", f"The expected cost without storage is {_expected_cost(result, row)}."]
-    only = ", and no other is feasible" * (result.summary["alternatives"] > 1)
-    among = f", the least of {feasible:,} feasible alternatives" if feasible > 1 else only
-    if "units" in result.tables:  # its label is code, and no way to open a meeting
-        lines = [f"Build {_described(result, row)}.", f"This is {row['alternative']}. {_economics(result, row)}"]
-    else:
-        lines = [f"Build {_named_and_described(result, row)}.", _economics(result, row)]
-    lines += _saving_by_future(result, row)
-    lines.append(f"Its expected cost is {_expected_cost(result, row)}{among}.")
-    return lines + _doing_nothing(result)
-
-
-def _economics(result: Record, row: pd.Series) -> str:
-    """Investment, saving and payback."""
-    investment = money(row["initial_investment"], result.summary["currency"])
-    text = f"The investment{' in year 1' * ('upgrade:' in row['alternative'])} is {investment}."
-    if row["alternative"] == result.summary["baseline"]:
-        return f"{text} It is the cheapest plan without storage, against which savings are measured."
-    if math.isnan(row["saving"]):
-        unmeasured = " There is no feasible plan without storage to measure a saving against."
-        return text if result.summary["kind"] == "firming" else text + unmeasured
-    amount, baseline, years = _cost(result, abs(row["saving"])), baseline_name(result), row["payback_years"]
-    if row["saving"] <= 0:
-        return f"{text} It costs an expected {amount} more than {baseline}, and does not pay back."
-    text += f" Net of all its costs, it saves an expected {amount} against {baseline}"
-    if years > 0:
-        method = "discounted" if has_horizon(result) else "from the operating saving alone, undiscounted"
-        return f"{text}, and pays back in {years:.{1 if years >= 1 else 2}f} years ({method})."
-    return f"{text}, and is cheaper from the start." if years == 0 else f"{text}."
-
-
-def _saving_by_future(result: Record, row: pd.Series) -> list[str]:
-    baseline, costs = result.summary["baseline"], result.costs
-    if len(result.summary["probabilities"]) == 1 or math.isnan(row["saving"]) or row["alternative"] == baseline:
-        return []
-    own, other = (
-        costs[costs["alternative"] == label].set_index("future")["total_cost"]
-        for label in (row["alternative"], baseline)
-    )
-    saving = other - own
-    low, high = (f"{_cost(result, abs(saving[future]))} ({future})" for future in (saving.idxmin(), saving.idxmax()))
-    if saving.min() < 0:
-        losing = f"{(saving < 0).sum():,} of {len(saving):,} futures"
-        return [f"It loses money in {losing}: at worst it loses {low}, and at best it saves {high}."]
-    if _cost(result, saving.min()) == _cost(result, saving.max()):
-        return ["The saving is the same in every future."]
-    return [f"Over the {len(saving):,} futures, the saving ranges from {low} to {high}."]
-
-
-def _criteria(result: Record) -> list[str]:
-    if len(result.summary["probabilities"]) == 1 or result.summary["feasible"] == 1:
-        return []
-    chosen_by: dict[str, list[str]] = {}
-    for criterion, name in CRITERION_NAMES.items():
-        chosen_by.setdefault(result.summary["best"][criterion], []).append(name)
-    first, *others = chosen_by
-    share = _row(result, result.summary["best"]["stability"])["stability_share"]
-    stable = f"wins by both cost and regret in {percent(share)} of random draws of the futures' probabilities."
-    if not others:
-        return [f"All three criteria agree ({listing(chosen_by[first])}). It {stable}"]
-    lines = [f"The criteria disagree: {first} wins by {listing(chosen_by[first])}."]
-    for label in others:
-        economics = "" if label == "none" else f" {_economics(result, _row(result, label))}"
-        lines.append(
-            f"By {listing(chosen_by[label])}, {'building nothing' if label == 'none' else label} wins.{economics}"
-        )
-        if CRITERION_NAMES["stability"] in chosen_by[label]:
-            lines[-1] += f" It {stable}"
-    return lines
-
-
-def _runner_up(result: Record) -> list[str]:
-    if result.summary["feasible"] < 2:
-        return []
-    best, second = result.ranking.iloc[0], result.ranking.iloc[1]
-    margin = second["expected_cost"] - best["expected_cost"]
-    name = "building nothing" if second["alternative"] == "none" else second["alternative"]
-    if margin <= 1e-12 * abs(best["expected_cost"]):
-        return [f"The runner-up, {name}, has the same expected cost."]
-    text = f"The runner-up, {name}, costs an expected {_cost(result, margin)} more"
-    is_close = has_horizon(result) and margin < _CLOSE_SHARE * best["initial_investment"]
-    return [f"{text}: under {percent(_CLOSE_SHARE)} of the investment, so a close call." if is_close else f"{text}."]
+    audit, warnings = result.summary["audit"], result.summary["warnings"]
+    return [audit["text"], *warnings] if audit and not audit["passed"] else list(warnings)
 
 
 def break_even(result: Record) -> list[str]:
@@ -231,13 +53,223 @@ def break_even(result: Record) -> list[str]:
         return []
     if scales.max() <= 0:
         return ["No battery would pay even if its energy and power cost nothing."]
-    per_kwh, currency = price_per_kwh(result), result.summary["currency"]
+    winner, first_to_pay = scales.index[0], scales.idxmax()
+    highest_price = _battery_price(result, scales[first_to_pay])
+    if math.isnan(scales[winner]):
+        return [f"Storage breaks even at a battery price of {highest_price}; {first_to_pay} is the first to pay."]
+    text = f"{winner} breaks even at a battery price of {_battery_price(result, scales[winner])}"
+    if scales[first_to_pay] > _NOTABLY_HIGHER * scales[winner]:
+        return [f"{text}; {first_to_pay} pays up to {highest_price}."]
+    return [f"{text}."]
 
-    def price(scale: float) -> str:
-        return f"{percent(scale)} of the study's" + (f" ({number(scale * per_kwh)} {currency}/kWh)" if per_kwh else "")
 
-    own, last = scales.iloc[0], scales.idxmax()
-    if math.isnan(own):
-        return [f"Storage breaks even at a battery price of {price(scales[last])}; {last} is the first to pay."]
-    text = f"{scales.index[0]} breaks even at a battery price of {price(own)}"
-    return [f"{text}; {last} pays up to {price(scales[last])}." if scales[last] > 1.01 * own else f"{text}."]
+def _battery_price(result: Record, scale: float) -> str:
+    share, per_kwh = f"{percent(scale)} of the study's", price_per_kwh(result)
+    return f"{share} ({number(scale * per_kwh)} {result.summary['currency']}/kWh)" if per_kwh else share
+
+
+def _evaluation(result: Record) -> list[str]:
+    row = _row(result, result.summary["evaluated"])
+    opening = f"Evaluated {_named_and_described(result, row)}."
+    if not row["feasible"]:
+        return [opening, f"It is infeasible {_why_infeasible(result, row['alternative'])}."]
+    if future_count(result) == 1:
+        (future,) = result.summary["probabilities"]
+        where, cost = f"in the future '{future}'", "cost"
+    else:
+        where, cost = "in every future", "expected cost"
+    investment = money(row["initial_investment"], result.summary["currency"])
+    return [
+        opening,
+        f"It is feasible {where}. The investment is {investment}, and the {cost} is {_expected_cost(result, row)}.",
+    ]
+
+
+def _nothing_feasible(result: Record) -> list[str]:
+    lines = [f"No alternative is feasible in every future ({result.summary['alternatives']:,} tried)."]
+    lines += _doing_nothing(result)
+    futures_served = result.costs.groupby("alternative", sort=False)["feasible"].sum()
+    if futures_served.max() == futures_served.min():
+        nearest = futures_served.index[-1]  # the last is the largest
+        subject = f"Even {nearest}"
+    else:
+        nearest = futures_served.idxmax()
+        subject = f"The one that serves most futures, {nearest},"
+    if nearest != NO_STORAGE:
+        lines.append(f"{subject} fails {_why_infeasible(result, nearest)}.")
+    return lines
+
+
+def _recommendation(result: Record) -> list[str]:
+    row, feasible = result.ranking.iloc[0], result.summary["feasible"]
+    if row["alternative"] == NO_STORAGE:
+        why = "no battery saves as much as it costs" if feasible > 1 else "no alternative with a battery is feasible"
+        return [f"Build nothing: {why}.", f"The expected cost without storage is {_expected_cost(result, row)}."]
+
+    if "units" in result.tables:  # a placement's label is code, and no way to open a meeting
+        lines = [f"Build {_described(result, row)}.", f"This is {row['alternative']}. {_economics(result, row)}"]
+    else:
+        lines = [f"Build {_named_and_described(result, row)}.", _economics(result, row)]
+    lines += _saving_by_future(result, row)
+
+    cost = f"Its expected cost is {_expected_cost(result, row)}"
+    if feasible > 1:
+        cost += f", the least of {feasible:,} feasible alternatives"
+    elif result.summary["alternatives"] > 1:
+        cost += ", and no other is feasible"
+    return [*lines, f"{cost}.", *_doing_nothing(result)]
+
+
+def _economics(result: Record, row: pd.Series) -> str:
+    """Investment, saving and payback."""
+    amount = money(row["initial_investment"], result.summary["currency"])
+    builds_later_too = "upgrade:" in row["alternative"]
+    investment = f"The investment in year 1 is {amount}." if builds_later_too else f"The investment is {amount}."
+    if row["alternative"] == result.summary["baseline"]:
+        return f"{investment} It is the cheapest plan without storage, against which savings are measured."
+    if math.isnan(row["saving"]):
+        if result.summary["kind"] == "firming":  # it never has a plan without storage
+            return investment
+        return f"{investment} There is no feasible plan without storage to measure a saving against."
+
+    difference, baseline = _cost_text(result, abs(row["saving"])), baseline_name(result)
+    if row["saving"] <= 0:
+        return f"{investment} It costs an expected {difference} more than {baseline}, and does not pay back."
+    saving = f"Net of all its costs, it saves an expected {difference} against {baseline}"
+    return f"{investment} {saving}{_payback_clause(result, row['payback_years'])}."
+
+
+def _payback_clause(result: Record, years: float) -> str:
+    if years > 0:
+        method = "discounted" if has_horizon(result) else "from the operating saving alone, undiscounted"
+        decimals = 1 if years >= 1 else 2
+        return f", and pays back in {years:.{decimals}f} years ({method})"
+    return ", and is cheaper from the start" if years == 0 else ""
+
+
+def _saving_by_future(result: Record, row: pd.Series) -> list[str]:
+    baseline = result.summary["baseline"]
+    if future_count(result) == 1 or math.isnan(row["saving"]) or row["alternative"] == baseline:
+        return []
+    saving = _total_costs(result, baseline) - _total_costs(result, row["alternative"])
+    worst = f"{_cost_text(result, abs(saving.min()))} ({saving.idxmin()})"
+    best = f"{_cost_text(result, abs(saving.max()))} ({saving.idxmax()})"
+    if saving.min() < 0:
+        losing = f"{(saving < 0).sum():,} of {len(saving):,} futures"
+        return [f"It loses money in {losing}: at worst it loses {worst}, and at best it saves {best}."]
+    if _cost_text(result, saving.min()) == _cost_text(result, saving.max()):
+        return ["The saving is the same in every future."]
+    return [f"Over the {len(saving):,} futures, the saving ranges from {worst} to {best}."]
+
+
+def _criteria(result: Record) -> list[str]:
+    if future_count(result) == 1 or result.summary["feasible"] == 1:
+        return []
+    chosen_by = criteria_by_winner(result)
+    cheapest, *other_winners = chosen_by
+    share = _row(result, result.summary["best"]["stability"])["stability_share"]
+    stability = f"It wins by both cost and regret in {percent(share)} of random draws of the futures' probabilities."
+    if not other_winners:
+        return [f"All three criteria agree ({listing(chosen_by[cheapest])}). {stability}"]
+
+    lines = [f"The criteria disagree: {cheapest} wins by {listing(chosen_by[cheapest])}."]
+    for winner in other_winners:
+        sentences = [f"By {listing(chosen_by[winner])}, {_in_a_sentence(winner)} wins."]
+        if winner != NO_STORAGE:
+            sentences.append(_economics(result, _row(result, winner)))
+        if CRITERION_NAMES["stability"] in chosen_by[winner]:
+            sentences.append(stability)
+        lines.append(" ".join(sentences))
+    return lines
+
+
+def _runner_up(result: Record) -> list[str]:
+    if result.summary["feasible"] < 2:
+        return []
+    best, second = result.ranking.iloc[0], result.ranking.iloc[1]
+    margin = second["expected_cost"] - best["expected_cost"]
+    subject = f"The runner-up, {_in_a_sentence(second['alternative'])},"
+    if margin <= _ROUNDING * abs(best["expected_cost"]):
+        return [f"{subject} has the same expected cost."]
+    text = f"{subject} costs an expected {_cost_text(result, margin)} more"
+    if has_horizon(result) and margin < _CLOSE_SHARE * best["initial_investment"]:
+        return [f"{text}: under {percent(_CLOSE_SHARE)} of the investment, so a close call."]
+    return [f"{text}."]
+
+
+def _doing_nothing(result: Record) -> list[str]:
+    discarded = result.ranking["alternative"][~result.ranking["feasible"]]
+    if (discarded == NO_STORAGE).any():
+        return [f"Doing nothing is infeasible {_why_infeasible(result, NO_STORAGE)}."]
+    return []
+
+
+def _why_infeasible(result: Record, alternative: str) -> str:
+    """Such as "in the future 'high': line 3 is overloaded"."""
+    own = result.costs[result.costs["alternative"] == alternative]
+    failed = own[~own["feasible"]]
+    first = failed.iloc[0]
+    among = f"in {len(failed):,} of {len(own):,} futures, such as" if len(failed) > 1 else "in the future"
+    where = f"{among} '{first['future']}'"
+    return f"{where}: {first['reason'].rstrip('.')}" if first["reason"] else where
+
+
+def _expected_cost(result: Record, row: pd.Series) -> str:
+    cost = _cost_text(result, row["expected_cost"])
+    years = result.summary["study"].get("horizon", {}).get("years")
+    return f"{cost} in present value over {counted(years, 'year')}" if years and has_horizon(result) else cost
+
+
+def _cost_text(result: Record, amount: float) -> str:
+    return money(amount, cost_unit(result))
+
+
+def _row(result: Record, alternative: str) -> pd.Series:
+    return result.ranking[result.ranking["alternative"] == alternative].iloc[0]
+
+
+def _total_costs(result: Record, alternative: str) -> pd.Series:
+    """By future."""
+    return result.costs[result.costs["alternative"] == alternative].set_index("future")["total_cost"]
+
+
+def _in_a_sentence(alternative: str) -> str:
+    return "building nothing" if alternative == NO_STORAGE else alternative
+
+
+def _named_and_described(result: Record, row: pd.Series) -> str:
+    description = _described(result, row)
+    return f"{row['alternative']}: {description}" if description else row["alternative"]
+
+
+def _described(result: Record, row: pd.Series) -> str:
+    """What an alternative's label stands for; empty if there is no more to say."""
+    if "units" in result.tables:
+        return _described_plan(result.tables["units"], row["alternative"])
+    if row.get("energy_mwh", 0) > 0:
+        return f"{number(row['power_mw'])} MW / {number(row['energy_mwh'])} MWh of storage"
+    if row.get("energy_kwh", 0) >= _LEAST_KWH_GIVEN_IN_MWH:
+        return f"{number(row['power_kw'] / 1000)} MW / {number(row['energy_kwh'] / 1000)} MWh of storage"
+    if row.get("energy_kwh", 0) > 0:
+        return f"{number(row['power_kw'])} kW / {number(row['energy_kwh'])} kWh of storage"
+    return ""
+
+
+def _described_plan(units: pd.DataFrame, alternative: str) -> str:
+    """Its batteries with their buses, and then its upgrades."""
+    batteries = [
+        f"{number(unit.power_mw)} MW / {number(unit.energy_mwh)} MWh at {_bus_name(unit)}"
+        for unit in units[units["alternative"] == alternative].itertuples()
+    ]
+    _, *upgrades = f"+{alternative}".split("+upgrade:")
+    if not upgrades:
+        return listing(batteries)
+    noun = "upgrades" if len(upgrades) > 1 else "upgrade"
+    names = listing([f"'{name}'" for name in upgrades])
+    wires = f"the {noun} {names} when needed"
+    return listing([*batteries, wires]) if batteries else f"{wires}, and no storage"
+
+
+def _bus_name(unit: Any) -> str:
+    """The bus's label without a name that adds nothing, as that of "bus 7 (Bus 7)"."""
+    return re.sub(rf" \((bus )?{unit.bus}\)$", "", unit.element, flags=re.IGNORECASE)

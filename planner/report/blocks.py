@@ -25,12 +25,15 @@ class TableBlock:
     caption: str
 
 
+Block = str | FigureBlock | TableBlock  # a string is a paragraph of plain text
+
+
 @dataclass(frozen=True)
 class Section:
-    """A heading and its content. A string is a paragraph of plain text."""
+    """A heading and its content."""
 
     title: str
-    blocks: list[str | FigureBlock | TableBlock]
+    blocks: list[Block]
     leads: bool = False  # stands right after the answer, as a kind's first section always does
 
 

@@ -18,46 +18,58 @@ from planner.report.inputs import flattened
 from planner.results.record import Record
 
 ROWS_PER_SHEET = 1_048_575  # Excel's limit, less the header
+_ROWS_MEASURED = 200  # for the width of a column
+_NARROWEST, _WIDEST = 13, 120  # in characters
 
 
 def write_workbook(result: Record, path: Path) -> None:
     """Write the file whole or not at all. A table too long for one sheet goes on in `NAME 2`."""
     if path.suffix.lower() != ".xlsx":
         raise InputError(f"{path}: a workbook's name ends in .xlsx. Add that.")
-    summary = result.summary
-    lines = [
-        *(f"WARNING: {alarm}" for alarm in alarms(result)),
-        *answer(result),
-        f"Costs are in {summary['currency']}, as {summary['cost_basis']}.",
-        *summary["notes"],
-    ]
-    tables = {
-        "answer": pd.DataFrame({summary["name"]: lines}),
-        "ranking": result.ranking,
-        "costs": result.costs,
-        **result.tables,
-        "inputs": pd.DataFrame(list(flattened(summary["study"])), columns=["key", "value"]),
-    }
     try:
         with tempfile.TemporaryDirectory(dir=path.parent) as staging:
-            book = Workbook(write_only=True)
-            for name, table in tables.items():
-                for part, start in enumerate(range(0, len(table) or 1, ROWS_PER_SHEET), 1):
-                    sheet = book.create_sheet(f"{name} {part}" if start else name)
-                    _fill(sheet, table.iloc[start : start + ROWS_PER_SHEET])
-            book.save(Path(staging, path.name))
-            Path(staging, path.name).replace(path)
+            staged = Path(staging, path.name)
+            _workbook(_tables(result)).save(staged)
+            staged.replace(path)
     except OSError as error:
         raise InputError(
             f"{path}: cannot be written ({error.strerror}). Close it in Excel, and check that its folder exists."
         ) from None
 
 
+def _tables(result: Record) -> dict[str, pd.DataFrame]:
+    summary = result.summary
+    answer_lines = [
+        *(f"WARNING: {alarm}" for alarm in alarms(result)),
+        *answer(result),
+        f"Costs are in {summary['currency']}, as {summary['cost_basis']}.",
+        *summary["notes"],
+    ]
+    return {
+        "answer": pd.DataFrame({summary["name"]: answer_lines}),
+        "ranking": result.ranking,
+        "costs": result.costs,
+        **result.tables,
+        "inputs": pd.DataFrame(list(flattened(summary["study"])), columns=["key", "value"]),
+    }
+
+
+def _workbook(tables: dict[str, pd.DataFrame]) -> Workbook:
+    book = Workbook(write_only=True)
+    for name, table in tables.items():
+        first_rows = range(0, max(len(table), 1), ROWS_PER_SHEET)  # an empty table has a sheet too
+        for part, first_row in enumerate(first_rows, start=1):
+            sheet = book.create_sheet(name if part == 1 else f"{name} {part}")
+            _fill(sheet, table.iloc[first_row : first_row + ROWS_PER_SHEET])
+    return book
+
+
 def _fill(sheet: Any, table: pd.DataFrame) -> None:
     sheet.freeze_panes = "A2"
-    for position, (name, column) in enumerate(table.head(200).items(), 1):
-        longest = max(len(str(each)) for each in (name, *(column if column.dtype.kind == "O" else ())))
-        sheet.column_dimensions[get_column_letter(position)].width = min(max(longest + 2, 13), 120)
+    for position, (name, column) in enumerate(table.head(_ROWS_MEASURED).items(), start=1):
+        texts = [name, *column] if column.dtype.kind == "O" else [name]
+        width = max(len(str(text)) for text in texts) + 2
+        sheet.column_dimensions[get_column_letter(position)].width = min(max(width, _NARROWEST), _WIDEST)
     header = [_text(sheet, str(name)) for name in table.columns]
     for cell in header:
         cell.font = Font(bold=True)

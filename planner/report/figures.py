@@ -3,15 +3,15 @@
 from matplotlib.figure import Figure
 
 from planner.common.errors import InputError
-from planner.report import criteria, what_if
+from planner.report import criteria, stability, sweeps, what_if
 from planner.report.blocks import KindReport
 from planner.results.record import Record
 
 COMMON_FIGURES = {
     "regret": criteria.regret,
-    "stability": criteria.stability,
+    "stability": stability.stability,
     "sensitivity": what_if.sensitivity,
-    "sweep": what_if.sweep,
+    "sweep": sweeps.sweep,
 }
 
 
@@ -20,7 +20,7 @@ def draw(result: Record, kind_report: KindReport, name: str) -> Figure:
     kind = result.summary["kind"]
     figures = COMMON_FIGURES | dict(kind_report.figures)
     if name not in figures:
-        methods = ", ".join(f"plot_{each}" for each in figures)
+        methods = ", ".join(f"plot_{known}" for known in figures)
         raise InputError(f"A {kind} result has no figure for plot_{name}. Choose from: {methods}.")
     figure: Figure = figures[name](result)
     return figure

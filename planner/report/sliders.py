@@ -4,43 +4,52 @@ import base64
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from planner.appraisal.decision import undominated
-from planner.report.answer import cost_unit
-from planner.report.criteria import feasible_costs
+from planner.report.feasible import feasible_costs
+from planner.report.wording import cost_unit, future_count
 from planner.results.record import Record
 
 # Together these keep the page's data under about 2 MB.
 MOST_COSTS = 120_000
 _MOST_LABEL_CHARACTERS = 250_000
+_CHARACTERS_AROUND_A_LABEL = 4  # in JSON: two quotes, a comma and a space
 
 
 def slider_data(result: Record) -> dict[str, Any] | None:
-    """The regrets of as many alternatives as fit, first those that can win. None where there is nothing to weigh."""
-    chances = result.summary["probabilities"]
-    if len(chances) == 1 or result.summary["feasible"] < 2:
+    """The regrets of as many alternatives as fit, for templates/page.js. None where there is nothing to weigh."""
+    if future_count(result) == 1 or result.summary["feasible"] < 2:
         return None
+    probabilities, baseline = result.summary["probabilities"], result.summary["baseline"]
     costs = feasible_costs(result)
-    least = costs.min().to_numpy()
-    regret = costs.to_numpy() - least
+    least_costs = costs.min().to_numpy()
+    regret = costs.to_numpy() - least_costs
     can_win = np.isin(np.arange(len(costs)), undominated(costs.to_numpy()))
-    ranking = result.ranking.set_index("alternative").loc[costs.index]
-    wins = (ranking["expected_cost_share"] + ranking["minimax_regret_share"]).to_numpy()
-    is_named = costs.index.isin([*result.best.values(), result.summary["baseline"]])
-    order = np.lexsort((ranking["expected_cost"], -wins, ~can_win, ~is_named))[: MOST_COSTS // len(chances)]
-    kept = np.sort(order[np.cumsum(costs.index[order].str.len() + 4) <= _MOST_LABEL_CHARACTERS])
+    kept = _rows_that_fit(result, costs, can_win)
     labels = list(costs.index[kept])
-    coverage = _coverage(len(kept), len(costs), can_win[kept].sum() == can_win.sum())
+    coverage = _coverage(len(kept), len(costs), has_all_that_can_win=can_win[kept].sum() == can_win.sum())
     return {
-        "futures": list(chances),
-        "probabilities": list(chances.values()),
+        "futures": list(probabilities),
+        "probabilities": list(probabilities.values()),
         "alternatives": labels,
         "canWin": np.flatnonzero(can_win[kept]).tolist(),
-        "baseline": labels.index(result.summary["baseline"]) if result.summary["baseline"] in labels else None,
-        "leastCosts": least.tolist(),
+        "baseline": labels.index(baseline) if baseline in labels else None,
+        "leastCosts": least_costs.tolist(),
         "regrets": base64.b64encode(regret[kept].astype("<f8").tobytes()).decode(),
         "caption": f"Costs in {cost_unit(result)}. {coverage}",
     }
+
+
+def _rows_that_fit(result: Record, costs: pd.DataFrame, can_win: np.ndarray) -> np.ndarray:
+    """In rising order. The winners and the baseline go in first, then those that can win, by how often they do."""
+    ranking = result.ranking.set_index("alternative").loc[costs.index]
+    wins = (ranking["expected_cost_share"] + ranking["minimax_regret_share"]).to_numpy()
+    is_named = costs.index.isin([*result.best.values(), result.summary["baseline"]])
+    by_priority = np.lexsort((ranking["expected_cost"], -wins, ~can_win, ~is_named))  # the last key counts most
+    rows = by_priority[: MOST_COSTS // future_count(result)]
+    characters = np.cumsum(costs.index[rows].str.len() + _CHARACTERS_AROUND_A_LABEL)
+    return np.sort(rows[characters <= _MOST_LABEL_CHARACTERS])
 
 
 def _coverage(kept: int, feasible: int, has_all_that_can_win: bool) -> str:

@@ -14,16 +14,21 @@ from matplotlib.text import Text
 from matplotlib.ticker import FuncFormatter
 
 # The palette of Okabe and Ito, whose colours stay apart under the common kinds of colour blindness.
-BLUE, ORANGE, GREEN, RED, PURPLE, SKY, YELLOW = COLOURS = (
-    "#0072B2",
-    "#E69F00",
-    "#009E73",
-    "#D55E00",
-    "#CC79A7",
-    "#56B4E9",
-    "#F0E442",
-)
-GREY, LIGHT_GREY = "#666666", "#CCCCCC"
+BLUE = "#0072B2"
+ORANGE = "#E69F00"
+GREEN = "#009E73"
+RED = "#D55E00"
+PURPLE = "#CC79A7"
+SKY = "#56B4E9"
+YELLOW = "#F0E442"
+COLOURS = (BLUE, ORANGE, GREEN, RED, PURPLE, SKY, YELLOW)
+GREY = "#666666"
+LIGHT_GREY = "#CCCCCC"
+GRID_GREY = "#E8E8E8"
+
+_PAGE_WIDTH_INCHES = 9
+
+LegendEntry = tuple[Artist, str]
 
 
 class ReportFigure(Figure):
@@ -39,7 +44,8 @@ class ReportFigure(Figure):
             super().savefig(*arguments, **options)
 
     def _repr_png_(self) -> bytes:
-        self.savefig(image := BytesIO(), format="png")
+        image = BytesIO()
+        self.savefig(image, format="png")
         return image.getvalue()
 
 
@@ -65,34 +71,45 @@ def _quiet_about_glyphs() -> Iterator[None]:
 
 
 def new_figure(height: float = 3.8, rows: int = 1, columns: int = 1, **subplots: Any) -> tuple[Figure, Any]:
-    """A figure as wide as the page, and its axes as `Figure.subplots` gives them."""
-    figure = ReportFigure(figsize=(9, height), layout="constrained")
+    """A figure as wide as the page and `height` inches high, and its axes as `Figure.subplots` gives them."""
+    figure = ReportFigure(figsize=(_PAGE_WIDTH_INCHES, height), layout="constrained")
     panels = figure.subplots(rows, columns, **subplots)
     for axes in figure.axes:
         axes.set_prop_cycle(color=COLOURS)
         axes.spines[["top", "right"]].set_visible(False)
-        axes.grid(color="#E8E8E8", linewidth=0.6)
+        axes.grid(color=GRID_GREY, linewidth=0.6)
         axes.set_axisbelow(True)
     return figure, panels
 
 
-def add_legend(figure: Figure, entries: Sequence[tuple[Artist, str]] = (), columns: int = 4) -> None:
+def add_legend(figure: Figure, entries: Sequence[LegendEntry] = (), columns: int = 4) -> None:
     """One legend under the figure: the labelled artists of all axes, each label once, then `entries`.
 
     Give users' names as `entries`: matplotlib takes an artist's label that starts with "_" for no label.
     """
-    found = {
-        label: artist for axes in figure.axes for artist, label in zip(*axes.get_legend_handles_labels(), strict=True)
-    } | {label: artist for artist, label in entries}
-    blanks = [""] * len(found)
-    legend = figure.legend(list(found.values()), blanks, loc="outside lower center", ncols=columns, frameon=False)
-    for text, label in zip(legend.get_texts(), found, strict=True):
+    artist_of: dict[str, Artist] = {}
+    for axes in figure.axes:
+        artists, labels = axes.get_legend_handles_labels()
+        artist_of.update(zip(labels, artists, strict=True))
+    artist_of.update((label, artist) for artist, label in entries)
+    blanks = [""] * len(artist_of)
+    legend = figure.legend(list(artist_of.values()), blanks, loc="outside lower center", ncols=columns, frameon=False)
+    for text, label in zip(legend.get_texts(), artist_of, strict=True):
         text.set_text(label)
 
 
 def money_axis(axis: Axis, quantity: str, currency: str) -> None:
     """Label an axis whose data are plotted already, in thousands or millions where that is shorter."""
     largest = max((abs(end) for end in axis.get_data_interval() if math.isfinite(end)), default=0)
-    divisor, word = (1e6, "million ") if largest >= 2e6 else (1e3, "thousand ") if largest >= 2e4 else (1, "")
-    axis.set_major_formatter(FuncFormatter(lambda value, _: f"{round(value / divisor, 9) + 0:,.9g}".replace("-", "−")))
-    axis.set_label_text(f"{quantity} ({word}{currency})")
+    if largest >= 2e6:
+        divisor, unit = 1e6, f"million {currency}"
+    elif largest >= 2e4:
+        divisor, unit = 1e3, f"thousand {currency}"
+    else:
+        divisor, unit = 1, currency
+
+    def tick_text(value: float, _position: int) -> str:
+        return f"{round(value / divisor, 9):z,.9g}".replace("-", "−")
+
+    axis.set_major_formatter(FuncFormatter(tick_text))
+    axis.set_label_text(f"{quantity} ({unit})")

@@ -8,7 +8,7 @@ import pytest
 
 import planner
 from networks.io.sources import load_network
-from planner.kinds.siting.report.drawing import layout_of
+from planner.kinds.siting.report.drawing import diagram_of
 from planner.report.answer import answer
 from tests.report.results import NAMES, feeder_study, figure_texts, page_of
 
@@ -93,13 +93,13 @@ def test_a_day_without_a_power_flow_and_an_import_limit_have_pages():
 
 def test_a_network_is_drawn_at_its_coordinates_or_laid_out_without_overlap():
     net = load_network("cigre_mv")
-    layout = layout_of(net)
+    layout = diagram_of(net)
     assert layout.places[7].tolist() == json.loads(net.bus["geo"][7])["coordinates"]
     assert sorted(each.index for each in layout.branches if not each.closed) == [12, 13, 14]
     net.bus.loc[5, "geo"] = "damaged"
-    assert layout_of(net).has_coordinates and len(layout_of(net).places) == 15
+    assert diagram_of(net).has_coordinates and len(diagram_of(net).places) == 15
     net.bus["geo"] = None
     pandapower.create_bus(net, 20)  # an island
-    layout = layout_of(net)
+    layout = diagram_of(net)
     assert not layout.has_coordinates and len({tuple(place) for place in layout.places.values()}) == 16
     assert all(np.ptp([layout.places[bus][1] for bus in each.buses]) == 1 for each in layout.branches if each.closed)

@@ -15,8 +15,10 @@ _ENDS = {
     "trafo3w": (("hv_bus", "mv_bus"), ("hv_bus", "lv_bus")),
 }
 _SWITCHED = {"l": "line", "t": "trafo", "t3": "trafo3w"}
-_LEAST_SHARE_PLACED = 0.8
+_LEAST_SHARE_PLACED = 0.8  # of the buses, for their coordinates to be used
 _WIDEST_DEGREES = 3  # wider coordinates are a schematic or metres, not longitude and latitude
+_HIGHEST_LATITUDE = 85
+_FAR_FROM_ORIGIN = 5  # in widths of the map
 
 
 @dataclass(frozen=True)
@@ -30,7 +32,7 @@ class Branch:
 
 
 @dataclass(frozen=True)
-class Layout:
+class Diagram:
     """A network on the page."""
 
     places: dict[int, np.ndarray]  # x and y, by bus
@@ -39,30 +41,34 @@ class Layout:
     has_coordinates: bool
 
 
-def layout_of(net: Any) -> Layout:
+def diagram_of(net: Any) -> Diagram:
     """The buses in service, at their own coordinates if nearly all have them."""
     graph = nx.Graph()
     graph.add_nodes_from(net.bus.index[net.bus["in_service"]].tolist())
-    branches = [each for each in _branches(net) if all(bus in graph for bus in each.buses)]
-    graph.add_edges_from(each.buses for each in branches if each.closed)
-    slacks = [
-        *net.ext_grid["bus"][net.ext_grid["in_service"]],
-        *net.gen["bus"][net.gen["slack"] & net.gen["in_service"]],
-    ]
-    sources = [int(bus) for bus in slacks if bus in graph]
-    places = _coordinates(net, graph)
-    has_coordinates = bool(places)
-    places = places or _tree(graph, sources)
-    drawn = [each for each in branches if all(bus in places for bus in each.buses)]
-    return Layout(places, drawn, [bus for bus in sources if bus in places], has_coordinates)
+    branches = [branch for branch in _branches(net) if all(bus in graph for bus in branch.buses)]
+    graph.add_edges_from(branch.buses for branch in branches if branch.closed)
+    external_grids = net.ext_grid[net.ext_grid["in_service"]]
+    slack_gens = net.gen[net.gen["slack"] & net.gen["in_service"]]
+    sources = [int(bus) for bus in (*external_grids["bus"], *slack_gens["bus"]) if bus in graph]
+
+    coordinates = _coordinates(net, graph)
+    places = coordinates or _tree(graph, sources)
+    return Diagram(
+        places=places,
+        branches=[branch for branch in branches if all(bus in places for bus in branch.buses)],
+        sources=[bus for bus in sources if bus in places],
+        has_coordinates=bool(coordinates),
+    )
 
 
 def _branches(net: Any) -> list[Branch]:
-    switches = list(
-        zip(net.switch.index, *(net.switch[key] for key in ("et", "bus", "element", "closed")), strict=True)
-    )
-    opened = {(_SWITCHED.get(kind), element) for _, kind, _, element, closed in switches if not closed}
-    found = [Branch("switch", at, (bus, other), closed) for at, kind, bus, other, closed in switches if kind == "b"]
+    """The switches between buses, and then the lines and transformers, which a switch of their own may open."""
+    found, opened = [], set()
+    for index, kind, bus, element, closed in net.switch[["et", "bus", "element", "closed"]].itertuples():
+        if kind == "b":
+            found.append(Branch("switch", index, (bus, element), closed))
+        elif not closed:
+            opened.add((_SWITCHED.get(kind), element))
     for table, pairs in _ENDS.items():
         for pair in pairs:
             for index, one, other, in_service in net[table][[*pair, "in_service"]].itertuples():
@@ -71,8 +77,10 @@ def _branches(net: Any) -> list[Branch]:
 
 
 def _point(geo: Any) -> np.ndarray | None:
+    """The x and y of a GeoJSON point, or None if it is no such thing."""
     try:
-        point = np.array((json.loads(geo) if isinstance(geo, str) else geo)["coordinates"][:2], dtype=float)
+        geometry = json.loads(geo) if isinstance(geo, str) else geo
+        point = np.array(geometry["coordinates"][:2], dtype=float)
     except (ValueError, KeyError, TypeError):
         return None
     return point if point.shape == (2,) and np.isfinite(point).all() else None
@@ -80,39 +88,54 @@ def _point(geo: Any) -> np.ndarray | None:
 
 def _coordinates(net: Any, graph: nx.Graph) -> dict[int, np.ndarray]:
     """Empty if they are of no use. A bus without any takes a neighbour's."""
-    given = net.bus["geo"].items() if "geo" in net.bus else ()
-    places = {bus: point for bus, geo in given if bus in graph and (point := _point(geo)) is not None}
-    known = np.array([point for point in places.values() if point.any()])
-    if not len(known) or not np.ptp(known, axis=0).any():
+    given = {bus: _point(geo) for bus, geo in net.bus["geo"].items()} if "geo" in net.bus else {}
+    places = {bus: point for bus, point in given.items() if bus in graph and point is not None}
+    off_origin = {bus: point for bus, point in places.items() if point.any()}
+    points = np.array(list(off_origin.values()))
+    width = np.ptp(points, axis=0).max() if off_origin else 0
+    if not width:
         return {}
     # Exports write (0, 0) for "unknown", which would shrink a map that lies far from there to a dot.
-    if np.abs(known).min(axis=0).max() > 5 * np.ptp(known, axis=0).max():
-        places = {bus: point for bus, point in places.items() if point.any()}
+    if np.abs(points).min(axis=0).max() > _FAR_FROM_ORIGIN * width:
+        places = off_origin
     if len(places) < _LEAST_SHARE_PLACED * len(graph):
         return {}
-    for layer in list(nx.bfs_layers(graph, list(places)))[1:]:
+
+    _, *outer_layers = nx.bfs_layers(graph, list(places))
+    for layer in outer_layers:
         places |= {bus: next(places[other] for other in graph[bus] if other in places) for bus in layer}
-    latitude = known[:, 1].mean()
-    if np.ptp(known, axis=0).max() < _WIDEST_DEGREES < abs(latitude) < 85:
-        places = {bus: point * (math.cos(math.radians(latitude)), 1) for bus, point in places.items()}
+
+    latitude = points[:, 1].mean()
+    if width < _WIDEST_DEGREES < abs(latitude) < _HIGHEST_LATITUDE:
+        longitude_scale = math.cos(math.radians(latitude))
+        return {bus: point * (longitude_scale, 1) for bus, point in places.items()}
     return places
 
 
 def _tree(graph: nx.Graph, sources: list[int]) -> dict[int, np.ndarray]:
     """Each source on top, each feeder's trunk straight down, and each spur in a column of its own."""
     places: dict[int, np.ndarray] = {}
-    columns = 0
+    column = 0
     for root in [*sources, *graph]:
         if root in places:
             continue
         children = dict(nx.bfs_successors(graph, root))
-        size: dict[int, int] = {}
-        for bus in reversed([root, *(child for each in children.values() for child in each)]):
-            size[bus] = 1 + sum(size[child] for child in children.get(bus, ()))
+        size_of = _subtree_sizes(root, children)
         stack = [(root, 0)]
         while stack:
             bus, depth = stack.pop()
-            places[bus] = np.array([columns, -depth], dtype=float)
-            columns += not children.get(bus)
-            stack += [(child, depth + 1) for child in sorted(children.get(bus, ()), key=size.__getitem__)]
+            places[bus] = np.array([column, -depth], dtype=float)
+            largest_last = sorted(children.get(bus, ()), key=lambda child: size_of[child])
+            stack += [(child, depth + 1) for child in largest_last]  # the last is taken next, and so is the trunk
+            if not largest_last:
+                column += 1
     return places
+
+
+def _subtree_sizes(root: int, children: dict[int, list[int]]) -> dict[int, int]:
+    """How many buses each bus feeds, itself included. `children` is in breadth-first order."""
+    top_down = [root, *(child for siblings in children.values() for child in siblings)]
+    size_of: dict[int, int] = {}
+    for bus in reversed(top_down):
+        size_of[bus] = 1 + sum(size_of[child] for child in children.get(bus, ()))
+    return size_of

@@ -1,5 +1,6 @@
 """The report of `kind = "siting"`."""
 
+import pandas as pd
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
@@ -8,7 +9,7 @@ from planner.common.words import clock, counted, shortened
 from planner.kinds.siting.report.day import limits, operation, tightest_of_each_quantity
 from planner.kinds.siting.report.network import network
 from planner.kinds.siting.report.upgrades import upgrade_sections, upgrades
-from planner.report.blocks import FigureBlock, KindReport, Section, TableBlock
+from planner.report.blocks import Block, FigureBlock, KindReport, Section, TableBlock
 from planner.report.style import RED, new_figure
 from planner.results.record import Record
 
@@ -22,10 +23,13 @@ def discards(result: Record) -> Figure:
     table = result.tables["discards"]
     shown, rest = table.head(_LIMITS_DRAWN), table["alternatives"].iloc[_LIMITS_DRAWN:]
     names = [f"{row.limit}: {shortened(row.element, 36)}" for row in shown.itertuples()]
-    names += [counted(len(rest), "other limit")] * (len(rest) > 0)
-    counts = [*shown["alternatives"], rest.sum()][: len(names)]
+    counts = list(shown["alternatives"])
+    if len(rest):
+        names.append(counted(len(rest), "other limit"))
+        counts.append(rest.sum())
     figure, axes = new_figure(0.8 + 0.3 * len(names))
-    axes.bar_label(axes.barh(range(len(names)), counts, 0.65, color=RED), [f"{each:,}" for each in counts], padding=3)
+    bars = axes.barh(range(len(names)), counts, 0.65, color=RED)
+    axes.bar_label(bars, [f"{count:,}" for count in counts], padding=3)
     axes.set_yticks(range(len(names)), names)
     axes.set(xlabel=f"Alternatives discarded, of {result.summary['alternatives']:,}", ylim=(len(names) - 0.5, -0.5))
     axes.xaxis.set_major_locator(MaxNLocator(integer=True))
@@ -59,9 +63,10 @@ def _hardest_day(result: Record) -> list[Section]:
     first = state.iloc[0]
     text = f"For {first['alternative']}, it is the day “{first['day']}” of year {first['year']}"
     text += f" in the future “{first['future']}”."
-    for row, value, bound in tightest_of_each_quantity(state):
-        text += f" At {clock(row['hour'])}, {row['element']} is at {value}, against a limit of {bound}."
-    blocks: list[str | FigureBlock | TableBlock] = [
+    for tightest in tightest_of_each_quantity(state):
+        time, element = clock(tightest.row["hour"]), tightest.row["element"]
+        text += f" At {time}, {element} is at {tightest.value}, against a limit of {tightest.limit}."
+    blocks: list[Block] = [
         text,
         FigureBlock("operation", "A battery feeds in when it discharges. operation.csv has the numbers."),
         FigureBlock("limits", "The lines are the elements closest to their limits. hardest_day.csv has every one."),
@@ -84,20 +89,20 @@ def _discards(result: Record) -> list[Section]:
 def _candidates(result: Record) -> list[Section]:
     if "candidates" not in result.tables:
         return []
-    table = result.tables["candidates"]
-    buses = table.groupby("reason", sort=False)["bus"].agg(lambda each: shortened(", ".join(map(str, each)), 600))
-    shown = buses.reset_index()[["bus", "reason"]].set_axis(["Buses", "Why"], axis=1)
+    buses_by_reason = result.tables["candidates"].groupby("reason", sort=False)["bus"]
+    rows = [(shortened(", ".join(map(str, buses)), 600), reason) for reason, buses in buses_by_reason]
+    shown = pd.DataFrame(rows, columns=["Buses", "Why"])
     return [Section("Candidate buses", [TableBlock(shown, "Only these buses were tried.")])]
 
 
 def assumptions(result: Record) -> list[str]:
     """What every siting study takes for granted."""
-    run = {
+    by_dispatch = {
         "analytic": "Each battery runs one cycle a day by price alone; only its reactive power helps the network.",
         "network": "Each day, the batteries are run at least cost within the network's limits.",
     }
     return [
-        run[result.summary["study"]["storage"]["dispatch"]],
+        by_dispatch[result.summary["study"]["storage"]["dispatch"]],
         "The network is balanced and in steady state, with its switches and taps as given. Outages, short circuits, "
         "protection and harmonics are not studied. Limits are checked on the study's days only.",
     ]

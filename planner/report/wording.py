@@ -1,0 +1,55 @@
+"""What all parts of the report call a result's baseline, units and criteria."""
+
+from planner.common.words import unit_of_cost
+from planner.results.record import Record
+
+NO_STORAGE = "none"  # the label of the alternative that builds nothing
+CRITERION_NAMES = {
+    "expected_cost": "least expected cost",
+    "minimax_regret": "min-max regret",
+    "stability": "stability",
+}
+
+
+def is_evaluation(result: Record) -> bool:
+    """Whether the result is of one given alternative, and not of a choice among many."""
+    return "evaluated" in result.summary
+
+
+def future_count(result: Record) -> int:
+    return len(result.summary["probabilities"])
+
+
+def has_horizon(result: Record) -> bool:
+    """Whether costs are present values over years, and not those of one day or one year."""
+    return bool(result.summary["cost_basis"] == "present cost")
+
+
+def baseline_name(result: Record) -> str:
+    """What savings are measured against."""
+    baseline = result.summary["baseline"]
+    return "no storage" if baseline == NO_STORAGE else f"the cheapest plan without storage ({baseline})"
+
+
+def cost_unit(result: Record) -> str:
+    """Such as "EUR" or "EUR a day"."""
+    return unit_of_cost(result.summary["currency"], result.summary["cost_basis"])
+
+
+def investment_heading(result: Record) -> str:
+    """Where plans may build upgrades later, the investment that is shown is only the first year's."""
+    return "Investment in year 1" if "plan" in result.ranking else "Investment"
+
+
+def price_per_kwh(result: Record) -> float:
+    """The study's `cost_per_kwh`, or 0 where it compares battery types, which have no common price."""
+    storage = result.summary["study"]["storage"]
+    return 0.0 if isinstance(storage, list) else float(storage["cost_per_kwh"])
+
+
+def criteria_by_winner(result: Record) -> dict[str, list[str]]:
+    """Each winner with the names of the criteria that choose it. That of least expected cost comes first."""
+    chosen_by: dict[str, list[str]] = {}
+    for criterion, name in CRITERION_NAMES.items():
+        chosen_by.setdefault(result.summary["best"][criterion], []).append(name)
+    return chosen_by
