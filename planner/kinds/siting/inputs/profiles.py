@@ -24,7 +24,7 @@ def follow_own_profiles(
     Returns the profiles that are followed as one series of many columns, under `SERIES_NAME`. They are plain numbers
     that multiply the elements' powers, even where a name ends like a unit, as some of SimBench's storage profiles do.
     """
-    columns: dict[str, pd.Series] = {}
+    followed: dict[str, tuple[str, str]] = {}  # the sheet and the column behind each heading of the series
     with pandapower_errors("its profiles cannot be read", "Give them SimBench's layout, or remove them."):
         names = {table: dict(zip(net[table].index, texts(net[table], "profile"), strict=True)) for table in _SHEETS}
         for element in elements:
@@ -35,21 +35,32 @@ def follow_own_profiles(
             sheet = _sheet_with(sheets, element.table, {p_column, q_column})
             if sheet is None:
                 raise NetworkError(f"{element.label}: the network has no profile '{name}'. Correct or clear that cell.")
-            columns.setdefault(p_column, sheet[p_column])
-            columns.setdefault(q_column, sheet[q_column])
-            element.p_profile = f"{SERIES_NAME}.{p_column}"
-            element.q_profile = f"{SERIES_NAME}.{q_column}"
-            stamps = sheet["time"]
-        if not columns:
+            element.p_profile = _add_profile(followed, sheet, p_column)
+            element.q_profile = _add_profile(followed, sheet, q_column)
+            stamps = sheets[sheet]["time"]
+        if not followed:
             return {}
-        return {SERIES_NAME: pd.DataFrame(columns).astype(float).set_axis(_time_index(stamps))}
+        series = pd.DataFrame({heading: sheets[sheet][column] for heading, (sheet, column) in followed.items()})
+        return {SERIES_NAME: series.astype(float).set_axis(_time_index(stamps))}
 
 
-def _sheet_with(sheets: Mapping[str, pd.DataFrame], table: str, columns: set[str]) -> pd.DataFrame | None:
-    for key in _SHEETS[table]:
-        if key in sheets and columns <= set(sheets[key]):
-            return sheets[key]
+def _sheet_with(sheets: Mapping[str, pd.DataFrame], table: str, columns: set[str]) -> str | None:
+    for sheet in _SHEETS[table]:
+        if sheet in sheets and all(column in sheets[sheet] for column in columns):
+            return sheet
     return None
+
+
+def _add_profile(followed: dict[str, tuple[str, str]], sheet: str, column: str) -> str:
+    """Enter a sheet's column among those followed, and return the name of its profile.
+
+    Sheets may use one name for different profiles, as SimBench's "renewables" and "storage" do with "lv_rural3". The
+    later one is then named for its sheet too.
+    """
+    is_taken = followed.get(column, (sheet, column)) != (sheet, column)
+    heading = f"{sheet}.{column}" if is_taken else column
+    followed[heading] = sheet, column
+    return f"{SERIES_NAME}.{heading}"
 
 
 def _time_index(stamps: pd.Series) -> pd.DatetimeIndex:

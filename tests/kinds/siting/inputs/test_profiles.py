@@ -32,6 +32,17 @@ def test_a_profiles_name_is_no_unit(name):
     assert not any("mean power" in note for note in feeder.notes)
 
 
+def test_a_generator_and_a_storage_keep_their_own_profiles_of_one_name():
+    net = CASE.net()
+    stamps = pd.date_range("2016-01-04", periods=7 * STEPS_A_DAY, freq="15min").strftime("%d.%m.%Y %H:%M")
+    levels = {"renewables": 0.25, "storage": 0.5}
+    net["profiles"] = {sheet: pd.DataFrame({"time": stamps, "village": level}) for sheet, level in levels.items()}
+    net.sgen["profile"] = net.storage["profile"] = "village"
+    feeder = resolve_feeder(STUDY.replace({"network.source": net}))
+    np.testing.assert_allclose(powers_mva(feeder, "sgen").real, 0.3)
+    np.testing.assert_allclose(powers_mva(feeder, "storage").real, 0.2)  # it discharges 0.4 MW in the network
+
+
 @pytest.mark.slow
 @pytest.mark.parametrize("scenario", [0, 1, 2])
 def test_the_powers_of_simbench_grids_are_simbenchs_own(scenario, monkeypatch):
