@@ -33,6 +33,7 @@ _BEFORE_JOINED_UNIT = re.compile(r"(?<=[a-z]{2})(?=(?:[kK]W|MW)[hH]?$)")  # acti
 _SPLIT_UNIT = re.compile(rf"{_WORD_START}[kmg][ _.]?w(?:[ _.·-]?h)?{_WORD_END}", re.IGNORECASE)  # "k W", "kW h"
 _HOURS_PER_HOUR = re.compile(r"(?<=w)h ?/ ?h\b", re.IGNORECASE)  # kWh/h is kW
 _BRACKETS = re.compile(r"[(\[]([^()\[\]]*)[)\]]")
+_FULL_WIDTH_BRACKETS = str.maketrans("（）［］", "()[]")
 _ENDS_IN_NUMBER = re.compile(r"(?<![\w.])[\d.,]+\s?$|\d$")
 _ENDS_IN_WATTS = re.compile(r"(_|\bin )w$", re.IGNORECASE)
 
@@ -65,7 +66,7 @@ def parse_unit(text: str) -> Unit | None:
 
 def unit_in(heading: str) -> Unit | None:
     """The unit named in a heading such as "Usage_kWh" or "Price [EUR/MWh]". One in brackets comes first."""
-    heading = _BEFORE_JOINED_UNIT.sub(" ", heading[:300])
+    heading = _BEFORE_JOINED_UNIT.sub(" ", heading[:300].translate(_FULL_WIDTH_BRACKETS))
     heading = _SPLIT_UNIT.sub(lambda match: re.sub(r"[ _.·-]", "", match[0]), heading)
     heading = _HOURS_PER_HOUR.sub("", heading)
     for text in reversed(_BRACKETS.findall(heading)):

@@ -3,20 +3,20 @@
 import calendar
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
+from planner.common.zones import DAY_MINUTES
 from planner.series.days import Days
-from planner.series.tariff import calendar_mask, calendar_name, tariff_curves, tariff_patterns
+from planner.series.tariff import calendar_mask, calendar_name, split_by_tariff, tariff_prices
 from planner.series.year import Year
 from planner.study.base import Study
 from planner.study.time import PRICES
 
-Group = tuple[str, np.ndarray]  # a name, and the positions of the days that it stands for
-
 _SEASONS = {"Dec-Feb": [12, 1, 2], "Mar-May": [3, 4, 5], "Jun-Aug": [6, 7, 8], "Sep-Nov": [9, 10, 11]}
-_MOST_STRESSED = 6
+_MOST_SERIES_WITH_PEAK_DAYS = 6
 _RESCALING_PASSES = 20
 
 
@@ -27,6 +27,12 @@ class Stress:
     net_load_mw: np.ndarray  # [day, step]; its highest and lowest days are kept as they are
     days: Mapping[int, str] = field(default_factory=dict)  # further days to keep, by position, each with its reason
     notes: Sequence[str] = ()
+
+
+class _TypicalDay(NamedTuple):
+    name: str
+    members: np.ndarray  # the positions in the year of the days that it stands for
+    values: dict[str, np.ndarray]  # each price and profile, [step]
 
 
 def method_of(study: Study) -> str:
@@ -41,108 +47,144 @@ def method_of(study: Study) -> str:
 
 
 def typical_days(study: Study, year: Year, stress: Stress | None) -> Days:
-    """The days of the study's method, then the extreme days."""
-    loads = {"load": stress.net_load_mw} if stress else _totals(year)
-    extremes = _extreme_days(study, year, loads, stress)
-    rest = np.setdiff1d(np.arange(len(year.dates)), list(extremes))
+    """The extreme days as they are, after the days that stand for all others by the study's method."""
+    loads = {"load": stress.net_load_mw} if stress else _series_totals(year)
+    reasons = _extreme_days(study, year, loads, stress)
+    extreme = [
+        _TypicalDay(f"{year.dates[day]:%Y-%m-%d} ({reason})", np.array([day]), _values_on(year, day))
+        for day, reason in reasons.items()
+    ]
+    others = np.setdiff1d(np.arange(len(year.dates)), list(reasons))
     if method_of(study) == "cluster":
-        groups, curves = _clusters(study, year, rest, loads)
+        chosen = _cluster_medoids(year, others, loads, study.typical_days.clusters) + extreme
     else:
-        groups = _seasons(study, year, rest)
-        curves = {
-            name: [_mean(curve[rows], year.weight[rows]) for _, rows in groups] for name, curve in year.curves.items()
-        }
-    groups += [(f"{year.dates[day]:%Y-%m-%d} ({reason})", np.array([day])) for day, reason in extremes.items()]
-    joined = {name: np.array([*curves[name], *curve[list(extremes)]]) for name, curve in year.curves.items()}
-    months = np.array([np.bincount(year.dates.month[rows] - 1, year.weight[rows], 12) for _, rows in groups])
-    whole = year.as_days()
+        chosen = _season_means(study, year, others) + extreme
+
+    values = {name: np.array([day.values[name] for day in chosen]) for name in year.curves}
+    count_by_month = np.array(
+        [np.bincount(year.dates.month[day.members] - 1, year.weight[day.members], minlength=12) for day in chosen]
+    )
+    every_day = year.as_days()
     return replace(
-        whole,
-        year=whole,
-        members=tuple(rows for _, rows in groups),
-        names=tuple(name for name, _ in groups),
-        count=months.sum(axis=1),
-        price=joined.pop("price", None),
-        export_price=joined.pop("export_price", None),
-        profiles=joined,
-        month_share=months / months.sum(axis=1, keepdims=True),
+        every_day,
+        year=every_day,
+        members=tuple(day.members for day in chosen),
+        names=tuple(day.name for day in chosen),
+        count=count_by_month.sum(axis=1),
+        price=values.get("price"),
+        export_price=values.get("export_price"),
+        profiles={name: values[name] for name in year.profiles},
+        month_share=count_by_month / count_by_month.sum(axis=1, keepdims=True),
         notes=(*year.notes, *(stress.notes if stress else ())),
-        details=year.details | {"extreme_days": [name for name, _ in groups[len(groups) - len(extremes) :]]},
+        details=year.details | {"extreme_days": [day.name for day in extreme]},
     )
 
 
-def _mean(days: np.ndarray, weight: np.ndarray) -> np.ndarray:
+def _values_on(year: Year, day: int) -> dict[str, np.ndarray]:
+    return {name: values[day] for name, values in year.curves.items()}
+
+
+def _mean_day(days: np.ndarray, weight: np.ndarray) -> np.ndarray:
     # Taken about the first day, so that equal days give exactly that day.
     return days[0] + weight @ (days - days[0]) / weight.sum()
 
 
-def _totals(year: Year) -> dict[str, np.ndarray]:
-    tables = list(year.tables.items())[:_MOST_STRESSED]
-    return {name: np.sum([year.curves[curve] for curve in curves], axis=0) for name, curves in tables}
+def _series_totals(year: Year) -> dict[str, np.ndarray]:
+    """`[day, step]`: the sum of the profiles of each of the first few series."""
+    series = list(year.tables.items())[:_MOST_SERIES_WITH_PEAK_DAYS]
+    return {name: np.sum([year.curves[profile] for profile in profiles], axis=0) for name, profiles in series}
 
 
 def _extreme_days(study: Study, year: Year, loads: dict[str, np.ndarray], stress: Stress | None) -> dict[int, str]:
-    days: dict[int, str] = {}
+    """The positions of the days that are kept as they are, in order, each with its reason."""
+    reasons: dict[int, str] = {}
     for name, load in loads.items():
-        if np.ptp(load, axis=0).any():
-            days.setdefault(int(load.max(axis=1).argmax()), f"peak {name}")
-            if stress or load.min() < 0:
-                reason = "peak reverse flow" if stress and load.min() < 0 else f"lowest {name}"
-                days.setdefault(int(load.min(axis=1).argmin()), reason)
+        days_differ = np.ptp(load, axis=0).any()
+        if not days_differ:
+            continue
+        reasons.setdefault(int(load.max(axis=1).argmax()), f"peak {name}")
+        if stress or load.min() < 0:
+            reason = "peak reverse flow" if stress and load.min() < 0 else f"lowest {name}"
+            reasons.setdefault(int(load.min(axis=1).argmin()), reason)
     if study.tariff and study.tariff.demand_charge_per_kw_month and loads:
-        peaks = next(iter(loads.values())).max(axis=1)
+        daily_peaks = next(iter(loads.values())).max(axis=1)
         for month in np.unique(year.dates.month):
-            day = int(np.where(year.dates.month == month, peaks, -np.inf).argmax())
-            days.setdefault(day, f"peak of {calendar.month_name[month]}")
-    return dict(sorted({**(stress.days if stress else {}), **days}.items()))
+            day = int(np.where(year.dates.month == month, daily_peaks, -np.inf).argmax())
+            reasons.setdefault(day, f"peak of {calendar.month_name[month]}")
+    if stress:
+        reasons = {**stress.days, **reasons}
+    return dict(sorted(reasons.items()))
 
 
-def _seasons(study: Study, year: Year, rest: np.ndarray) -> list[Group]:
-    """Seasons by day type, split further where the tariff differs, so that no two of its levels are averaged."""
-    patterns = tariff_patterns(tariff_curves(study, 24 * 60 // year.step_minutes))
-    seasons = study.typical_days.seasons or _SEASONS
-    cells = {
-        f"{name} {kind}": calendar_mask(months, kind)
-        for name, months in seasons.items()
-        for kind in ("weekday", "weekend")
-    }
+def _season_means(study: Study, year: Year, days: np.ndarray) -> list[_TypicalDay]:
+    """The mean of each season and day type, split where the tariff differs so that no two levels are averaged."""
+    tariff = tariff_prices(study, DAY_MINUTES // year.step_minutes)
+    means: list[_TypicalDay] = []
+    for season, whole in _season_masks(study, year).items():
+        masks = split_by_tariff(whole, tariff)
+        for mask in masks:
+            members = days[mask[year.dates.month[days] - 1, year.dates.weekday[days]]]
+            if not members.size:
+                continue
+            name = season if len(masks) == 1 else " ".join(calendar_name(mask)).strip() or "other days"
+            if any(day.name == name for day in means):
+                name = f"{name} {len(means) + 1}"
+            values = {key: _mean_day(each[members], year.weight[members]) for key, each in year.curves.items()}
+            means.append(_TypicalDay(name, members, values))
+    return means
+
+
+def _season_masks(study: Study, year: Year) -> dict[str, np.ndarray]:
+    """`[month, weekday]` for each season and day type. A tariff without series needs no seasons but its own."""
     if not year.details["series"] and not study.typical_days.seasons:
-        cells = {"all days": calendar_mask(None, None)}
-    groups: dict[str, np.ndarray] = {}
-    for name, mask in cells.items():
-        parts = [mask & (patterns == pattern) for pattern in np.unique(patterns[mask])]
-        for part in parts:
-            label = name if len(parts) == 1 else " ".join(calendar_name(part)).strip() or "other days"
-            rows = rest[part[year.dates.month[rest] - 1, year.dates.weekday[rest]]]
-            if rows.size:
-                groups[f"{label} {len(groups) + 1}" if label in groups else label] = rows
-    return list(groups.items())
+        return {"all days": calendar_mask(None, None)}
+    return {
+        f"{season} {day_type}": calendar_mask(months, day_type)
+        for season, months in (study.typical_days.seasons or _SEASONS).items()
+        for day_type in ("weekday", "weekend")
+    }
 
 
-def _clusters(
-    study: Study, year: Year, rest: np.ndarray, loads: dict[str, np.ndarray]
-) -> tuple[list[Group], dict[str, list[np.ndarray]]]:
-    """Real days, each the medoid of a cluster, adjusted to keep the energy and the price spreads."""
-    totals = _totals(year)
-    features = [year.curves[key] for key in PRICES if key in year.curves] + list(totals.values())
+def _cluster_medoids(year: Year, days: np.ndarray, loads: dict[str, np.ndarray], clusters: int) -> list[_TypicalDay]:
+    """Real days, each the medoid of a cluster of these days, adjusted to keep the energy and the price spreads."""
+    totals = _series_totals(year)
+    features = [year.curves[key] for key in PRICES if key in year.curves]
+    features += totals.values()
     features += [load for name, load in loads.items() if name not in totals]
-    medoids, members = _cluster_days(np.stack(features, axis=2)[rest], study.typical_days.clusters)
-    groups = [
-        (f"like {year.dates[rest[day]]:%Y-%m-%d}", rest[rows]) for day, rows in zip(medoids, members, strict=True)
-    ]
-    count = np.array([year.weight[rows].sum() for _, rows in groups])
-    curves = {}
-    for name, curve in year.curves.items():
-        days = curve[rest[medoids]]
+    medoids, members = _cluster_days(np.stack(features, axis=2)[days], clusters)
+    medoids, members = days[medoids], [days[each] for each in members]
+    count = np.array([year.weight[each].sum() for each in members])
+
+    adjusted = {}
+    for name, values in year.curves.items():
         if name not in PRICES:
-            days = _with_total(days, count, year.weight[rest] @ curve[rest].sum(axis=1), curve)
+            total = year.weight[days] @ values[days].sum(axis=1)
+            adjusted[name] = _scaled_to_total(values[medoids], count, total, values.min(), values.max())
         elif name in year.details["series"]:
-            # A medoid is smoother than most of its cluster. It keeps its order of cheap and dear intervals, and takes
-            # the cluster's mean lowest price, mean second-lowest price, and so on.
-            for day, (_, rows) in zip(days, groups, strict=True):
-                day[np.argsort(day, kind="stable")] = _mean(np.sort(curve[rows], axis=1), year.weight[rows])
-        curves[name] = list(days)
-    return groups, curves
+            adjusted[name] = np.array(
+                [
+                    _with_mean_spread(values[day], values[own], year.weight[own])
+                    for day, own in zip(medoids, members, strict=True)
+                ]
+            )
+        else:  # a tariff keeps its levels
+            adjusted[name] = values[medoids]
+    return [
+        _TypicalDay(
+            f"like {year.dates[day]:%Y-%m-%d}", members[at], {name: each[at] for name, each in adjusted.items()}
+        )
+        for at, day in enumerate(medoids)
+    ]
+
+
+def _with_mean_spread(medoid_price: np.ndarray, cluster_prices: np.ndarray, weight: np.ndarray) -> np.ndarray:
+    """The cluster's mean lowest price, mean second-lowest price and so on, in the medoid's order of cheap and dear.
+
+    The medoid's own prices are smoother than those of most of its cluster, and would understate a battery's revenue.
+    """
+    price = np.empty_like(medoid_price)
+    price[np.argsort(medoid_price, kind="stable")] = _mean_day(np.sort(cluster_prices, axis=1), weight)
+    return price
 
 
 def _cluster_days(features: np.ndarray, clusters: int) -> tuple[np.ndarray, list[np.ndarray]]:
@@ -150,7 +192,7 @@ def _cluster_days(features: np.ndarray, clusters: int) -> tuple[np.ndarray, list
     days, steps, _ = features.shape
     _, medoids, labels = np.unique(features, axis=0, return_index=True, return_inverse=True)
     if len(medoids) > clusters:
-        import tsam
+        import tsam  # slow to import
 
         index = pd.date_range("2001-01-01", periods=days * steps, freq=pd.Timedelta(days=1) / steps)
         frame = pd.DataFrame(features.reshape(days * steps, -1), index).rename(columns=str)
@@ -164,10 +206,15 @@ def _cluster_days(features: np.ndarray, clusters: int) -> tuple[np.ndarray, list
     return medoids, [np.flatnonzero(labels == labels[day]) for day in medoids]
 
 
-def _with_total(days: np.ndarray, count: np.ndarray, total: float, whole: np.ndarray) -> np.ndarray:
-    """The profile scaled to this sum, within the year's own extremes."""
-    for _ in range(_RESCALING_PASSES if days.any() else 0):
+def _scaled_to_total(days: np.ndarray, count: np.ndarray, total: float, lowest: float, highest: float) -> np.ndarray:
+    """The profile `[day, step]` scaled until its sum over the year is `total`, but never beyond the year's extremes.
+
+    Each value moves in proportion to its size. Clipping undoes some of that, so it is repeated.
+    """
+    if not days.any():
+        return days
+    for _ in range(_RESCALING_PASSES):
         size = count @ np.abs(days).sum(axis=1)
         change = (total - count @ days.sum(axis=1)) / size if size else 0.0
-        days = np.clip(days + change * np.abs(days), whole.min(), whole.max())
+        days = np.clip(days + change * np.abs(days), lowest, highest)
     return days

@@ -11,7 +11,9 @@ from planner.appraisal.decide_table import decide_file
 from planner.common.errors import InputError
 from planner.series.resolve import resolve_year
 from planner.series.summary import summarise
-from tests.series.files.test_layouts import FORMS, excel
+from tests.series.files.test_exports import EXPORTS
+from tests.series.files.test_file_rows import FORMS, excel
+from tests.series.files.test_nem12 import SOLAR_HOME
 from tests.series.samples import HOURS, study
 
 MEMORY_CAP_MB = 100
@@ -40,10 +42,12 @@ PIECES += [
     "9" * 5000,
     "," * 300,
 ]
-SERIES = [*FORMS.values(), excel(("a", [["t", "kW"], *([t, 1.5] for t in HOURS.to_pydatetime())]))]
+EXPORTED = [path.read_bytes() for path in sorted(EXPORTS.glob("*.csv"))] + [SOLAR_HOME] * 4
+SERIES = [*FORMS.values(), *EXPORTED, excel(("a", [["t", "kW"], *([t, 1.5] for t in HOURS.to_pydatetime())]))]
 COSTS = ["alternative,F1,F2\na,1.5,2\nb,2,\nc,3,1\n", "alternative,future,total_cost\na,F1,1\na,F2,2\nb,F1,2\nb,F2,\n"]
 SETTINGS = [{}] * 8 + [{"timezone": "Europe/Berlin"}, {"stamps": "end"}, {"column": "2"}, {"time_column": "2"}]
 SETTINGS += [{"repeats": "mean"}, {"unit": "kWh", "cumulative": True}, {"date_order": "ymd"}, {"where": {"1": "x"}}]
+SETTINGS += [{"timezone": "Europe/Berlin", "clock": clock} for clock in ("wall", "standard")]
 
 
 def damaged(content, chance):

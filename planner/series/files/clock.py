@@ -63,7 +63,7 @@ def on_wall_clock(times: LocalTimes, zone: tzinfo, is_zero: np.ndarray, notes: l
     Rows in the hour that the clock skips are left out.
     `is_zero` tells for each row of the source whether all its values are zero.
     """
-    if _starts_in(times, zone) is None:
+    if _starts_in(times, zone) is None and not _fitting_zones(times):
         surplus = _surplus_rows(times, zone, is_zero[times.rows])
         if surplus.any() and not surplus.all():
             first = time_text(times.starts[surplus][0])

@@ -14,6 +14,8 @@ _LABEL = r"units?|uom|einheit|maßeinheit|unit[ée]|unidad|unit[àa]|eenheid"
 _MENTIONS_UNIT = re.compile(rf"\b({_LABEL})\b", re.IGNORECASE)
 _UNIT_LABEL = re.compile(rf"\W*({_LABEL})( ?of ?measure(ment)?| de mesure)?\W*", re.IGNORECASE)
 _LABEL_AND_UNIT = re.compile(rf"\W*(?:{_LABEL})\s*[:=]\s*(.+)", re.IGNORECASE)  # "Unit: W"
+_REACTIVE_OR_APPARENT = re.compile(r"[kM]?VAr?h?", re.IGNORECASE)
+_MAY_BE_UNIT = re.compile(r"[^\d\s]\S{0,11}")
 _VALUES_IN = re.compile(r"\b(in|en) [(\[]?\S*Wh?\b")  # "Values in kW"
 _ENDS_IN_BRACKETS = re.compile(r".*[(\[]([^()\[\]]+)[)\]]")  # "Load profile (kW)"
 
@@ -23,7 +25,7 @@ def column_units(data: DataRows, positions: list[int], is_stated: bool) -> list[
     units = [_own_unit(data, position) for position in positions]
     if is_stated:
         return units
-    in_column = _unit_in_column(data)
+    in_column = _unit_in_column(data)  # even if it is not needed, since it may show that the rows differ
     if all(units):
         return units
     if in_column:
@@ -53,12 +55,15 @@ def _unit_in_column(data: DataRows) -> Unit | None:
     for position, heading in enumerate(data.table.headings):
         if not (_MENTIONS_UNIT.fullmatch(heading.split()[0]) or _UNIT_LABEL.fullmatch(heading)):
             continue
-        units = {unit for cell in set(data.cells(position)) if (unit := _unit_of_cell(cell))}
+        cells = dict.fromkeys(data.cells(position))
+        units = {unit for cell in cells if (unit := _unit_of_cell(cell))}
         if len(units) > 1:
             cure = f'`where = {{ "{heading}" = "{min(unit.text for unit in units)}" }}`'
             raise ReadError(f"the rows have different units. Keep one, such as {cure}.")
         if units:
             return units.pop()
+        if reactive := next(filter(_REACTIVE_OR_APPARENT.fullmatch, cells), None):
+            data.table.sheet.notes.append(f"The rows are in {reactive}, which is no unit of active power or energy.")
     return None
 
 
@@ -67,9 +72,10 @@ def _row_of_units(data: DataRows) -> Row | None:
     if data.table.value_columns:
         return None
     for row in reversed(data.titles):
-        is_labelled = not row[0] or _UNIT_LABEL.fullmatch(row[0])
-        fits_table = 1 < sum(map(bool, row[1:])) < len(data.table.headings)
-        if is_labelled and fits_table and any(map(_unit_of_cell, row[1:])):
+        label, cells = row[0], [cell for cell in row[1:] if cell]
+        is_labelled = _UNIT_LABEL.fullmatch(label) or (not label and all(map(_MAY_BE_UNIT.fullmatch, cells)))
+        fits_table = 1 < len(cells) < len(data.table.headings)
+        if is_labelled and fits_table and any(map(_unit_of_cell, cells)):
             return row
     return None
 

@@ -47,10 +47,12 @@ def _by_date_fields(sheet: Sheet, fields: tuple[str, ...]) -> Table | None:
         if "year" not in fields and any(_YEAR_OR_DATE_WORDS.intersection(words(each)) for each in headings):
             continue
         time = TimeColumns(positions, "stamp" if "year" in fields else "without year")
-        for first_row in range(header_row + 1, min(header_row + 1 + _MOST_HEADER_ROWS, len(sheet.rows))):
-            cells = sheet.rows[first_row]
-            if time.date_parts(cells) and not _has_full_date(cells):
-                return _table_from(sheet, first_row, time)
+        below = range(header_row + 1, min(header_row + 1 + _MOST_HEADER_ROWS, len(sheet.rows)))
+        if any(time.date_parts(sheet.rows[at]) and not _has_full_date(sheet.rows[at]) for at in below):
+            # A row with a damaged date is data too, and must not be taken for the header.
+            with_digits = (at for at in below if any(re.search(r"\d", sheet.cell(at, each)) for each in positions))
+            first_row = next(with_digits, below[0])
+            return _table_from(sheet, first_row, time)
     return None
 
 

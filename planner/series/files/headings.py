@@ -17,6 +17,7 @@ IntervalEdge = Literal["start", "end"]
 _MOST_COLUMNS_LISTED = 5
 _START = re.compile(r"\b(start|starting|startzeit|begin|beginning|beginn|from|von|ab|début|inicio|van)\b")
 _END = re.compile(r"\b(end|ending|ende|endzeit|to|until|bis|fin|fine|tot|he)\b")
+_JOINED_WORDS = re.compile(r"\b(delivery|trading|settlement|hour)(?=(?:hour|interval|period|ending)\b)")
 _POWER_OR_ENERGY = re.compile(r"[kmg]wh?\b|watt")
 TIME_FIELDS = {
     "year": {"year", "yr", "yyyy", "jahr", "année", "annee", "año", "anno"},
@@ -27,7 +28,7 @@ TIME_FIELDS = {
     "interval": {"period", "periode", "periodo", "interval", "sp", "ptu", "isp", "slot", "viertelstunde"},
 }
 # Each zone with the abbreviations of its standard time and of its summer time.
-_ZONE_ABBREVIATIONS = (
+_ZONE_ABBREVIATIONS: tuple[tuple[str, set[str], set[str]], ...] = (
     ("Europe/Berlin", {"cet", "mez"}, {"cest", "mesz"}),
     ("Europe/Helsinki", {"eet"}, {"eest"}),
     ("Europe/London", set(), {"bst"}),
@@ -53,7 +54,7 @@ def folded(text: str) -> str:
 def words(heading: str) -> list[str]:
     """The words of a heading in small letters, such as ["hour", "ending"] for "HourEnding"."""
     spaced = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", heading[:300])
-    return re.findall(r"\w+", folded(spaced))
+    return re.findall(r"\w+", _JOINED_WORDS.sub(r"\1 ", folded(spaced)))
 
 
 def find_column(headings: Sequence[str], wanted: str, setting: str) -> int:

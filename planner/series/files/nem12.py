@@ -4,6 +4,7 @@ The first cell of a record gives its type. 100 opens the file and 900 closes it.
 point (NMI), 300 holds one day of that channel, and 400 gives the quality of some intervals of the day above it.
 """
 
+import re
 from dataclasses import dataclass, field, replace
 from itertools import chain
 
@@ -23,6 +24,7 @@ from planner.study.time import Series
 _MARKET_TIME = fixed_zone(600)
 _INTERVAL_MINUTES = ("1", "5", "10", "15", "30", "60")
 _FIRST_VALUE = 2  # the position in a 300 record, after its type and date
+_QUALITY_FLAG = re.compile(r"[AEFNSV]\d{0,2}", re.IGNORECASE)  # the digits name a method of estimating
 _NULL = "N"
 _NOT_MEASURED = ("E", "S", "F")  # estimated, substituted, and finally substituted
 _SIGN_OF_IMPORT = {"E": 1, "B": -1}  # by the first letter of a channel's suffix
@@ -139,7 +141,7 @@ def _read_day(sheet: Sheet, row: int, per_day: int, mark: str, missing: list[str
     date = day_number(date_text, "ymd") if len(date_text) == 8 and date_text.isdecimal() else None
     if date is None:
         raise ReadError(f"{place}: {shown(date_text)} is no date such as 20240131. Correct it.")
-    is_flag = [cell[:1].isalpha() and cell not in missing for cell in record]
+    is_flag = [bool(_QUALITY_FLAG.fullmatch(cell)) for cell in record]
     flag_position = is_flag.index(True) if any(is_flag) else filled_width(record)
     cells = list(record[_FIRST_VALUE:flag_position])
     if len(cells) != per_day:

@@ -42,7 +42,7 @@ class TimeColumns:
             return None
         if len(self.date) == 1:
             return SPLITTERS[self.date_form](row[self.date[0]])
-        fields = [row[position] for position in self.date]
+        fields = [row[position].removesuffix(".0") for position in self.date]
         if self.date_form == "without year":
             fields.insert(0, str(STAND_IN_YEAR))
         return split_stamp("-".join(fields))
