@@ -14,7 +14,7 @@ from tests.report.results import NAMES, awkward_result, from_totals
 
 @pytest.fixture(autouse=True)
 def _quick_page(monkeypatch):
-    monkeypatch.setattr("planner.report.page.render_page", lambda result, kind_report: result.best["expected_cost"])
+    monkeypatch.setattr("planner.report.page.render_page", lambda result, *_: result.best["expected_cost"])
 
 
 @pytest.fixture

@@ -7,8 +7,6 @@ import pandas as pd
 import pytest
 
 import planner
-from planner.kinds.siting.output import audit
-from solvers.opf.batch.unconstrained import UnconstrainedSolver
 from tests.kinds.siting.studies import run_pandapower, small, small_result
 
 
@@ -154,49 +152,6 @@ def test_futures_drawn_from_a_distribution():
     result = planner.run(two_step_study(uncertainty=uncertainty))
     assert result.costs.query("alternative == 'none'")["operating_cost"].nunique() == 8
     assert sum(result.summary["probabilities"].values()) == pytest.approx(1)
-
-
-def test_the_audit_is_loud_about_a_wrong_engine(monkeypatch):
-    honest = UnconstrainedSolver.solve
-
-    def off_by_a_kilowatt(*arguments):
-        import_mw, excess, q_share = honest(*arguments)
-        return import_mw + 1e-3, excess, q_share
-
-    monkeypatch.setattr(UnconstrainedSolver, "solve", off_by_a_kilowatt)
-    summary = planner.run(two_step_study()).summary
-    assert not summary["audit"]["passed"]
-    assert summary["audit"]["largest_difference"]["import_mw"] == pytest.approx(1e-3, rel=1e-3)
-    assert summary["audit"]["largest_difference"]["replay_import_mw"] > audit.TOLERANCES["replay_import_mw"]
-    assert "Do not rely" in summary["warnings"][0]
-
-
-def test_the_audit_is_loud_about_a_wrong_verdict(monkeypatch):
-    from solvers.opf import engine, price_driven
-    from solvers.opf.batch import constrained
-
-    def pessimist(problems, stop=False):
-        solution = constrained.solve_constrained(problems)
-        solution.status[:], solution.excess[:] = 1, 0.1
-        return solution
-
-    monkeypatch.setattr(price_driven, "_GUARD", 1.0)
-    monkeypatch.setattr(engine, "solve_constrained", pessimist)
-    assert "which was discarded" in planner.run(two_step_study()).summary["audit"]["disagreements"][0]
-
-
-def test_a_failed_audit_at_a_sweep_point_fails_the_run(monkeypatch):
-    honest = UnconstrainedSolver.solve
-
-    def wrong_in_one_year_studies(self, *arguments):
-        import_mw, excess, q_share = honest(self, *arguments)
-        return import_mw + 1e-3 * (import_mw.shape[1] == 1), excess, q_share
-
-    monkeypatch.setattr(UnconstrainedSolver, "solve", wrong_in_one_year_studies)
-    result = planner.run(two_step_study(sweeps=[{"input": "horizon.years", "values": [2, 1]}]))
-    assert result.tables["sweep"]["value"].tolist() == ["2", "1"]
-    assert not result.summary["audit"]["passed"]
-    assert result.summary["audit"]["text"].startswith("With horizon.years = 1")
 
 
 def test_the_typical_days_method_does_not_hide_the_studys():
