@@ -62,7 +62,9 @@ class SecondOpinion:
         settled = counts["solved_again"] - counts["unsettled"]
         if not settled:
             return []
-        text = f"{self.name} solved {counted(settled, 'problem')} again, {counts['infeasible_verdicts']} of them discards"
+        text = (
+            f"{self.name} solved {counted(settled, 'problem')} again, {counts['infeasible_verdicts']} of them discards"
+        )
         units = {"import_mw": "MW", "day_cost_relative": "of a day's cost"}
         if largest := [f"{checks.largest[name]:.1e} {unit}" for name, unit in units.items() if name in checks.largest]:
             text += f" (largest difference {' and '.join(largest)})"

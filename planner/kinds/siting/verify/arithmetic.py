@@ -124,7 +124,9 @@ class _Accounts:
         """`[year]`: the energy drawn over the new usable energy, with two exceptions for batteries that do not age."""
         days = self.trajectory.days
         power_mw = np.nan_to_num(self.trajectory.battery_mw[number], posinf=0, neginf=0)  # the balance reports these
-        cycles = drawn_mwh(self.storage, power_mw, days.steps) / usable_mwh(self.storage, self.batteries[number].power_mw)
+        cycles = drawn_mwh(self.storage, power_mw, days.steps) / usable_mwh(
+            self.storage, self.batteries[number].power_mw
+        )
         if "ageing" not in self.storage:
             if self.storage["dispatch"] == "analytic":
                 cycles = cycles > 0

@@ -66,7 +66,9 @@ class SitingResult:
         if not self.intervals:
             return None
         described = self.description["days"]
-        return BilledDays(names=described["names"], is_calendar=described["is_calendar"], **self.intervals.group("days"))
+        return BilledDays(
+            names=described["names"], is_calendar=described["is_calendar"], **self.intervals.group("days")
+        )
 
     def trajectories(self) -> Iterator[Trajectory]:
         """One at a time, since a calendar is large."""
@@ -75,7 +77,9 @@ class SitingResult:
                 arrays = self.intervals.group(f"operated {number}")
                 feasible = arrays.pop("feasible")
                 powers = {name: values.astype(float, order="C") for name, values in arrays.items()}
-                curtailed_mw = dict(zip(self.description["curtailment_prices"], powers.pop("curtailed_mw"), strict=True))
+                curtailed_mw = dict(
+                    zip(self.description["curtailment_prices"], powers.pop("curtailed_mw"), strict=True)
+                )
                 yield Trajectory(alternative, future, self.days, feasible, curtailed_mw=curtailed_mw, **powers)
         elif self._operation_is_as_billed():
             for (alternative, future), rows in self.tables["operation"].groupby(PAIR, sort=False):

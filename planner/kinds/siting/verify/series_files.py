@@ -59,7 +59,9 @@ def _read_again(result: SitingResult) -> tuple[SitingStudy, Days, list[Element]]
     if study.days:
         days = written_days(study)
     else:
-        has_own_profiles = SERIES_NAME in result.record.summary["details"]["days"]["series"].keys() - study.series.keys()
+        has_own_profiles = (
+            SERIES_NAME in result.record.summary["details"]["days"]["series"].keys() - study.series.keys()
+        )
         own_series = follow_own_profiles(result.net, _own_profiles(study), elements) if has_own_profiles else {}
         days = aligned_year(study, own_series, study.typical_days.step_minutes or 60).as_days()
     apply_rules(study, result.net, grid, elements, days)

@@ -54,7 +54,9 @@ def check_set_points(result: SitingResult, snapshots: Snapshots, checks: Checkli
         def place(row: int, name: str = device.name) -> str:
             return f"{name} of {snapshots.place(row)}"
 
-        checks.compare("converter_excess", np.where(applies, np.abs(device.power_mva) / device.rating_mva - 1, 0), place)
+        checks.compare(
+            "converter_excess", np.where(applies, np.abs(device.power_mva) / device.rating_mva - 1, 0), place
+        )
         if f"available_mw:{device.name}" in snapshots.rows:
             available_mw, p_mw = snapshots.column(f"available_mw:{device.name}"), device.power_mva.real
             least_mw = available_mw if result.description["plants"][device.name] is None else 0
