@@ -16,7 +16,7 @@ from solvers.common.ipopt import IpoptSolver
 from solvers.common.status import Status
 from solvers.simd import jit
 from solvers.simd.lanes import WIDTH, complexes, conj, to_lanes
-from solvers.storage.facility import one_cycle_milp
+from solvers.storage.facility import milp
 from solvers.storage.facility.one_cycle import solve_days
 from solvers.storage.facility.site import Site, SiteDays
 from tests.kinds.siting.studies import run_pandapower, small
@@ -82,18 +82,18 @@ def test_a_solve_leaves_the_handler_of_ctrl_c_as_it_was():
 def day_with_rounding_noise(cap_kw=np.inf):
     load, pv, price = np.array([[[[0.3, 5, 9, 2]]], [[[0.1 + 0.2, 0, 0, 0]]], [[[0.1, 0.1, 0.4, 0.2]]]])
     site = Site(load, pv, price, np.full_like(price, 0.15), False, 0.9, 0.9)
-    return site, SiteDays(*np.zeros((2, 1), int), *np.array([[1], [2], [10], [cap_kw]]))
+    return site, SiteDays(*np.zeros((2, 1), int), *np.array([[1], [2], [10], [0], [cap_kw]]))
 
 
 def test_highs_takes_rounding_noise_and_proves_infeasibility():
     cost = solve_days(*day_with_rounding_noise()).cost[0]
-    assert one_cycle_milp.day_cost_bounds(*day_with_rounding_noise(), 0) == pytest.approx((cost, cost))
-    assert one_cycle_milp.day_cost_bounds(*day_with_rounding_noise(cap_kw=3), 0) == (np.inf, np.inf)
+    assert milp.day_cost_bounds(*day_with_rounding_noise(), 0) == pytest.approx((cost, cost))
+    assert milp.day_cost_bounds(*day_with_rounding_noise(cap_kw=3), 0) == (np.inf, np.inf)
 
 
 def test_highs_out_of_time_proves_nothing(monkeypatch):
-    monkeypatch.setattr(one_cycle_milp, "_TIME_LIMIT_S", 1e-9)
-    lower, upper = one_cycle_milp.day_cost_bounds(*day_with_rounding_noise(), 0)
+    monkeypatch.setattr(milp, "_TIME_LIMIT_S", 1e-9)
+    lower, upper = milp.day_cost_bounds(*day_with_rounding_noise(), 0)
     assert lower < solve_days(*day_with_rounding_noise()).cost[0] < upper
 
 

@@ -20,6 +20,8 @@ from planner.uncertainty.sample import Sample
 _GAP_WORTH_A_WARNING = 1e-4
 _PEAK_CHANGE_WORTH_A_SENTENCE = 1e-3
 
+FacilityPricing = Pricing[FacilityInputs, FacilityLife]
+
 
 def _result(inputs: FacilityInputs, cases: Cases, options: RunOptions, in_full: bool) -> Record:
     study = inputs.study
@@ -32,7 +34,7 @@ def _result(inputs: FacilityInputs, cases: Cases, options: RunOptions, in_full: 
     shown = pricing.costs.shown
     batch, position = pricing.batch_of(shown)
     gap = max(each.outcome.optimality_gap for each in pricing.batches)
-    operation, operation_notes = _operation(inputs, nominal_cases(cases, inputs.days, shown, in_full), options, in_full)
+    operation, operation_notes = _operation(inputs, cases, pricing, options, in_full)
     output = KindOutput(
         audit=audit(batch.inputs, batch.outcome, position),
         findings=_peak_findings(inputs, cases, pricing),
@@ -45,16 +47,20 @@ def _result(inputs: FacilityInputs, cases: Cases, options: RunOptions, in_full: 
 
 
 def _operation(
-    inputs: FacilityInputs, nominal: Cases, options: RunOptions, in_full: bool
+    inputs: FacilityInputs, cases: Cases, pricing: FacilityPricing, options: RunOptions, in_full: bool
 ) -> tuple[pd.DataFrame, list[str]]:
-    """The table `operation`, and notes on it."""
+    """The table `operation` at the prices of wear that were kept, and notes on it."""
+    nominal = nominal_cases(cases, inputs.days, pricing.costs.shown, in_full)
     rows_a_year = int(np.count_nonzero(inputs.billing.day_counts)) * inputs.days.steps * len(nominal.futures)
     years, notes = shown_years(inputs.study, rows_a_year, in_full)
-    life = operate(inputs, nominal, nominal.samples[0], options)
+    batch, position = pricing.batch_of(pricing.costs.shown)
+    futures = [list(cases.futures).index(future) for future in nominal.futures]
+    wear_price_rank = batch.outcome.wear_price_rank[np.ix_([position], futures)]
+    life = operate(inputs, nominal, nominal.samples[0], options, wear_price_rank)
     return operation_table(inputs, nominal, life, years), notes
 
 
-def _peak_findings(inputs: FacilityInputs, cases: Cases, pricing: Pricing[FacilityInputs, FacilityLife]) -> list[str]:
+def _peak_findings(inputs: FacilityInputs, cases: Cases, pricing: FacilityPricing) -> list[str]:
     """What the battery does to the first year's peak import, if it changes it."""
 
     def mean_peak_kw(size: int) -> float:
@@ -78,7 +84,7 @@ def _peak_findings(inputs: FacilityInputs, cases: Cases, pricing: Pricing[Facili
 def _gap_warnings(gap: float) -> list[str]:
     if gap <= _GAP_WORTH_A_WARNING:
         return []
-    return [f"The search for schedules stopped early: a yearly bill may be up to {gap:.2%} too high."]
+    return [f"The schedules are not proven to be the best: a yearly bill may be up to {gap:.2%} too high."]
 
 
 COMMANDS = commands_of_sizes(prepare, _result)

@@ -15,21 +15,23 @@ from solvers.storage.facility.site import Billing, Bills, Site, SiteYears
 
 
 def solve_years(site: Site, years: SiteYears, billing: Billing) -> Bills:
-    """The least bill of each year: the cost of energy plus the demand charges."""
+    """The bill of each year, with the schedules of least cost of energy, wear and demand charges."""
     periods = _CappedPeriods(site, years, billing)
-    cap_kw = np.full(periods.numbers.shape, billing.max_import_kw)
-    search_gap = np.zeros(len(years.point))
-    if billing.has_demand_charges:
-        cap_kw, search_gap = _search_caps(periods, billing)
+    cap_kw, search_gap = _search_caps(periods, billing)
     totals = periods.totals(cap_kw)
+    drawn_kwh = totals.drawn_kwh.sum(axis=1)
     return Bills(
-        energy_cost=totals.cost.sum(axis=1),
+        energy_cost=totals.cost.sum(axis=1) - years.price_scale * years.wear_price * drawn_kwh,
         demand_cost=billing.demand_cost(totals.peak_kw),
-        drawn_kwh=totals.drawn_kwh.sum(axis=1),
+        drawn_kwh=drawn_kwh,
         peak_kw=totals.peak_kw.max(axis=1),
         gap=search_gap + totals.gap.sum(axis=1),
-        cap_kw=cap_kw,
     )
+
+
+def best_caps(site: Site, years: SiteYears, billing: Billing) -> np.ndarray:
+    """The caps on import in kW, `[year, period]`, under which `solve_days` gives the schedules behind those bills."""
+    return _search_caps(_CappedPeriods(site, years, billing), billing)[0]
 
 
 class _Totals(NamedTuple):
@@ -103,7 +105,10 @@ class _CappedPeriods:
 def _search_caps(periods: _CappedPeriods, billing: Billing) -> tuple[np.ndarray, np.ndarray]:
     """The best caps `[year, period]`, and how much less each year's bill might be."""
     shape = periods.numbers.shape
-    uncapped = periods.totals(np.full(shape, billing.max_import_kw))
+    limit_kw = np.full(shape, billing.max_import_kw)
+    if not billing.has_demand_charges:
+        return limit_kw, np.zeros(shape[0])
+    uncapped = periods.totals(limit_kw)
     # Without a yearly charge the periods do not affect each other, so each is searched as a bill of its own.
     periods_a_bill = shape[1] if billing.per_kw_year else 1
     by_year = BillingPeriods(periods.numbers, periods.lowest_caps_kw(), uncapped.peak_kw, uncapped.cost)
@@ -112,5 +117,5 @@ def _search_caps(periods: _CappedPeriods, billing: Billing) -> tuple[np.ndarray,
         BillingPeriods._make(each.reshape(-1, periods_a_bill) for each in by_year),
         DemandCharges(billing.per_kw_period, billing.per_kw_year),
     )
-    cap_kw = np.where(np.isfinite(uncapped.cost), cap_kw.reshape(shape), billing.max_import_kw)
+    cap_kw = np.where(np.isfinite(uncapped.cost), cap_kw.reshape(shape), limit_kw)
     return cap_kw, gap.reshape(shape[0], -1).sum(axis=1)

@@ -26,7 +26,7 @@ class BillingPeriods(NamedTuple):
     numbers: np.ndarray  # by which `EnergyCost` knows them
     lowest_cap_kw: np.ndarray  # that the battery can hold
     uncapped_peak_kw: np.ndarray
-    uncapped_cost: np.ndarray  # of energy; infinite where the import limit cannot be held
+    uncapped_cost: np.ndarray  # of energy and wear; infinite where the import limit cannot be held
 
 
 class DemandCharges(NamedTuple):

@@ -25,7 +25,7 @@ _NO_INTERVAL = -1
 class DaySchedules(NamedTuple):
     """An entry for each day."""
 
-    cost: np.ndarray  # of the day's energy; infinite where the cap cannot be held
+    cost: np.ndarray  # of the day's energy and wear; infinite where the cap cannot be held
     drawn_kwh: np.ndarray  # from store
     peak_kw: np.ndarray  # of import
     gap: np.ndarray  # how much less the optimum might cost: 0 unless branch and bound ran out of nodes
@@ -36,6 +36,7 @@ class _Day(NamedTuple):
     """The day being solved. Each array is `[step]`."""
 
     net_kw: np.ndarray  # load less PV
+    wear_price: np.ndarray  # per kWh drawn from store
     price: np.ndarray
     export_price: np.ndarray
     low_kw: np.ndarray  # bounds on the battery's power
@@ -62,7 +63,7 @@ class _Workspace(NamedTuple):
 
 
 def solve_days(site: Site, days: SiteDays, with_schedules: bool = False) -> DaySchedules:
-    """The least cost of energy of each day, under its cap on import.
+    """The least cost of energy and wear of each day, under its cap on import.
 
     The day is cyclic. The battery discharges in one window, which may pass midnight, and charges outside it.
     """
@@ -125,6 +126,7 @@ def _set_up_day(site: Site, days: SiteDays, entry: int, day: _Day) -> bool:
     for t in range(len(day.net_kw)):
         net_kw = site.load_kw[point, position, t] * days.load_factor[entry] - site.pv_kw[point, position, t]
         day.net_kw[t] = net_kw
+        day.wear_price[t] = days.wear_price[entry]
         day.price[t] = site.price[point, position, t]
         day.export_price[t] = site.export_price[point, position, t]
         may_export = site.battery_exports and day.export_price[t] > 0
@@ -210,6 +212,11 @@ def _hourly_bill(day: _Day, t: int, charge_kw: float) -> float:
 
 
 @step
+def _hourly_wear(site: Site, day: _Day, t: int, charge_kw: float) -> float:
+    return day.wear_price[t] * max(-charge_kw, 0.0) / site.discharge_efficiency
+
+
+@step
 def _power_range(day: _Day, t: int, side: int) -> tuple[float, float]:
     """The battery's power with none of the offers of one side taken, and with all of them."""
     if side == CHARGE:
@@ -242,21 +249,24 @@ def _make_offers(site: Site, day: _Day, order: np.ndarray, offers: Offers) -> fl
             t = order[rank if side == CHARGE else steps - 1 - rank]
             first_kw, last_kw = _power_range(day, t, side)
             offers.forced_kwh[side, t] = first_kw * kwh_per_kw
+            wear_price = day.wear_price[t] if side == DISCHARGE else 0.0
             if _is_concave(day, t, first_kw, last_kw):
                 chord_price = (_hourly_bill(day, t, last_kw) - _hourly_bill(day, t, first_kw)) / (last_kw - first_kw)
-                add_offer(offers, side, t, (last_kw - first_kw) * kwh_per_kw, chord_price * metered_per_stored)
+                add_offer(
+                    offers, side, t, (last_kw - first_kw) * kwh_per_kw, chord_price * metered_per_stored + wear_price
+                )
                 continue
             kink_kw = min(max(-day.net_kw[t], min(first_kw, last_kw)), max(first_kw, last_kw))
             if side == CHARGE:
                 exporting_kw, importing_kw = kink_kw - first_kw, last_kw - kink_kw
             else:
                 importing_kw, exporting_kw = kink_kw - first_kw, last_kw - kink_kw
-            add_offer(offers, side, t, importing_kw * kwh_per_kw, day.price[t] * metered_per_stored)
-            add_offer(offers, side, t, exporting_kw * kwh_per_kw, day.export_price[t] * metered_per_stored)
+            add_offer(offers, side, t, importing_kw * kwh_per_kw, day.price[t] * metered_per_stored + wear_price)
+            add_offer(offers, side, t, exporting_kw * kwh_per_kw, day.export_price[t] * metered_per_stored + wear_price)
     cost = 0.0
     for t in range(steps):
         forced_kw = min(max(day.low_kw[t], 0.0), day.high_kw[t])
-        cost += _hourly_bill(day, t, forced_kw) * 24 / steps
+        cost += (_hourly_bill(day, t, forced_kw) + _hourly_wear(site, day, t, forced_kw)) * 24 / steps
     return cost
 
 
@@ -272,7 +282,7 @@ def _read_schedule(site: Site, day: _Day, offers: Offers, search: WindowSearch) 
         first_kw, last_kw = _power_range(day, t, side)
         day.charge_kw[t] = first_kw + search.best_kwh[side, t] / _kwh_per_kw(site, side, steps)
         bill = _hourly_bill(day, t, day.charge_kw[t])
-        cost += bill * 24 / steps
+        cost += (bill + _hourly_wear(site, day, t, day.charge_kw[t])) * 24 / steps
         if _is_concave(day, t, first_kw, last_kw):
             share = (day.charge_kw[t] - first_kw) / (last_kw - first_kw)
             error = bill - (1 - share) * _hourly_bill(day, t, first_kw) - share * _hourly_bill(day, t, last_kw)

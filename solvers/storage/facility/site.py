@@ -30,6 +30,7 @@ class SiteDays(NamedTuple):
     load_factor: np.ndarray
     power_kw: np.ndarray
     usable_kwh: np.ndarray
+    wear_price: np.ndarray  # per kWh drawn from store
     cap_kw: np.ndarray  # on import; may be infinite
 
 
@@ -40,7 +41,8 @@ class SiteYears(NamedTuple):
     load_factor: np.ndarray
     power_kw: np.ndarray
     usable_kwh: np.ndarray
-    price_scale: np.ndarray  # multiplies the energy prices, but not the demand charges
+    wear_price: np.ndarray  # per kWh drawn from store; it steers the schedule, and is on no bill
+    price_scale: np.ndarray  # multiplies the prices of energy and wear, but not the demand charges
 
     def some(self, chosen: np.ndarray) -> "SiteYears":
         """The years that a mask or an array of positions chooses."""
@@ -54,6 +56,7 @@ class SiteYears(NamedTuple):
             load_factor=self.load_factor[year],
             power_kw=self.power_kw[year],
             usable_kwh=self.usable_kwh[year],
+            wear_price=self.wear_price[year],
             cap_kw=np.full(len(day), cap_kw),
         )
 
@@ -71,6 +74,10 @@ class Billing(NamedTuple):
         """Whether any peak is paid for."""
         return bool(self.per_kw_period or self.per_kw_year)
 
+    def peaks_kw(self, import_kw: np.ndarray) -> np.ndarray:
+        """The highest import of each billing period, from the import `[day, step]`."""
+        return np.where(self.day_counts > 0, import_kw.max(axis=1), 0.0).max(axis=1, initial=0.0)
+
     def demand_cost(self, peak_kw: np.ndarray) -> np.ndarray:
         """A year's demand charges for the peak imports `[..., period]`."""
         return self.per_kw_period * peak_kw.sum(axis=-1) + self.per_kw_year * peak_kw.max(axis=-1)
@@ -83,5 +90,4 @@ class Bills(NamedTuple):
     demand_cost: np.ndarray
     drawn_kwh: np.ndarray  # from store
     peak_kw: np.ndarray  # of import
-    gap: np.ndarray  # how much less the optimum might cost, at most
-    cap_kw: np.ndarray  # [year, period]: the caps on import under which the schedules were made
+    gap: np.ndarray  # how much less the optimum might cost, wear included

@@ -13,14 +13,19 @@ def test_demand_charges_equal_a_scan_of_all_caps(monthly, yearly):
     for seed in range(8):
         site, site_days = random_days(seed, 4, 12, pv=seed % 2)
         years = SiteYears(
-            np.zeros(1, int), np.ones(1), site_days.power_kw[:1], site_days.usable_kwh[:1], np.array([1.2])
+            np.zeros(1, int),
+            np.ones(1),
+            site_days.power_kw[:1],
+            site_days.usable_kwh[:1],
+            site_days.wear_price[:1],
+            np.array([1.2]),
         )
         bills = solve_years(site, years, Billing(counts, monthly, yearly, np.inf))
         day = np.tile(np.arange(4), len(caps))
         cost = np.minimum(solve_days(site, years.days(0 * day, day, np.repeat(caps, 4))).cost, 1e30).reshape(-1, 4)
         months = np.minimum.accumulate(1.2 * cost @ counts.T + monthly * caps[:, None])
         scanned = (months.sum(axis=1) + yearly * caps).min()
-        found = (bills.energy_cost + bills.demand_cost)[0]
+        found = (bills.energy_cost + bills.demand_cost + 1.2 * years.wear_price * bills.drawn_kwh)[0]
         # The scan can miss the optimum by the charge on one of its steps.
         assert scanned - 0.1 * (2 * monthly + yearly) <= found <= scanned + 3e-6 * bills.demand_cost[0]
         assert found - bills.gap[0] <= scanned + 1e-9

@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 from scipy.optimize import linprog
 
+from solvers.storage.facility.milp import day_cost_bounds
 from solvers.storage.facility.one_cycle import solve_days
-from solvers.storage.facility.one_cycle_milp import day_cost_bounds
 from tests.solvers.storage.facility.sites import CHARGING, DISCHARGING, random_days
 
 
@@ -17,13 +17,13 @@ def stored_per_kw(window):
     return np.where(window, 1 / DISCHARGING, CHARGING) * 24 / len(window)
 
 
-def brute_force(load, price, power, usable):
+def brute_force(load, price, power, usable, wear_price):
     """The paper's LP in each window, over the charging power and the energy at the start of the day."""
     steps, best = len(load), np.inf
     for window in windows(steps):
         level = np.hstack([np.tril(np.tile(stored_per_kw(window), (steps, 1))), np.ones((steps, 1))])
         found = linprog(
-            np.append(price, 0),
+            np.append(price - wear_price * window / DISCHARGING, 0),
             A_ub=np.vstack([level, -level]),
             b_ub=np.repeat([usable, 0], steps),
             A_eq=[np.append(stored_per_kw(window), 0)],
@@ -39,7 +39,13 @@ def test_schedule_equals_brute_force_over_all_windows(days, steps):
     site, site_days = random_days(steps, days, steps)
     assert (site.price < 0).any()
     expected = [
-        brute_force(site.load_kw[0, day], site.price[0, day], site_days.power_kw[day], site_days.usable_kwh[day])
+        brute_force(
+            site.load_kw[0, day],
+            site.price[0, day],
+            site_days.power_kw[day],
+            site_days.usable_kwh[day],
+            site_days.wear_price[day],
+        )
         for day in range(days)
     ]
     assert solve_days(site, site_days).cost == pytest.approx(expected, rel=1e-9)
@@ -75,7 +81,7 @@ def test_schedules_are_physical_and_cost_what_they_claim(pv, battery_exports):
     for signs in (np.sign(day[np.abs(day) > 1e-9]) for day in power):
         assert (signs != np.roll(signs, 1)).sum() <= 2
     bill = (grid * np.where(grid > 0, site.price[0, ok], site.export_price[0, ok])).sum(axis=1)
-    assert solved.cost[ok] == pytest.approx(bill)
+    assert solved.cost[ok] == pytest.approx(bill + site_days.wear_price[ok] * drawn)
 
 
 def test_a_day_of_one_interval_stays_idle():
