@@ -4,8 +4,9 @@ from typing import Any
 
 import numpy as np
 
+from planner.common.words import counted
 from planner.kinds.firming.model import Installation
-from planner.results.audit import audit_record
+from planner.results.audit import audit_record, disagreement
 from solvers.storage.firming.closed_form import firm_output_mw
 from solvers.storage.firming.definition import FirmingModel
 
@@ -17,27 +18,45 @@ _TOLERANCES = {"output_relative": 1e-5, "limit_relative": 1e-8}
 
 def audit(installation: Installation, worst_violation: float) -> dict[str, Any]:
     """The `audit` of the summary. `worst_violation` is that of the replays."""
-    differences = _differences_from_ipopt(installation)
-    largest_difference = float(np.max(differences, initial=0))
-    text = (
-        f"on {len(differences)} days the closed form differs from Ipopt by at most {largest_difference:.1e}, and every "
-        f"replayed day keeps the battery's limits to {worst_violation:.1e} (relative)."
-    )
-    largest = {"output_relative": largest_difference, "limit_relative": worst_violation}
-    return audit_record(text, largest, _TOLERANCES, solved_again=len(differences))
+    differences, unsolved = _differences_from_ipopt(installation)
+    largest = {"limit_relative": worst_violation}
+    text = f"every replayed day keeps the battery's limits to {worst_violation:.1e} (relative)."
+    if differences:
+        # Unlike Python's max, numpy's keeps a NaN, which then fails the audit.
+        largest_difference = float(np.max(differences))
+        largest = {"output_relative": largest_difference, **largest}
+        text = (
+            f"on {counted(len(differences), 'day')} the closed form differs from Ipopt by at most "
+            f"{largest_difference:.1e}, and {text}"
+        )
+    if unsolved:
+        text += f" Not checked: the closed form on {counted(unsolved, 'day')} that Ipopt did not solve."
+    verdicts = [disagreement(name, largest[name], _TOLERANCES[name]) for name in largest]
+    if not differences:
+        verdicts.append("the closed form could not be checked against Ipopt on any day")
+    disagreements = [verdict for verdict in verdicts if verdict]
+    return audit_record(text, largest, _TOLERANCES, disagreements, solved_again=len(differences))
 
 
-def _differences_from_ipopt(installation: Installation) -> list[float]:
-    """On a seeded sample of days, how far Ipopt's export lies from the closed form's, as a share of the day's range."""
+def _differences_from_ipopt(installation: Installation) -> tuple[list[float], int]:
+    """On a seeded sample of days, how far Ipopt's export lies from the closed form's, as a share of the day's range.
+
+    Also gives the number of those days that Ipopt did not solve.
+    """
     inputs = installation.inputs
     model = FirmingModel(inputs.days.steps, installation.technology)
     random = np.random.default_rng(inputs.study.seed)
     differences = []
+    unsolved = 0
     for part_mw in installation.parts_mw().values():
         range_mw = np.ptp(part_mw, axis=1)
         varying_days = np.flatnonzero(range_mw > _LEAST_RANGE * range_mw.max())
         for day in random.permutation(varying_days)[:_DAYS_OF_EACH_PART]:
-            export_mw = part_mw[day] + model.solve(part_mw[day])
+            discharge_mw = model.solve(part_mw[day])
+            if discharge_mw is None:
+                unsolved += 1
+                continue
+            export_mw = part_mw[day] + discharge_mw
             level_mw = firm_output_mw(part_mw[day], installation.technology)
             differences.append(np.abs(export_mw - level_mw).max() / range_mw[day])
-    return differences
+    return differences, unsolved
