@@ -83,12 +83,12 @@ class AuditedRun:
 
 def audit(record: Record, run: AuditedRun, options: RunOptions) -> dict[str, Any]:
     """The summary's `audit`. The arithmetic is checked in full, and then as much of the sample as there is time for."""
-    study = run.details.pricer.inputs.study
+    inputs = run.details.pricer.inputs
     seconds_so_far = time.monotonic() - options.started
-    budget_s = max(LEAST_BUDGET_S, _SHARE_OF_THE_RUN * seconds_so_far, study.audit.budget_s or 0)
+    budget_s = max(LEAST_BUDGET_S, _SHARE_OF_THE_RUN * seconds_so_far, inputs.study.audit.budget_s or 0)
     deadline = time.time() + budget_s * (1 - _SHARE_FOR_ENDING)
 
-    checks, result = Checklist(TOLERANCES), SitingResult(record)
+    checks, result = Checklist(TOLERANCES), SitingResult(record, inputs.feeder.net)
     checks.counts["replayed"] = 0
     check_ranking(record, checks)
     check_without_power_flows(result, checks)

@@ -23,9 +23,11 @@ if TYPE_CHECKING:  # Pyomo is slow to import
 TOLERANCES = {"import_mw": 1e-5, "day_cost_relative": 5e-5}
 VERDICT_MARGIN = 1e-5  # two verdicts may differ where a limit is missed by less than this
 
-# Rough core time of Ipopt: for any OPF, and for each node or device in each of its intervals.
+# Rough core time of Ipopt: for any OPF, for each of its intervals, and for each node or plant in each interval.
 _SECONDS_PER_OPF = 0.01
-_SECONDS_PER_CELL = 1e-3
+_SECONDS_PER_INTERVAL = 0.004
+_SECONDS_PER_CELL = 0.001
+_SOLVES_FOR_A_DISCARD = 2  # one that fails, and one for the least violation
 _TINY = 1e-9  # in place of a scale of 0
 _COUNTS = ("solved_again", "infeasible_verdicts", "unsettled", "local_optima", "below_other_engine")
 
@@ -45,9 +47,10 @@ class SecondOpinion:
 
     def seconds(self, conditions: Conditions, intervals: int) -> float:
         """About how long the other engine takes for an OPF."""
-        case = conditions.today
-        cells = intervals * (len(case.section.nodes) + len(case.plants.node))
-        return _SECONDS_PER_OPF + (_SECONDS_PER_CELL * cells if self.engine == "ipopt" else 0)
+        if self.engine != "ipopt":
+            return _SECONDS_PER_OPF
+        cells = len(conditions.today.section.nodes) + len(conditions.today.plants.node)
+        return _SECONDS_PER_OPF + intervals * (_SECONDS_PER_INTERVAL + _SECONDS_PER_CELL * cells)
 
     def conclude(self) -> list[str]:
         """Note what is left unchecked. Returns a clause on what was checked, if anything was."""
@@ -174,7 +177,8 @@ class Discard(_Question):
     def __init__(self, panel: SecondOpinion, place: str, failure: Failure, ledger: Ledger) -> None:
         super().__init__(panel, place)
         conditions = failure.conditions
-        self.seconds = panel.seconds(conditions, conditions.today.steps_per_day if conditions.schedule is None else 1)
+        intervals = conditions.today.steps_per_day if conditions.schedule is None else 1
+        self.seconds = _SOLVES_FOR_A_DISCARD * panel.seconds(conditions, intervals)
         self._failure = failure
         self._ledger = ledger
 

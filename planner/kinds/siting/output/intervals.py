@@ -17,6 +17,7 @@ from planner.kinds.siting.verify.claims import Snapshots
 from planner.kinds.siting.verify.intervals_file import IntervalsWriter, compact
 from planner.series.days import Days
 from planner.study.base import as_json
+from planner.study.table import Table
 
 _MONTHS = 12
 _RANDOM_INTERVALS = 12  # in the sample of each alternative and future
@@ -89,9 +90,19 @@ class IntervalsFile:
             "curtailment_prices": _curtailment_prices(inputs),
             "sample_columns": list(sample),
             "elements": _elements(inputs),
+            "study": _given_keys(study),
             "study_folder": study._file.parent if study._file else Path.cwd(),
         }
         return self._writer.finish(as_json(description))
+
+
+def _given_keys(value: Any) -> Any:
+    """The study without its defaults, some of which are refused when they are written out."""
+    if isinstance(value, Table):
+        return {key: _given_keys(each) for key, each in value if key in value.model_fields_set}
+    if type(value) is dict:  # a pandapower network is a dictionary too, of another type
+        return {key: _given_keys(each) for key, each in value.items()}
+    return [_given_keys(each) for each in value] if isinstance(value, list | tuple) else value
 
 
 def _feasible(detail: Detail) -> np.ndarray:

@@ -6,6 +6,7 @@ from planner.kinds.siting.verify.claims import Growth, Table, Trajectory
 
 _KW_PER_MW = 1000
 _MONTHS = 12
+_LEAST_SHARE_OF_PEAK = 0.1
 
 
 def why_no_bill(trajectory: Trajectory, tariff: Table) -> str | None:
@@ -25,11 +26,19 @@ def yearly_bill(trajectory: Trajectory, tariff: Table, growth: Growth) -> tuple[
     """
     days, import_mw = trajectory.days, trajectory.import_mw
     price = np.where(import_mw > 0, days.price.ravel(), days.export_price.ravel())
-    energy_cost = growth.energy_price[:, None] * price * import_mw * days.hours
-    charges = growth.demand_charge * _demand_charges(trajectory, tariff)
-    for price_per_mwh, curtailed_mw in (trajectory.curtailed_mw or {}).items():
-        charges = charges + price_per_mwh * curtailed_mw @ days.hours  # this price does not grow
-    return energy_cost.sum(axis=1) + charges, np.abs(energy_cost).sum(axis=1) + np.abs(charges)
+    cost_per_mw = growth.energy_price[:, None] * price * days.hours
+    demand_charges = growth.demand_charge * _demand_charges(trajectory, tariff)
+    bill = (cost_per_mw * import_mw).sum(axis=1) + demand_charges
+    turnover = (np.abs(cost_per_mw) * _size_mw(import_mw)).sum(axis=1) + demand_charges
+    for price_per_mwh, curtailed_mw in (trajectory.curtailed_mw or {}).items():  # these prices do not grow
+        bill += price_per_mwh * curtailed_mw @ days.hours
+        turnover += price_per_mwh * _size_mw(curtailed_mw) @ days.hours
+    return bill, turnover
+
+
+def _size_mw(power_mw: np.ndarray) -> np.ndarray:
+    """A folder keeps powers to seven digits of their peak, so in the turnover none counts as far below that peak."""
+    return np.maximum(np.abs(power_mw), _LEAST_SHARE_OF_PEAK * np.abs(np.nan_to_num(power_mw)).max())
 
 
 def _demand_charges(trajectory: Trajectory, tariff: Table) -> np.ndarray:

@@ -1,4 +1,4 @@
-"""intervals.npz: named arrays and one description in JSON. `numpy.load` opens it, and docs/audit.md lists its content."""
+"""intervals.npz: named arrays and a description in JSON. `numpy.load` opens it, and docs/audit.md lists its content."""
 
 import io
 import json

@@ -17,20 +17,23 @@ _MONTHS = 12
 
 
 class SitingResult:
-    """The files of a siting result."""
+    """The files of a siting result. `net` is the content of network.json, if the caller has it at hand."""
 
-    def __init__(self, record: Record) -> None:
+    def __init__(self, record: Record, net: Any = None) -> None:
         self.record = record
+        self._net = net
         self.study: Table = record.summary["study"]
         self.tables = record.tables
         content = record._attachments.get(FILE_NAME)
         self.intervals = IntervalsReader(content) if isinstance(content, bytes) else None
         self.description: Table = self.intervals.description if self.intervals else {}
 
-    @cached_property
+    @property
     def net(self) -> Any:
         """The pandapower network as it is today."""
-        return net_from_json(str(self.record._attachments["network.json"]))
+        if self._net is None:
+            self._net = net_from_json(str(self.record._attachments["network.json"]))
+        return self._net
 
     @cached_property
     def futures(self) -> dict[str, Table]:

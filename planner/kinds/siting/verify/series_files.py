@@ -51,8 +51,9 @@ def check_inputs(result: SitingResult, checks: Checklist) -> None:
 
 
 def _read_again(result: SitingResult) -> tuple[SitingStudy, Days, list[Element]]:
-    """The study as the summary has it, with its files in the folder where the run found them."""
-    study = validate(SitingStudy, result.study, Path(result.description["study_folder"], STUDY_FILE))
+    """The study as it was given, with its files in the folder where the run found them."""
+    described = result.description
+    study = validate(SitingStudy, described["study"], Path(described["study_folder"], STUDY_FILE))
     assert isinstance(study, SitingStudy)
     grid = grid_from_pandapower(result.net, own_limits=False)
     elements = elements_of(result.net, grid)

@@ -46,7 +46,7 @@ def _plant_exists(result: SitingResult, snapshots: Snapshots, plant: str) -> np.
 
 
 def check_set_points(result: SitingResult, snapshots: Snapshots, checks: Checklist) -> None:
-    """Every feasible row keeps `|P + jQ| <= rating`. A plant gives what is available, or less if it may be curtailed."""
+    """Feasible rows keep `|P + jQ| <= rating`. A plant gives what is available, or less if it may be curtailed."""
     feasible = snapshots.rows["feasible"].to_numpy()
     for device in devices_in(result, snapshots):
         applies = feasible & device.exists
