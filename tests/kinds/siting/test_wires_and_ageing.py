@@ -56,13 +56,13 @@ def first_overload_year():
 @pytest.fixture(scope="module")
 def compared():
     return planner.run(
-        growing(upgrades=[TRANSFORMER, TRANSFORMER | {"name": "idle", "trafos": ["Trafo 0-12"], "cost": 1}]).replace(
+        growing(upgrades=[TRANSFORMER, TRANSFORMER | {"name": "idle", "trafos": ["Trafo 0-12"], "cost": 3e6}]).replace(
             {"horizon.years": 9}
         )
     )
 
 
-def test_wires_are_built_when_first_needed_and_become_the_baseline(compared):
+def test_dear_wires_are_built_when_first_needed_and_become_the_baseline(compared):
     year, ranking = first_overload_year(), compared.ranking.set_index("alternative")
     assert compared.summary["baseline"] == "upgrade:T"
     assert not ranking.loc["none", "feasible"]
@@ -76,7 +76,12 @@ def test_wires_are_built_when_first_needed_and_become_the_baseline(compared):
 
 def test_storage_defers_or_replaces_wires(compared):
     plans = compared.ranking.query("feasible").set_index("alternative")["plan"]
-    assert plans.to_dict() == {"upgrade:T": "wires", "1MW@1+upgrade:T": "storage and wires", "4MW@1": "storage"}
+    assert plans.to_dict() == {
+        "upgrade:T": "wires",
+        "1MW@1+upgrade:T": "storage and wires",
+        "4MW@1": "storage",
+        "4MW@1+upgrade:T": "storage and wires",  # in the last year, the losses that it saves pay for it
+    }
     rows = compared.tables["upgrades"].query("upgrade == 'T'").set_index("alternative")
     deferred, alone = rows.loc["1MW@1+upgrade:T"], rows.loc["upgrade:T"]
     assert deferred["deferral_years"] == deferred["year"] - alone["year"] > 0
@@ -95,7 +100,7 @@ def test_a_reinforced_year_matches_pandapower(dispatch):
         assert net.res_ext_grid["p_mw"].sum() == pytest.approx(ours["import_mw"].item(), abs=1e-6)
 
 
-def test_the_cheapest_upgrade_that_helps_is_built_first():
+def test_a_cheap_upgrade_defers_a_dear_one():
     options = [FANS, TRANSFORMER | {"add_parallel": 0, "sn_mva": 40}]
     built = (
         planner.evaluate(growing(upgrades=options), "upgrade:T+upgrade:fans")
