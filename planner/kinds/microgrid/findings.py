@@ -4,8 +4,10 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
-from planner.common.words import counted
+from planner.appraisal.matrix import CostMatrix
+from planner.common.words import counted, number
 from planner.kinds.microgrid.audit import Recheck
+from planner.kinds.microgrid.inputs import MicrogridInputs
 from planner.kinds.microgrid.study import MicrogridStudy
 from planner.kinds.one_site.cases import Cases
 from planner.kinds.one_site.cash_flows import CashFlows
@@ -25,6 +27,22 @@ def demand_response_findings(study: MicrogridStudy, cases: Cases, ranking: Ranki
         f"With {battery}, a day's running cost is {ranking['running_cost'][size]:,.2f} {study.currency}, and the "
         f"operator's benefit is {ranking['operator_benefit'][size]:,.2f} after {ranking['incentives'][size]:,.2f} of "
         f"incentives. The cost a day is the running cost and the battery, less {benefit}."
+    ]
+
+
+def wear_findings(inputs: MicrogridInputs, wear_price_per_mwh: Mapping[str, float]) -> list[str]:
+    """Says so if the winner gives up cycles to last longer. The prices are by the name of the future."""
+    token_per_mwh = inputs.wear_prices_per_mwh()[0]
+    raised = {future: price for future, price in wear_price_per_mwh.items() if price > token_per_mwh}
+    if not raised:
+        return []
+    prices = []
+    for future, price in raised.items():
+        where = f" in {future}" if len(wear_price_per_mwh) > 1 else ""
+        prices.append(f"{number(price)} {inputs.study.currency}{where}")
+    return [
+        f"To last longer, the battery cycles only where a MWh drawn earns more than {', '.join(prices)}. That price "
+        "of wear steers the dispatch, and is not part of the cost."
     ]
 
 
@@ -56,14 +74,17 @@ def solver_warnings(study: MicrogridStudy, recheck: Recheck) -> list[str]:
     return warnings
 
 
-def exact_winner_warnings(cases: Cases, ranking: Ranking, winner: int) -> list[str]:
+def exact_winner_warnings(matrix: CostMatrix, winner: int) -> list[str]:
     """A warning if the Equilibrium Optimizer's schedules favour another size than the exact ones do."""
-    if "exact_objective" not in ranking or np.isnan(ranking["exact_objective"]).all():
+    if "exact_objective" not in matrix.columns:
         return []
-    exact_winner = int(np.nanargmin(ranking["exact_objective"]))
-    if exact_winner == winner:
+    # An objective on typical days cannot be compared with one on the calendar.
+    priced_on = matrix.priced_on_by_alternative()
+    objectives = np.where(priced_on == priced_on[winner], matrix.columns["exact_objective"], np.nan)
+    if np.isnan(objectives).all() or np.nanargmin(objectives) == winner:
         return []
-    return [f"With exact schedules the best size is {cases.labels[exact_winner]}, not {cases.labels[winner]}."]
+    exact_best = matrix.alternatives[int(np.nanargmin(objectives))]
+    return [f"With exact schedules the best size is {exact_best}, not {matrix.alternatives[winner]}."]
 
 
 def compared_method_warnings(cases: Cases, flows: Sequence[CashFlows], winner: int) -> list[str]:
