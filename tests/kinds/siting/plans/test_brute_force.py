@@ -82,7 +82,10 @@ def study_of(world):
         series={name: pd.Series(values, hours) for name, values in profiles.items()},
         typical_days={"clusters": 3},
         generators=[plant],
-        futures=[{"name": name, "load_growth": world.growth[name], "probability": world.probability[name]} for name in world.growth],
+        futures=[
+            {"name": name, "load_growth": world.growth[name], "probability": world.probability[name]}
+            for name in world.growth
+        ],
         upgrades=[upgrade(name, *values) for name, values in world.upgrades.items()],
     )
 
@@ -142,7 +145,9 @@ def test_the_winner_is_feasible_and_saves_within_one_percent_of_the_best(seed):
     timing = result.tables["upgrades"].query("alternative == @winner.alternative").fillna({"year": YEARS + 1})
     true_cost = sum(
         world.probability[future]
-        * cost_of(world, future, winner["power_mw"], dict(zip(rows["upgrade"], rows["year"].astype(int) - 1, strict=True)))
+        * cost_of(
+            world, future, winner["power_mw"], dict(zip(rows["upgrade"], rows["year"].astype(int) - 1, strict=True))
+        )
         for future, rows in timing.groupby("future")
     )
     without_storage = least_expected_cost(world, 0.0)
