@@ -31,7 +31,7 @@ def test_links_lead_somewhere_and_toml_parses(page):
     assert all(tomllib.loads(block) for language, block in blocks(page) if language == "toml")
 
 
-@pytest.mark.parametrize("page", ["siting-methods.md", "batch-engine.md"])
+@pytest.mark.parametrize("page", ["siting-methods.md", "batch-engine.md", "architecture.md"])
 def test_every_function_that_the_methods_name_exists(page):
     from importlib import import_module
 

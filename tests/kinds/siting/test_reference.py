@@ -1,4 +1,4 @@
-"""Both engines against the operating costs of a separate implementation."""
+"""Both engines against a stored table of operating costs, in which dispatch ignores wear."""
 
 from functools import cache
 
@@ -11,6 +11,11 @@ from planner.kinds.siting.plans.alternatives import Alternative, parse_label
 from tests.kinds.siting.studies import REFERENCE, STUDY_FILES, costs_table, model_of
 
 ROWS = pd.read_csv(REFERENCE / "operating_costs.csv")
+RTOL = 2e-8  # ten times the largest difference that was measured
+
+
+def study_of(name):
+    return planner.load(STUDY_FILES[name]).replace({"storage.wear_cost_per_mwh": 0})
 
 
 def operating_costs(study, rows, engine):
@@ -21,10 +26,10 @@ def operating_costs(study, rows, engine):
     return pd.concat(found)
 
 
-def assert_matches(found, rows, rtol):
+def assert_matches(found, rows):
     assert found["feasible"].tolist() == rows["feasible"].tolist()
     assert not found["reason"].str.contains("unconverged").any()
-    np.testing.assert_allclose(found["operating_cost"], rows["operating_cost"], rtol=rtol)
+    np.testing.assert_allclose(found["operating_cost"], rows["operating_cost"], rtol=RTOL)
     ratio = found["operating_cost"].to_numpy() / rows["operating_cost"]
     print(f"largest relative difference {(ratio - 1).abs().max():.1e}")
 
@@ -33,7 +38,7 @@ def assert_matches(found, rows, rtol):
 def test_batch_engine(name):
     rows = ROWS[ROWS["study"] == name]
     assert_matches(
-        operating_costs(planner.load(STUDY_FILES[name]), rows, "batch"), rows, 5e-5 if "growth" in name else 1e-6
+        operating_costs(study_of(name), rows, "batch"), rows
     )
 
 
@@ -41,7 +46,7 @@ def test_ipopt_engine_where_limits_bind():
     rows = ROWS.query(
         "study == 'cigre_tight.toml' and future == 'F3' and alternative in ['2.5MW@10', '2.5MW@7+5MW@14']"
     )
-    assert_matches(operating_costs(planner.load(STUDY_FILES["cigre_tight.toml"]), rows, "ipopt"), rows, 1e-6)
+    assert_matches(operating_costs(study_of("cigre_tight.toml"), rows, "ipopt"), rows)
 
 
 @pytest.mark.slow
@@ -51,12 +56,12 @@ def test_ipopt_engine_where_limits_bind():
 )
 def test_ipopt_engine(name, part):
     rows = ROWS[ROWS["study"] == name][part]
-    assert_matches(operating_costs(planner.load(STUDY_FILES[name]), rows, "ipopt"), rows, 1e-6)
+    assert_matches(operating_costs(study_of(name), rows, "ipopt"), rows)
 
 
 @cache
 def whole(name):
-    return planner.run(planner.load(STUDY_FILES[name]))
+    return planner.run(study_of(name))
 
 
 @pytest.mark.parametrize(
@@ -71,7 +76,7 @@ def test_a_whole_study(name):
     assert result.summary["details"]["proven"]
     assert not result.summary["warnings"]
     assert_matches(
-        rows[["alternative", "future"]].merge(result.costs), rows.reset_index(), 5e-5 if "growth" in name else 1e-6
+        rows[["alternative", "future"]].merge(result.costs), rows.reset_index()
     )
     reasons = result.costs.query("not feasible")["reason"]
     assert reasons.str.contains(r"year \d+, day (?:winter|summer), hour \d\d:00$").all()

@@ -17,6 +17,7 @@ from scipy.sparse import issparse
 from networks import sections
 from planner.appraisal import economics
 from planner.common.errors import InputError
+from planner.kinds.siting.operation import conditions as conditions_module
 from planner.kinds.siting.operation import years
 from planner.kinds.siting.operation.conditions import Conditions
 from planner.kinds.siting.operation.years import Assets, OperatedYears
@@ -29,7 +30,7 @@ _SECONDS_BETWEEN_COMMITS = 1.0
 @cache
 def code_digest() -> str:
     """Changes with any code that operates assets."""
-    files = (__file__, years.__file__, economics.__file__, sections.__file__)
+    files = (__file__, years.__file__, conditions_module.__file__, economics.__file__, sections.__file__)
     text = source_digest() + "".join(Path(file).read_text(encoding="utf-8") for file in files)
     return hashlib.sha256(text.encode()).hexdigest()
 
