@@ -9,6 +9,7 @@ from planner.common.words import counted, number
 from planner.kinds.microgrid.audit import Recheck
 from planner.kinds.microgrid.inputs import MicrogridInputs
 from planner.kinds.microgrid.study import MicrogridStudy
+from planner.kinds.microgrid.wear import WearPolicy
 from planner.kinds.one_site.cases import Cases
 from planner.kinds.one_site.cash_flows import CashFlows
 
@@ -36,13 +37,23 @@ def wear_findings(inputs: MicrogridInputs, wear_price_per_mwh: Mapping[str, floa
     raised = {future: price for future, price in wear_price_per_mwh.items() if price > token_per_mwh}
     if not raised:
         return []
-    prices = []
-    for future, price in raised.items():
-        where = f" in {future}" if len(wear_price_per_mwh) > 1 else ""
-        prices.append(f"{number(price)} {inputs.study.currency}{where}")
+    currency = inputs.study.currency
+    if len(wear_price_per_mwh) == 1:
+        prices = f"{number(max(raised.values()))} {currency}"
+    else:
+        prices = ", ".join(f"{number(price)} {currency} in the future {future}" for future, price in raised.items())
     return [
-        f"To last longer, the battery cycles only where a MWh drawn earns more than {', '.join(prices)}. That price "
+        f"To last longer, the battery cycles only where a MWh drawn earns about {prices} or more. That price "
         "of wear steers the dispatch, and is not part of the cost."
+    ]
+
+
+def wear_notes(policies: Mapping[str, WearPolicy]) -> list[str]:
+    if all(len(policy) == 1 for policy in policies.values()):
+        return []
+    return [
+        "The battery's life allows more cycles on some days than on others that earn as much. The table operation "
+        "lists such days twice, at two prices of wear, and shares their count."
     ]
 
 

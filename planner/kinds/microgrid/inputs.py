@@ -9,6 +9,7 @@ from planner.common.words import counted
 from planner.kinds.microgrid.equipment import microgrid_of
 from planner.kinds.microgrid.profiles import POWERS, check_profiles, negative_power_notes, power_profiles
 from planner.kinds.microgrid.study import MicrogridStudy
+from planner.kinds.microgrid.wear import most_trials
 from planner.kinds.microgrid.weather import with_equivalent_weather
 from planner.kinds.one_site.cases import Cases
 from planner.kinds.one_site.inputs import SiteInputs
@@ -46,8 +47,9 @@ class MicrogridInputs(SiteInputs):
         """How many days the calendar check may schedule at one go. It follows from the study, not from a clock."""
         seconds_a_day = self._seconds_a_day
         if self.study.dispatch.solver == "equilibrium":
-            trials = self.study.dispatch.particles * self.study.dispatch.iterations
-            seconds_a_day += trials * self.days.steps * _SECONDS_A_PARTICLE_STEP
+            moves = self.study.dispatch.particles * self.study.dispatch.iterations
+            seconds_a_day += moves * self.days.steps * _SECONDS_A_PARTICLE_STEP
+        seconds_a_day *= len(self.wear_prices_per_mwh())
         return int(_AFFORDABLE_SECONDS / seconds_a_day)
 
     def days_to_schedule(self, cases: Cases) -> int:
@@ -75,9 +77,9 @@ class MicrogridInputs(SiteInputs):
             calendar_days = len(self.days.calendar.names)
             lines.append(
                 f"The leading sizes are then scheduled on all {counted(calendar_days, 'day')} of the data, in roughly "
-                f"{calendar_days * self._seconds_a_day:,.0f} s for each size, future and point."
+                f"{calendar_days * self._seconds_a_day:,.1f} s for each size, future and point."
             )
-        if (prices := len(self.wear_prices_per_mwh())) > 1:
+        if (prices := most_trials(self.wear_prices_per_mwh())) > 1:
             lines.append(f"Where cycles shorten the battery's life, its days are run at up to {prices} prices of wear.")
         return lines
 

@@ -12,9 +12,10 @@ from planner.common.words import clock
 from planner.kinds.microgrid.audit import Recheck
 from planner.kinds.microgrid.equipment import cost_weight
 from planner.kinds.microgrid.inputs import MicrogridInputs
-from planner.kinds.microgrid.ownership import cycles_per_year, cycles_shorten_life, ownership_per_day
+from planner.kinds.microgrid.ownership import cycles_per_year, free_kwh_a_day, ownership_per_day
 from planner.kinds.microgrid.scheduling import schedule_days
 from planner.kinds.microgrid.study import MicrogridStudy
+from planner.kinds.microgrid.wear import WearPolicy, candidate_policies, most_trials
 from planner.kinds.one_site.cases import Cases, at_point
 from planner.kinds.one_site.cash_flows import CashFlows
 from planner.series.days import Days
@@ -46,9 +47,9 @@ class DayTotals(NamedTuple):
 
 
 class _Trial(NamedTuple):
-    """One size in one future, dispatched at one price of wear. The totals are those of the mean day, `[point]`."""
+    """One size in one future, dispatched under one policy of wear. The totals are those of the mean day, `[point]`."""
 
-    wear_price_per_mwh: float
+    policy: WearPolicy
     as_run: DayTotals
     exact: DayTotals  # the same, unless the Equilibrium Optimizer made the schedules
     reason: str  # why the size is infeasible, or empty
@@ -59,14 +60,14 @@ def operate(
 ) -> tuple[CashFlows, np.ndarray]:
     """Run each size in each future, at the price of wear that gives it the least mean cost there.
 
-    Returns the cash flows of a mean day, which stands in place of the one year of a `CashFlows`, and the prices of
-    wear per MWh, `[size, future]`. Every schedule is added to `recheck`.
+    Returns the cash flows of a mean day, which stands in place of the one year of a `CashFlows`, and the
+    `WearPolicy` of each `[size, future]`. Every schedule is added to `recheck`.
     """
     study = inputs.study
     shape = (len(cases.energy_kwh), len(cases.futures), len(sample.weights))
     as_run = np.empty((len(DayTotals._fields), *shape))
     exact = np.empty(as_run.shape)
-    wear_price_per_mwh = np.empty(shape[:2])
+    policies = np.empty(shape[:2], dtype=object)
     reasons = np.empty(shape[:2], dtype=object)
     title = "Scheduling the calendar" if inputs.days.is_calendar else "Scheduling"
     with progress.task(title, math.prod(shape) * len(inputs.days.names)) as advance:
@@ -74,14 +75,14 @@ def operate(
         for future_index, future in enumerate(cases.futures):
             profiles = inputs.day_profiles(sample, future)
             for size in range(len(cases.energy_kwh)):
-                trials = dispatcher.try_wear_prices(cases, size, profiles)
+                trials = dispatcher.trials(cases, size, sample, profiles)
                 best = trials[_cheapest(study, cases, size, sample, [trial.as_run for trial in trials])]
                 best_if_exact = trials[_cheapest(study, cases, size, sample, [trial.exact for trial in trials])]
                 as_run[:, size, future_index] = best.as_run
                 exact[:, size, future_index] = best_if_exact.exact
-                wear_price_per_mwh[size, future_index] = best.wear_price_per_mwh
+                policies[size, future_index] = best.policy
                 reasons[size, future_index] = best.reason
-    return _cash_flows(study, cases, DayTotals(*as_run), DayTotals(*exact), reasons), wear_price_per_mwh
+    return _cash_flows(study, cases, DayTotals(*as_run), DayTotals(*exact), reasons), policies
 
 
 @dataclass(frozen=True)
@@ -92,22 +93,23 @@ class _Dispatcher:
     recheck: Recheck
     advance: Callable[[float], None]  # is told of the days done
 
-    def try_wear_prices(self, cases: Cases, size: int, profiles: DayProfiles) -> list[_Trial]:
-        """Raise the price of wear for as long as cycles shorten the cells' life. After that, it could only cost."""
-        energy_kwh = cases.energy_kwh[size]
-        wear_prices_per_mwh = self.inputs.wear_prices_per_mwh() if energy_kwh else (0.0,)
-        share_of_work = 1 / len(wear_prices_per_mwh)
-        trials = []
-        for wear_price_per_mwh in wear_prices_per_mwh:
-            microgrid = self.inputs.microgrid(cases, size, wear_price_per_mwh)
-            trial = _Trial(wear_price_per_mwh, *self._run_days(microgrid, profiles, share_of_work))
-            trials.append(trial)
-            most_drawn_kwh = np.maximum(trial.as_run.drawn_kwh, trial.exact.drawn_kwh)
-            if trial.reason or not cycles_shorten_life(self.inputs.study, energy_kwh, most_drawn_kwh):
-                break
-        prices_skipped = len(wear_prices_per_mwh) - len(trials)
-        self.advance(prices_skipped * share_of_work * len(profiles.load_kw))
-        return trials
+    def trials(self, cases: Cases, size: int, sample: Sample, profiles: DayProfiles) -> list[_Trial]:
+        """Run the days of the sample under each policy of wear that may be the best for this size."""
+        energy_kwh = cases.energy_kwh.item(size)
+        prices_per_mwh = self.inputs.wear_prices_per_mwh() if energy_kwh else (0.0,)
+        share_of_work = 1 / most_trials(prices_per_mwh)
+        at_price: dict[float, _Trial] = {}
+
+        def dispatch(price_per_mwh: float) -> float:
+            microgrid = self.inputs.microgrid(cases, size, price_per_mwh)
+            trial = _Trial({price_per_mwh: 1.0}, *self._run_days(microgrid, profiles, share_of_work))
+            at_price[price_per_mwh] = trial
+            return float(trial.as_run.drawn_kwh @ sample.weights)
+
+        policies = candidate_policies(prices_per_mwh, free_kwh_a_day(self.inputs.study, energy_kwh), dispatch)
+        prices_spared = most_trials(prices_per_mwh) - len(at_price)
+        self.advance(prices_spared * share_of_work * len(profiles.load_kw))
+        return [_under_policy(policy, at_price) for policy in policies]
 
     def _run_days(
         self, microgrid: Microgrid, profiles: DayProfiles, share_of_work: float
@@ -122,6 +124,15 @@ class _Dispatcher:
             optima.append(day.optimum)
             self.advance(share_of_work)
         return _mean_day(days, as_run), _mean_day(days, exact), _failure_reason(days, optima)
+
+
+def _under_policy(policy: WearPolicy, at_price: dict[float, _Trial]) -> _Trial:
+    """The mean of the trials at the policy's prices, by their shares of the days."""
+    trials = [at_price[price] for price in policy]
+    shares = list(policy.values())
+    as_run = np.average([trial.as_run for trial in trials], axis=0, weights=shares)
+    exact = np.average([trial.exact for trial in trials], axis=0, weights=shares)
+    return _Trial(policy, DayTotals(*as_run), DayTotals(*exact), trials[0].reason)
 
 
 def _day_totals(microgrid: Microgrid, day: DayProfiles, schedule: Schedule | None) -> DayTotals:

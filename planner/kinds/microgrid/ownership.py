@@ -17,10 +17,13 @@ def cycles_per_year(study: MicrogridStudy, energy_kwh: np.ndarray, drawn_kwh: np
     return DAYS_A_YEAR * full_cycles(drawn_kwh, energy_kwh * study.storage.depth_of_discharge)
 
 
-def cycles_shorten_life(study: MicrogridStudy, energy_kwh: np.ndarray, drawn_kwh: np.ndarray) -> bool:
-    """Whether the cells are anywhere repaid over fewer years than they would be at rest."""
-    at_rest_years = _repayment_years(study, np.zeros(1))
-    return bool((_repayment_years(study, cycles_per_year(study, energy_kwh, drawn_kwh)) < at_rest_years).any())
+def free_kwh_a_day(study: MicrogridStudy, energy_kwh: float) -> float:
+    """The most that a mean day may draw from store before cycles shorten the time in which the cells are repaid."""
+    if study.storage.cycle_life is None:
+        return np.inf
+    at_rest_years = _repayment_years(study, np.zeros(1)).item()
+    usable_kwh = energy_kwh * study.storage.depth_of_discharge
+    return usable_kwh * study.storage.cycle_life / (at_rest_years * DAYS_A_YEAR)
 
 
 def ownership_per_day(

@@ -123,6 +123,9 @@ def _running_cost_section(result: Record) -> Section:
         "exact_objective": "Exact objective",
         "cycles_per_year": "Cycles a year",
     }
+    if not result.summary["study"].get("customers"):
+        for column in ("incentives", "operator_benefit"):
+            del headings[column]
     if "priced_on" in result.ranking and result.ranking["priced_on"].nunique() > 1:
         headings["priced_on"] = "Priced on"
     cheapest = result.ranking[result.ranking["feasible"]].head(_SIZES_LISTED)

@@ -7,6 +7,7 @@ from planner.kinds.microgrid.audit import Recheck
 from planner.kinds.microgrid.inputs import MicrogridInputs, prepare
 from planner.kinds.microgrid.model import operate
 from planner.kinds.microgrid.tables import operation_table
+from planner.kinds.microgrid.wear import mean_price_per_mwh
 from planner.kinds.one_site.cases import Cases, nominal_cases
 from planner.kinds.one_site.inputs import commands_of_sizes
 from planner.kinds.one_site.pricing import price_sizes
@@ -24,10 +25,11 @@ def _result(inputs: MicrogridInputs, cases: Cases, options: RunOptions, in_full:
     costs = pricing.costs
     shown = costs.shown
     batch, position = pricing.batch_of(shown)
-    wear_price_per_mwh = dict(zip(costs.matrix.futures, batch.outcome[position].tolist(), strict=True))
-    operation = operation_table(inputs, nominal_cases(cases, inputs.days, shown, in_full), wear_price_per_mwh)
+    wear_policies = dict(zip(costs.matrix.futures, batch.outcome[position], strict=True))
+    wear_price_per_mwh = {future: mean_price_per_mwh(policy) for future, policy in wear_policies.items()}
+    operation = operation_table(inputs, nominal_cases(cases, inputs.days, shown, in_full), wear_policies)
 
-    notes = inputs.notes + option_notes(study, options)
+    notes = inputs.notes + option_notes(study, options) + findings.wear_notes(wear_policies)
     if study.uncertainty:
         notes.append(AS_WRITTEN)
     output = KindOutput(

@@ -12,7 +12,7 @@ from scipy.sparse import csc_array
 from solvers.common.status import Status
 
 _STATUS = {highspy.HighsModelStatus.kOptimal: Status.OPTIMAL, highspy.HighsModelStatus.kInfeasible: Status.INFEASIBLE}
-_OPTIONS = {
+_OPTIONS: dict[str, bool | float | str] = {
     "output_flag": False,
     "presolve": "off",  # it takes longer than a problem of this size
     "primal_feasibility_tolerance": 1e-9,

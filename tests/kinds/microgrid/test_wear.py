@@ -1,5 +1,6 @@
 """The dispatch pays for wear, and the price of wear is never a cash flow."""
 
+import numpy as np
 import pytest
 
 import planner
@@ -26,25 +27,45 @@ def trading(price=(100, 150), **storage):
 def battery_row(study):
     result = planner.evaluate(study, "10kWh")
     assert result.summary["audit"]["passed"]
-    drawn_kwh = result.tables["operation"]["p_kw"].clip(lower=0).mean() * 24
+    operation = result.tables["operation"]
+    drawn_kwh = 24 * np.average(operation["p_kw"].clip(lower=0), weights=operation["count"])
     assert 365 * drawn_kwh / 10 == pytest.approx(result.ranking["cycles_per_year"][0], abs=1e-3)
     return {**result.ranking.iloc[0], "wear_cost_per_mwh": result.summary["details"]["wear_cost_per_mwh"]["base"]}
 
 
-def test_the_battery_rests_where_trading_earns_less_than_it_wears():
-    # A cycle earns 0.5 and uses up cells for 3.
-    resting = battery_row(trading(cycle_life=1000))
-    assert resting["cycles_per_year"] == 0 and resting["wear_cost_per_mwh"] == 150
-    assert resting["expected_cost"] == pytest.approx(LOAD_COST + CELLS / 3650)
-    blind = battery_row(trading(cycle_life=1000, wear_cost_per_mwh=0))
-    assert blind["expected_cost"] == pytest.approx(LOAD_COST - 0.5 + 3)
+@pytest.mark.parametrize("cycle_life", [1000, 3000])
+def test_trading_that_earns_less_than_it_wears_gets_only_the_cycles_that_the_horizon_leaves_free(cycle_life):
+    # A cycle earns 0.5, and uses up cells for 3 or for 1.
+    row = battery_row(trading(cycle_life=cycle_life))
+    assert row["cycles_per_year"] == pytest.approx(cycle_life / 10)
+    assert row["expected_cost"] == pytest.approx(LOAD_COST + (CELLS - 0.5 * cycle_life) / 3650)
 
 
-def test_cycles_are_run_where_the_calendar_would_end_the_life_almost_as_soon():
-    # A cycle uses up cells for 1, more than it earns, but they cost 0.82 a day even at rest.
-    cycling = battery_row(trading(cycle_life=3000))
-    assert cycling["cycles_per_year"] == pytest.approx(365)
-    assert cycling["expected_cost"] == pytest.approx(LOAD_COST - 0.5 + 1)
+def test_with_a_price_of_zero_the_dispatch_ignores_wear():
+    row = battery_row(trading(cycle_life=1000, wear_cost_per_mwh=0))
+    assert row["expected_cost"] == pytest.approx(LOAD_COST - 0.5 + 3)
+
+
+def test_trading_that_earns_more_than_it_wears_goes_on():
+    row = battery_row(trading(price=(100, 450), cycle_life=1000))
+    assert row["expected_cost"] == pytest.approx(5 * 12 * 0.55 - 3.5 + 3)
+    assert row["wear_cost_per_mwh"] < 1
+
+
+@pytest.mark.parametrize("cycle_life", [700, 1500, 2600])
+def test_the_free_cycles_are_run_on_the_days_that_earn_most(cycle_life):
+    spreads = np.sort(np.random.default_rng(cycle_life).uniform(1, 130, 25))[::-1]
+    days = [
+        {"name": f"day {index}", "count": 365 / 25, "price": [100, 100 + spread], "profiles": {"load": [5, 5]}}
+        for index, spread in enumerate(spreads.tolist())
+    ]
+    # Every number of days to cycle on, the widest spreads first.
+    cycles = np.arange(366)
+    earned = np.interp(cycles, np.linspace(0, 365, 26), np.r_[0, spreads.cumsum()]) * 10 / 1000 / 25
+    cells = CELLS * np.maximum(cycles / cycle_life, 1 / 10) / 365
+    without_battery = 5 * 12 * (200 + spreads.mean()) / 1000
+    cost = battery_row(trading(cycle_life=cycle_life).replace({"days": days}))["expected_cost"]
+    assert cost - without_battery == pytest.approx((cells - earned).min(), rel=0.01)
 
 
 def test_the_price_of_wear_is_not_billed_and_the_cost_on_throughput_is():
@@ -62,7 +83,7 @@ def test_a_battery_with_nothing_to_gain_rests_under_either_convex_solver():
 
 def test_the_equilibrium_optimizer_pays_for_wear_too():
     search = {"dispatch.solver": "equilibrium", "dispatch.iterations": 40}
-    resting = battery_row(trading(cycle_life=1000).replace(search))
-    assert resting["cycles_per_year"] < 1
-    assert resting["objective"] == pytest.approx(resting["exact_objective"], rel=1e-4)
+    sparing = battery_row(trading(cycle_life=1000).replace(search))
+    assert sparing["cycles_per_year"] == pytest.approx(100, abs=1)
+    assert sparing["objective"] == pytest.approx(sparing["exact_objective"], rel=1e-4)
     assert battery_row(trading(cycle_life=1000, wear_cost_per_mwh=0).replace(search))["cycles_per_year"] > 360
