@@ -52,8 +52,8 @@ def wear_notes(policies: Mapping[str, WearPolicy]) -> list[str]:
     if all(len(policy) == 1 for policy in policies.values()):
         return []
     return [
-        "The battery's life allows more cycles on some days than on others that earn as much. The table operation "
-        "lists such days twice, at two prices of wear, and shares their count."
+        "The battery's life has room for only a part of some cycles that earn alike. So the table operation "
+        "lists each day twice, at two prices of wear, and splits its count."
     ]
 
 
