@@ -7,7 +7,7 @@ import pandas as pd
 
 @dataclass(frozen=True)
 class Check:
-    """What `planner.check` found: sentences on the job, tables by name, notes on the inputs, and likely slips."""
+    """What `planner.check` found: sentences on the run, tables by name, notes on the inputs, and likely slips."""
 
     lines: list[str]
     tables: dict[str, pd.DataFrame] = field(default_factory=dict)
@@ -15,15 +15,18 @@ class Check:
     warnings: list[str] = field(default_factory=list)
 
     def __repr__(self) -> str:
-        tables = [
-            f"\n{name.replace('_', ' ').capitalize()}\n{_left_aligned(table)}" for name, table in self.tables.items()
-        ]
-        remarks = [*(f"Note: {note}" for note in self.notes), *(f"WARNING: {each}" for each in self.warnings)]
-        return "\n".join([*self.lines, *tables, *remarks])
+        parts = list(self.lines)
+        for name, table in self.tables.items():
+            heading = name.replace("_", " ").capitalize()
+            parts.append(f"\n{heading}\n{_left_aligned(table)}")
+        parts += [f"Note: {note}" for note in self.notes]
+        parts += [f"WARNING: {warning}" for warning in self.warnings]
+        return "\n".join(parts)
 
 
 def _left_aligned(table: pd.DataFrame) -> str:
-    text = table.map(lambda value: f"{value:.6g}" if isinstance(value, float) else str(value))
-    rows = [list(map(str, table.columns)), *text.to_numpy().tolist()]
+    cells = table.map(lambda value: f"{value:.6g}" if isinstance(value, float) else str(value))
+    rows = [[str(heading) for heading in table.columns], *cells.to_numpy().tolist()]
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
-    return "\n".join("  " + "  ".join(map(str.ljust, row, widths)).rstrip() for row in rows)
+    lines = ("  ".join(cell.ljust(width) for cell, width in zip(row, widths, strict=True)) for row in rows)
+    return "\n".join(f"  {line.rstrip()}" for line in lines)

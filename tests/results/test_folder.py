@@ -124,3 +124,15 @@ def test_an_unreadable_summary_is_explained(result, tmp_path, change, message):
     path.write_text(json.dumps(json.loads(path.read_text()) | change))
     with pytest.raises(planner.InputError, match=message):
         planner.load_result(tmp_path)
+
+
+def test_a_binary_file_is_listed_where_release_1_does_not_look(result, tmp_path):
+    """That release reads all that is under `files` as text, and refuses any format but 1."""
+    replace(result, _attachments={"a.npz": b"\xff\r\n\x00"}).save(tmp_path)
+    summary = json.loads((tmp_path / "summary.json").read_text())
+    assert (summary["format_version"], list(summary["binary_files"])) == (1, ["a.npz"])
+    assert "a.npz" not in summary["files"]
+    loaded = planner.load_result(tmp_path)
+    assert (loaded.summary, loaded._attachments) == (result.summary, {"a.npz": b"\xff\r\n\x00"})
+    result.save(tmp_path)
+    assert "a.npz" not in contents(tmp_path)
