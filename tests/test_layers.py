@@ -24,6 +24,7 @@ LAYERS = [
     ["planner.study"],
     ["planner.common"],
     ["solvers.opf"],
+    ["solvers.opf.directions"],
     ["solvers.opf.batch"],
     ["solvers.opf.definition"],
     ["solvers.opf.problem"],

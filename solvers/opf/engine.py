@@ -5,6 +5,7 @@ then stops as soon as it knows the lowest rank that holds an infeasible problem.
 """
 
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -12,9 +13,6 @@ from solvers.common.status import Status
 from solvers.opf.batch.constrained import solve_constrained
 from solvers.opf.problem.limits import IMPORT_LIMIT, LIMIT_TOLERANCE
 from solvers.opf.problem.problems import Problems, Solution
-
-OVERLAP_TOLERANCE = 1e-6
-_ROUNDS_OF_SINGLE_FIXES = 4
 
 
 def solve_intervals(problems: Problems, engine: str, rank: np.ndarray | None = None) -> Solution:
@@ -41,23 +39,23 @@ def solve_intervals(problems: Problems, engine: str, rank: np.ndarray | None = N
 def solve_days(problems: Problems, engine: str, rank: np.ndarray | None = None) -> tuple[Solution, Problems]:
     """The least cost of whole days, and the problems with the directions that had to be fixed.
 
-    A battery that would charge and discharge at once, to burn energy, keeps only the direction of its net power in
-    that interval, and the day is solved again.
+    Overlap, which is charging and discharging at once, is first allowed. It occurs only where wasting energy pays.
+    Such a problem is solved again with its batteries held to the directions of least cost.
     """
-    assert problems.scheduling is not None
-    direction = problems.scheduling.direction.copy()
-    problems = replace(problems, scheduling=replace(problems.scheduling, direction=direction))
+    scheduling = problems.scheduling
+    assert scheduling is not None
     solution = _solve_to_verdict(problems, engine, rank)
-    for rounds in range(_ROUNDS_OF_SINGLE_FIXES + 1):
-        both = solution.overlap > OVERLAP_TOLERANCE
-        again = np.flatnonzero(both.any(axis=(1, 2)) & (solution.status == Status.OPTIMAL) & _needed(solution, rank))
-        if not len(again):
-            break
-        net_direction = np.where(solution.p_mw[again][..., problems.devices.scheduled] > 0, 1, -1)
-        to_fix = (both[again] | (rounds == _ROUNDS_OF_SINGLE_FIXES)) & (direction[again] == 0)
-        direction[again] = np.where(to_fix, net_direction, direction[again])
-        _solve_again(solution, again, problems, engine, rank)
-    return solution, problems
+    if scheduling.charge_efficiency * scheduling.discharge_efficiency == 1:
+        solution.overlap[:] = 0  # without losses, the net power alone has the same effect
+    direction = scheduling.direction.copy()
+    wasteful = np.flatnonzero(solution.overlaps & _needed(solution, rank))
+    if len(wasteful):
+        from solvers.opf.directions.search import without_overlap  # most runs never need HiGHS
+
+        solve = partial(_solve_to_verdict, engine=engine, rank=None)
+        found, direction[wasteful] = without_overlap(problems.take(wasteful), solution.take(wasteful), solve)
+        solution.put(wasteful, found)
+    return solution, problems.with_direction(direction)
 
 
 def losses_can_pay(problems: Problems, solution: Solution) -> bool:

@@ -13,6 +13,7 @@ Patches = dict[IntEnum, np.ndarray]  # each is `[problem, ...]`, with the axes t
 
 _REACTIVE_WORTH = 0.1  # of a converter's rating, where only its reactive power is set: that moves only the losses
 _LEAST_PRICE = 1e-9  # of the largest; keeps a variable that only a price holds down from drifting
+_SPARE_H = 1e-7  # lets a single day go from full to empty with room to spare, which an interior-point method needs
 _SHUT = 1e-9  # the share of its rating that a battery may run against its direction, so that the row has an inside
 
 
@@ -81,6 +82,8 @@ def _energy_patches(scheduling: Scheduling, intervals: int) -> Patches:
     if scheduling.ends is Ends.GIVEN:
         start_h, end_h = scheduling.given_ends_h()
         patches[Patch.GIVEN_ENERGY] = np.stack([-start_h, end_h], axis=1) if intervals > 1 else end_h - start_h
+        if intervals == scheduling.steps_per_day:
+            patches[Patch.MINUS_DAILY_ENERGY] -= _SPARE_H
     return patches
 
 

@@ -3,5 +3,8 @@
 # A limit counts as kept up to this excess: pu of voltage, share of a rating, or MW of import.
 LIMIT_TOLERANCE = 1e-7
 
+# A battery counts as going one way while it charges and discharges at once by at most this share of its rating.
+OVERLAP_TOLERANCE = 1e-6
+
 # Values of `Solution.limit` that are not rows of the section's limits.
 IMPORT_LIMIT, COLLAPSE = -1, -2

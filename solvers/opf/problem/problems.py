@@ -9,6 +9,7 @@ import numpy as np
 from networks.sections import Section
 from solvers.common.status import Status
 from solvers.opf.problem.controls import Control, SetPoint, battery_power, curtailment, reactive_power, voltage_holding
+from solvers.opf.problem.limits import OVERLAP_TOLERANCE
 
 
 @dataclass(frozen=True)
@@ -146,6 +147,11 @@ class Problems:
             period=0,
         )
 
+    def with_direction(self, direction: np.ndarray) -> Self:
+        """The same problems with the batteries held to other directions."""
+        assert self.scheduling is not None
+        return replace(self, scheduling=replace(self.scheduling, direction=direction))
+
     def cost(self, solution: "Solution") -> np.ndarray:
         """The objective at a solution, `[problem]`: energy, priced controls, demand charges and wear."""
         import_mw = solution.import_mw
@@ -199,6 +205,11 @@ class Solution:
             by_ipopt=np.zeros(count, dtype=bool),
             start_h=np.zeros((count, batteries)),
         )
+
+    @property
+    def overlaps(self) -> np.ndarray:
+        """Whether each problem was solved, but with a battery that charges and discharges at once."""
+        return (self.status == Status.OPTIMAL) & (self.overlap > OVERLAP_TOLERANCE).any(axis=(1, 2))
 
     def at(self, set_point: SetPoint) -> np.ndarray:
         """The field that holds a set-point."""

@@ -4,6 +4,7 @@ from dataclasses import replace
 from functools import cache
 
 import numpy as np
+import pandapower as pp
 import pandapower.networks as pn
 
 from networks.convert import grid_from_pandapower
@@ -89,13 +90,13 @@ def random_schedule(generator, case):
     return np.clip(generator.uniform(-1.1, 1.1, shape), -1, 1) * (generator.random(shape) < 0.8)
 
 
-def random_periods(name, generator, count, days, ends, steps=24, load=0.6, wider_pu=0.0, lowest_price=20.0):
+def random_periods(name, generator, count, days, ends, steps=24, load=0.6, wider_pu=0.0, units=None):
     """Problems of whole days with a daily rhythm, a solar plant, and one to three batteries that pay for wear.
 
     Given ends are empty, full or in between.
     """
     section, load_mva, size_mw = feeder(name, wider_pu)
-    units, shape = generator.integers(1, 4), (count, days * steps)
+    units, shape = units or generator.integers(1, 4), (count, days * steps)
     hour = np.arange(days * steps) % steps * 24 / steps
     evening = np.exp(-(((hour - 18) / 3) ** 2))
     weather = np.repeat(generator.uniform(0.7, 1.1, (count, days)), steps, axis=1)
@@ -117,7 +118,7 @@ def random_periods(name, generator, count, days, ends, steps=24, load=0.6, wider
         ),
         injection_mva=load_mva * demand[..., None],
         p_mw=p_mw,
-        price=generator.uniform(lowest_price, 90, shape) + 60 * evening,
+        price=generator.uniform(20, 90, shape) + 60 * evening,
         curtailment_price=np.zeros(p_mw.shape),
         scheduling=Scheduling(
             steps_per_day=steps,
@@ -148,3 +149,39 @@ def with_demand_charge(problems):
         peak_intervals=np.ones((1, problems.price.shape[1]), dtype=bool),
         paid_peak_mw=highest_mw * np.linspace(0, 1.1, len(problems))[:, None],
     )
+
+
+@cache
+def lossless_line():
+    net = pp.create_empty_network()
+    source, site = pp.create_buses(net, 2, vn_kv=20)
+    pp.create_ext_grid(net, source)
+    pp.create_line_from_parameters(net, source, site, 1, 1e-5, 1e-2, 0, 10)
+    (section,) = split(grid_from_pandapower(net, min_vm_pu=0.9, max_vm_pu=1.1, max_loading_percent=100), whole=True)
+    return section
+
+
+def one_battery(price, load_mw, steps, efficiency=0.9, **scheduling):
+    """A battery of 1 MW and 3 MWh beside a load. `price` and `load_mw` are `[problem, interval]`."""
+    section, yes = lossless_line(), np.ones(1, dtype=bool)
+    injection_mva = np.zeros((*price.shape, len(section.nodes)), dtype=complex)
+    injection_mva[..., 0] = -load_mw
+    zeros = np.zeros((*price.shape, 1))
+    problems = Problems(
+        section=section,
+        devices=Devices(np.zeros(1, dtype=int), np.ones(1), reactive=yes, curtailable=~yes, scheduled=yes),
+        injection_mva=injection_mva,
+        p_mw=zeros,
+        price=price,
+        curtailment_price=zeros,
+        scheduling=Scheduling(
+            steps_per_day=steps,
+            charge_efficiency=efficiency,
+            discharge_efficiency=efficiency,
+            usable_h=np.full((len(price), 1), 3.0),
+            direction=zeros.astype(int),
+            peak_price=np.zeros((len(price), 0)),
+            peak_intervals=np.zeros((0, price.shape[1]), dtype=bool),
+        ),
+    )
+    return rescheduled(problems, **scheduling)

@@ -1,55 +1,14 @@
 """Problems of several days: their ends, wear and paid peaks, against Ipopt and against a linear program."""
 
-from functools import cache
-
 import numpy as np
-import pandapower as pp
 import pytest
 from scipy.optimize import linprog
 
-from networks.convert import grid_from_pandapower
-from networks.sections import split
 from solvers.common.status import Status
 from solvers.opf.batch.constrained import solve_constrained
 from solvers.opf.definition.solve import solve_with_ipopt
-from solvers.opf.problem.problems import Devices, Ends, Problems, Scheduling
-from tests.solvers.opf.random_problems import FEEDERS, random_periods, rescheduled, with_demand_charge
-
-
-@cache
-def lossless_line():
-    net = pp.create_empty_network()
-    source, site = pp.create_buses(net, 2, vn_kv=20)
-    pp.create_ext_grid(net, source)
-    pp.create_line_from_parameters(net, source, site, 1, 1e-5, 1e-2, 0, 10)
-    (section,) = split(grid_from_pandapower(net, min_vm_pu=0.9, max_vm_pu=1.1, max_loading_percent=100), whole=True)
-    return section
-
-
-def one_battery(price, load_mw, steps, efficiency=0.9, **scheduling):
-    """A battery of 1 MW and 3 MWh beside a load. `price` and `load_mw` are `[problem, interval]`."""
-    section, yes = lossless_line(), np.ones(1, dtype=bool)
-    injection_mva = np.zeros((*price.shape, len(section.nodes)), dtype=complex)
-    injection_mva[..., 0] = -load_mw
-    zeros = np.zeros((*price.shape, 1))
-    problems = Problems(
-        section=section,
-        devices=Devices(np.zeros(1, dtype=int), np.ones(1), reactive=yes, curtailable=~yes, scheduled=yes),
-        injection_mva=injection_mva,
-        p_mw=zeros,
-        price=price,
-        curtailment_price=zeros,
-        scheduling=Scheduling(
-            steps_per_day=steps,
-            charge_efficiency=efficiency,
-            discharge_efficiency=efficiency,
-            usable_h=np.full((len(price), 1), 3.0),
-            direction=zeros.astype(int),
-            peak_price=np.zeros((len(price), 0)),
-            peak_intervals=np.zeros((0, price.shape[1]), dtype=bool),
-        ),
-    )
-    return rescheduled(problems, **scheduling)
+from solvers.opf.problem.problems import Ends
+from tests.solvers.opf.random_problems import FEEDERS, one_battery, random_periods, with_demand_charge
 
 
 def least_cost(problems, index):

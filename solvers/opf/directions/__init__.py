@@ -1,0 +1,1 @@
+"""Whether each battery charges or discharges, where doing both at once would pay."""

@@ -1,0 +1,73 @@
+"""From solutions that overlap to solutions that do not. Overlap is charging and discharging at once.
+
+Two sets of directions are tried on the real network, and the cheaper result is kept. One is that of each battery's net
+power. The other comes from a MILP, which sees every combination, but sees the network only to first order.
+"""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from solvers.common.status import Status
+from solvers.opf.directions.choose import choose_directions, net_direction
+from solvers.opf.problem.limits import OVERLAP_TOLERANCE
+from solvers.opf.problem.problems import Problems, Solution
+
+Solve = Callable[[Problems], Solution]
+
+# In the last round, every interval is held to a direction, so that no overlap can remain.
+_ROUNDS_BY_NET_POWER = 3
+_ROUNDS_BY_MILP = 5
+_REFUTATIONS = 2  # a problem is infeasible when this many linearisations in a row show that no directions will do
+
+
+def without_overlap(problems: Problems, relaxed: Solution, solve: Solve) -> tuple[Solution, np.ndarray]:
+    """Solve problems whose `relaxed` solutions overlap. Also gives the directions, `[problem, interval, battery]`."""
+    solution, direction = _by_milp(problems, relaxed, solve)
+    simple, simple_direction = _by_net_power(problems, relaxed, solve)
+    is_better = (solution.status != Status.OPTIMAL) | (problems.cost(simple) < problems.cost(solution))
+    better = np.flatnonzero(is_better & (simple.status == Status.OPTIMAL))
+    solution.put(better, simple.take(better))
+    direction[better] = simple_direction[better]
+    return solution, direction
+
+
+def _by_net_power(problems: Problems, relaxed: Solution, solve: Solve) -> tuple[Solution, np.ndarray]:
+    """Where a battery overlaps, it keeps the direction of its net power."""
+    assert problems.scheduling is not None
+    pending = np.arange(len(problems))
+    solution, direction = relaxed.take(pending), problems.scheduling.direction.copy()
+    for rounds_left in reversed(range(_ROUNDS_BY_NET_POWER)):
+        is_held = (solution.overlap > OVERLAP_TOLERANCE) | (rounds_left == 0)
+        held = np.where(is_held & (direction == 0), net_direction(problems, solution), direction)
+        direction[pending] = held[pending]
+        solution.put(pending, solve(problems.with_direction(direction).take(pending)))
+        pending = np.flatnonzero(solution.overlaps)
+        if not len(pending):
+            break
+    solution.status[pending] = Status.UNCONVERGED
+    return solution, direction
+
+
+def _by_milp(problems: Problems, relaxed: Solution, solve: Solve) -> tuple[Solution, np.ndarray]:
+    """Choose directions and solve, again and again while the result overlaps or violates a limit."""
+    assert problems.scheduling is not None
+    given = problems.scheduling.direction
+    pending = np.arange(len(problems))
+    solution, direction = relaxed.take(pending), given.copy()
+    refutations = np.zeros(len(problems), dtype=int)
+    for rounds_left in reversed(range(_ROUNDS_BY_MILP)):
+        for index in pending:
+            alone = np.array([index])
+            chosen = choose_directions(problems.take(alone), solution.take(alone), direction[index] != given[index])
+            is_held = chosen.is_needed | (given[index] != 0) | (rounds_left == 0)
+            direction[index] = np.where(is_held, chosen.direction, 0)
+            refutations[index] = refutations[index] + 1 if chosen.violation_is_certain else 0
+        solution.put(pending, solve(problems.with_direction(direction).take(pending)))
+        may_be_feasible = (solution.status != Status.OPTIMAL) & (refutations < _REFUTATIONS)
+        pending = np.flatnonzero(solution.overlaps | may_be_feasible)
+        if not len(pending):
+            break
+    # A violation under the directions that were tried does not show that there is one under all.
+    solution.status[pending] = Status.UNCONVERGED
+    return solution, direction
