@@ -49,7 +49,7 @@ def _command(*arguments: str, cache: str | None = None) -> tuple[float, float]:
     return time.perf_counter() - started, usage.ru_maxrss / (1e9 if sys.platform == "darwin" else 1e6)
 
 
-def _run(study: Path, cache: str | None = None) -> tuple[float, float, dict]:
+def run_command(study: Path, cache: str | None = None) -> tuple[float, float, dict]:
     with tempfile.TemporaryDirectory() as out:
         seconds, gb = _command("run", str(study), "--out", out, cache=cache)
         summary = json.loads(Path(out, "summary.json").read_text(encoding="utf-8"))
@@ -62,7 +62,7 @@ def _model(study: planner.Study) -> OperatingModel:
     return model
 
 
-def _casadi_seconds(example: str) -> float:
+def casadi_seconds(example: str) -> float:
     """One OPF, or one day, of the whole Cigré network with three batteries and both plants."""
     model = _model(planner.example(example).replace({"network.max_import_mw": 1000}))  # keeps it in one piece
     placement = parts_of(Alternative(((1, 2.5), (7, 0.5), (14, 2.5))), model.inputs.network)[0].placement
@@ -105,11 +105,14 @@ def _scaling(name: str, model: OperatingModel) -> float:
 
 def cigre() -> None:
     """The main example: the command, its first run, the matrix alone, repeats, and memory."""
-    solve = _casadi_seconds("cigre")
+    solve = casadi_seconds("cigre")
     print(f"CasADi's Ipopt: {1e3 * solve:.2f} ms an OPF")
     print(f"planner --help: {min(_command('--help')[0] for _ in range(5)):.2f} s (target 0.5)")
     with tempfile.TemporaryDirectory() as cache:
-        first, (seconds, gb, _) = _run(example_path("cigre"), cache)[0], _run(example_path("cigre"), cache)
+        first, (seconds, gb, _) = (
+            run_command(example_path("cigre"), cache)[0],
+            run_command(example_path("cigre"), cache),
+        )
     print(f"cigre command: {seconds:.1f} s, {seconds / solve:,.0f} solves (target 10,000), {gb:.2f} GB (target 2)")
     print(f"its first run adds {first - seconds:.0f} s (target 60)")
     model = _model(planner.example("cigre"))
@@ -128,13 +131,13 @@ def cigre() -> None:
             re.sub(r'name = "(\w+)"', rf'name = "\1 {copy}"', days).replace("0.498", f"0.4{copy}") for copy in range(9)
         )
         Path(folder, "more.toml").write_text(text + "".join(more), encoding="utf-8")
-        print(f"with ten times the days: {_run(Path(folder, 'more.toml'))[1]:.2f} GB")
+        print(f"with ten times the days: {run_command(Path(folder, 'more.toml'))[1]:.2f} GB")
 
 
 def growth() -> None:
     """Network-aware dispatch, with every alternative solved."""
-    solve = _casadi_seconds("cigre_growth")
-    seconds, gb, summary = _run(example_path("cigre_growth"))
+    solve = casadi_seconds("cigre_growth")
+    seconds, gb, summary = run_command(example_path("cigre_growth"))
     print(f"CasADi's Ipopt: {solve:.3f} s a day")
     print(
         f"cigre_growth command: {seconds:.0f} s, {seconds / solve:,.0f} solves (target 1,000), {gb:.2f} GB (target 4)"
@@ -157,7 +160,7 @@ def oberrhein() -> None:
     text = re.sub(r"(?ms)^\[alternatives\].*?^(?=\[\[)", wanted, text)
     with tempfile.TemporaryDirectory() as folder:
         Path(folder, "large.toml").write_text(text, encoding="utf-8")
-        seconds, gb, summary = _run(Path(folder, "large.toml"))
+        seconds, gb, summary = run_command(Path(folder, "large.toml"))
     details = summary["details"]
     assert (details["possible_alternatives"], len(details["days"]["count"])) == (266_921, 4)
     print(f"mv_oberrhein, 30 candidates: {seconds:.0f} s (target about 600), {gb:.2f} GB (target 4)")

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 _ROUNDING = 1e-12  # revenues within this share of the day's prices count as equal
+_CELLS_AT_ONCE = 2**14  # windows times intervals
 
 
 @dataclass(frozen=True)
@@ -31,13 +32,17 @@ def analytic_schedule(price: np.ndarray, battery: Battery, window: np.ndarray | 
         return best
     rounding = _ROUNDING * np.abs(price).sum()
     lengths = np.arange(1, steps)[:, None]
-    for start in range(steps):
-        steps_since_start = (np.arange(steps) - start) % steps
-        power = _cycles(price, battery, steps_since_start < lengths)
-        revenue = power @ price
-        if revenue.max() > best_revenue + rounding:
-            best_revenue = revenue.max()
-            best = power[np.argmax(revenue >= best_revenue - rounding)]
+    starts_at_once = max(1, _CELLS_AT_ONCE // steps**2)
+    for first_start in range(0, steps, starts_at_once):
+        starts = np.arange(first_start, min(first_start + starts_at_once, steps))
+        steps_since_start = (np.arange(steps) - starts[:, None, None]) % steps
+        windows = steps_since_start < lengths  # [start, length, interval]
+        powers = _cycles(price, battery, windows.reshape(-1, steps)).reshape(windows.shape)
+        revenues = powers @ price
+        for start, revenue in enumerate(revenues.max(axis=1).tolist()):
+            if revenue > best_revenue + rounding:
+                best_revenue = revenue
+                best = powers[start, np.argmax(revenues[start] >= revenue - rounding)].copy()
     return best
 
 

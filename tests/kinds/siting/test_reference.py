@@ -37,9 +37,7 @@ def assert_matches(found, rows):
 @pytest.mark.parametrize("name", STUDY_FILES)
 def test_batch_engine(name):
     rows = ROWS[ROWS["study"] == name]
-    assert_matches(
-        operating_costs(study_of(name), rows, "batch"), rows
-    )
+    assert_matches(operating_costs(study_of(name), rows, "batch"), rows)
 
 
 def test_ipopt_engine_where_limits_bind():
@@ -75,9 +73,7 @@ def test_a_whole_study(name):
     assert result.summary["audit"]["infeasible_verdicts"] >= 2
     assert result.summary["details"]["proven"]
     assert not result.summary["warnings"]
-    assert_matches(
-        rows[["alternative", "future"]].merge(result.costs), rows.reset_index()
-    )
+    assert_matches(rows[["alternative", "future"]].merge(result.costs), rows.reset_index())
     reasons = result.costs.query("not feasible")["reason"]
     assert reasons.str.contains(r"year \d+, day (?:winter|summer), hour \d\d:00$").all()
     assert result.tables["discards"]["alternatives"].sum() == 4065 - result.summary["feasible"]

@@ -104,7 +104,7 @@ def _local_days(grid: Grid, strain: np.ndarray, extreme_days: list[int]) -> tupl
             return added, []
         if len(added) == _MOST_LOCAL_DAYS:
             lacking = listed_once(reason_of_limit[limit] for limit in missed)
-            note = f'The typical days miss the {lacking}. Confirm the winner with typical_days.method = "all".'
+            note = f"The typical days miss the {lacking}. Only the calendar check covers those."
             return added, [note]
         worst_day = int(strain[:, missed[0]].argmax())
         added[worst_day] = reason_of_limit[missed[0]]

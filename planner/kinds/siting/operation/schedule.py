@@ -1,11 +1,12 @@
 """The analytic schedule over the horizon. It follows the price alone, so all batteries of a study share it."""
 
 from dataclasses import replace
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
 
-from planner.appraisal.economics import Wear, settle_wear
+from planner.appraisal.economics import Wear, wear_from_cycles
 from planner.kinds.siting.inputs.prices import discharge_window
 from planner.kinds.siting.study import SitingStudy
 from planner.series.days import Days
@@ -36,18 +37,18 @@ def shared_schedule(study: SitingStudy, days: Days) -> SharedSchedule:
     battery = battery_of(storage)
     window = discharge_window(study, days)
     distinct_prices, price_of_day = np.unique(days.price, axis=0, return_inverse=True)
-    by_health: dict[float, np.ndarray] = {}
+    days_per_year = float(days.count.sum())
 
-    def schedule_at(health: np.ndarray) -> np.ndarray:
-        """`[year, day, step]`."""
-        for share in set(health.tolist()) - set(by_health):
-            aged = replace(battery, usable_h=battery.usable_h * share)
-            by_health[share] = np.array([analytic_schedule(price, aged, window) for price in distinct_prices])
-        return np.array([by_health[share][price_of_day] for share in health.tolist()])
+    @cache
+    def schedule_at(health: float) -> np.ndarray:
+        """`[day, step]`."""
+        aged = replace(battery, usable_h=battery.usable_h * health)
+        return np.array([analytic_schedule(price, aged, window) for price in distinct_prices])[price_of_day]
 
-    def cycles_at(health: np.ndarray) -> np.ndarray:
-        depth = drawn_energy_h(schedule_at(health), battery) / battery.usable_h
-        return (depth if storage.ageing else depth > 0) @ days.count
-
-    wear = settle_wear(storage, (years,), cycles_at, float(days.count.sum()))
-    return SharedSchedule(schedule_at(wear.health).reshape(years, -1), wear)
+    power_share, cycles = np.empty((years, days.price.size)), np.zeros(years)
+    for year in range(years):
+        schedule = schedule_at(float(wear_from_cycles(storage, cycles[: year + 1], days_per_year).health[year]))
+        depth = drawn_energy_h(schedule, battery) / battery.usable_h
+        power_share[year] = schedule.ravel()
+        cycles[year] = (depth if storage.ageing else depth > 0) @ days.count
+    return SharedSchedule(power_share, wear_from_cycles(storage, cycles, days_per_year))

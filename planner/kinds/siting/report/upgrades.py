@@ -27,7 +27,7 @@ def upgrade_sections(result: Record) -> list[Section]:
         tables.append(_plans_table(_best_of_each_sort(result), currency))
     if len(builds):
         tables.append(_builds_table(builds, currency))
-    figure = FigureBlock("upgrades", "An upgrade is built in the first year in which a future needs it.")
+    figure = FigureBlock("upgrades", "Each future builds an upgrade in the year of least cost, or never.")
     blocks: list[Block] = [figure, *tables] if tables else ["No future needs an upgrade."]
     return [Section("Battery or reinforcement?", blocks, leads=True)]
 
