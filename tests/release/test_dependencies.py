@@ -16,7 +16,7 @@ from solvers.common.ipopt import IpoptSolver
 from solvers.common.status import Status
 from solvers.simd import jit
 from solvers.simd.lanes import WIDTH, complexes, conj, to_lanes
-from solvers.storage.facility import one_cycle_milp
+from solvers.storage.facility import milp
 from solvers.storage.facility.one_cycle import solve_days
 from solvers.storage.facility.site import Site, SiteDays
 from tests.kinds.siting.studies import run_pandapower, small
@@ -82,18 +82,18 @@ def test_a_solve_leaves_the_handler_of_ctrl_c_as_it_was():
 def day_with_rounding_noise(cap_kw=np.inf):
     load, pv, price = np.array([[[[0.3, 5, 9, 2]]], [[[0.1 + 0.2, 0, 0, 0]]], [[[0.1, 0.1, 0.4, 0.2]]]])
     site = Site(load, pv, price, np.full_like(price, 0.15), False, 0.9, 0.9)
-    return site, SiteDays(*np.zeros((2, 1), int), *np.array([[1], [2], [10], [cap_kw]]))
+    return site, SiteDays(*np.zeros((2, 1), int), *np.array([[1], [2], [10], [0], [cap_kw]]))
 
 
 def test_highs_takes_rounding_noise_and_proves_infeasibility():
     cost = solve_days(*day_with_rounding_noise()).cost[0]
-    assert one_cycle_milp.day_cost_bounds(*day_with_rounding_noise(), 0) == pytest.approx((cost, cost))
-    assert one_cycle_milp.day_cost_bounds(*day_with_rounding_noise(cap_kw=3), 0) == (np.inf, np.inf)
+    assert milp.day_cost_bounds(*day_with_rounding_noise(), 0) == pytest.approx((cost, cost))
+    assert milp.day_cost_bounds(*day_with_rounding_noise(cap_kw=3), 0) == (np.inf, np.inf)
 
 
 def test_highs_out_of_time_proves_nothing(monkeypatch):
-    monkeypatch.setattr(one_cycle_milp, "_TIME_LIMIT_S", 1e-9)
-    lower, upper = one_cycle_milp.day_cost_bounds(*day_with_rounding_noise(), 0)
+    monkeypatch.setattr(milp, "_TIME_LIMIT_S", 1e-9)
+    lower, upper = milp.day_cost_bounds(*day_with_rounding_noise(), 0)
     assert lower < solve_days(*day_with_rounding_noise()).cost[0] < upper
 
 
@@ -129,7 +129,7 @@ def test_a_model_beyond_quadratic_is_refused():
 def test_lanes_are_vector_instructions_without_reference_counting():
     @numba.njit(**jit._OPTIONS)
     def square(values):
-        row = complexes(values, 0)
+        row = complexes(values)
         row[0] = row[0] * conj(row[1]) + 2.0
 
     values = np.random.default_rng(0).normal(size=(WIDTH, 2, 2)) @ [1, 1j]
@@ -142,8 +142,8 @@ def test_lanes_are_vector_instructions_without_reference_counting():
 
 
 def test_kernels_are_cached_under_the_digest_of_all_solvers():
-    from solvers.opf.batch.free import solve_free
+    from solvers.opf.batch.unconstrained_kernel import solve_unconstrained
 
-    file = Path(solve_free.py_func.__code__.co_filename)
-    assert solve_free.stats.cache_path.startswith(str(jit.cache_folder(file)))
+    file = Path(solve_unconstrained.py_func.__code__.co_filename)
+    assert solve_unconstrained.stats.cache_path.startswith(str(jit.cache_folder(file)))
     assert {"lanes.py", "flow.py", "factors.py"} <= {each.name for each in jit.imported_files(file)}

@@ -1,13 +1,19 @@
 """The microgrid study as users run it."""
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 import pytest
 
 import planner
 from planner.kinds.microgrid import scheduling
+from planner.kinds.microgrid.audit import Recheck
 from planner.kinds.microgrid.inputs import prepare
-from planner.kinds.microgrid.model import MicrogridModel
+from planner.kinds.microgrid.model import operate
+from planner.kinds.options import RunOptions
+from solvers.common.status import Status
+from solvers.storage.microgrid.exact import DayOptimum, ExactSolver
 from tests.solvers.storage.microgrid.paper import TABLE
 
 
@@ -69,6 +75,28 @@ def test_the_audit_fails_on_a_schedule_that_breaks_a_limit(monkeypatch):
     monkeypatch.setattr(scheduling, "equilibrium_schedules", short_of_import)
     result = planner.evaluate(certain(dispatch__solver="equilibrium", dispatch__iterations=30), "none")
     assert not result.summary["audit"]["passed"]
+
+
+@pytest.mark.parametrize("field", ["lower_bound", "schedule"])
+def test_the_audit_fails_on_a_nan(field, monkeypatch):
+    solve = ExactSolver.solve
+
+    def with_nan(solver, day):
+        optimum = solve(solver, day)
+        if field == "lower_bound":
+            return replace(optimum, lower_bound=np.nan)
+        return replace(optimum, schedule=optimum.schedule._replace(spilled_kw=np.full(24, np.nan)))
+
+    monkeypatch.setattr(ExactSolver, "solve", with_nan)
+    assert not planner.evaluate(certain(), "none").summary["audit"]["passed"]
+
+
+def test_a_day_that_did_not_converge_is_reported_as_not_checked(monkeypatch):
+    solve, failures = ExactSolver.solve, [DayOptimum(Status.UNCONVERGED)]
+    monkeypatch.setattr(ExactSolver, "solve", lambda *given: failures.pop() if failures else solve(*given))
+    summary = planner.run(certain()).summary
+    assert summary["audit"]["rechecked"] == 1 and "Not checked: 1 day on which" in summary["audit"]["text"]
+    assert "did not converge on 1 day" in " ".join(summary["warnings"])
 
 
 def test_weather_gives_the_same_day_as_its_power():
@@ -179,7 +207,8 @@ def test_the_point_estimate_is_within_half_a_percent_of_monte_carlo(size):
     )
     cases = inputs.cases(size)
     estimated, drawn = (
-        MicrogridModel(inputs, lambda _: None).operate(cases, each).operating.ravel() for each in cases.samples
+        operate(inputs, cases, each, recheck=Recheck(), progress=RunOptions().progress)[0].operating.ravel()
+        for each in cases.samples
     )
     # The plain mean would need 100,000 points to tell 0.5 %. Control variates of known mean zero take out the noise.
     scores = cases.samples[1].design.scores
