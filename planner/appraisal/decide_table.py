@@ -3,17 +3,19 @@
 import json
 import math
 from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, TypeAlias
+from typing import TypeAlias
 
 import numpy as np
 import pandas as pd
 
+from planner.appraisal.cost_table import cost_table, is_long
 from planner.appraisal.decision import Decision, rank
 from planner.common.errors import InputError
 from planner.common.text import decode, read_bytes, suggest
 from planner.common.words import counted
-from planner.series.files.cost_file import NAME_COLUMNS, column_key, cost_frame
+from planner.series.files.cost_file import cost_frame
 from planner.series.files.errors import ReadError, shown
 from planner.series.files.formats import read_sheet
 from planner.series.files.headings import folded
@@ -21,10 +23,18 @@ from planner.study.common import PROBABILITY_SUM_TOLERANCE
 
 Probabilities: TypeAlias = Sequence[float] | Mapping[str, float] | np.ndarray | pd.Series | None
 
-MAX_FUTURES = 1000
-MAX_COSTS = 20_000_000
-_LONG_COLUMNS = ("alternative", "future", "total_cost")
 _PROBABILITY_ROWS = ("probability", "probabilities")
+_FUTURES_LISTED = 12
+_MAX_SUMMARY_MB = 2000
+
+
+@dataclass(frozen=True)
+class _RunSettings:
+    """What the run that wrote a costs.csv decided with."""
+
+    probabilities: dict[str, float]
+    seed: int
+    baseline: str | None
 
 
 def decide(
@@ -39,7 +49,7 @@ def decide(
     if not isinstance(frame, pd.DataFrame):
         raise InputError(f"Expected a DataFrame of costs, not {type(frame).__name__}. Give one, such as result.costs.")
     try:
-        return _decide(_matrix(frame), probabilities, seed, baseline)
+        return _decide(cost_table(frame), probabilities, seed, baseline)
     except ReadError as problem:
         raise InputError(f"costs: {problem}") from None
 
@@ -49,26 +59,35 @@ def decide_file(
 ) -> tuple[Decision, list[str]]:
     """The decision on a CSV or Excel file, and notes on what was assumed."""
     try:
-        grid = read_sheet(path, sheet)
-        frame = cost_frame(grid, decimal)
-        costs, notes = _matrix(frame), grid.notes
-        labels = costs.index.map(folded)
-        if labels.isin(_PROBABILITY_ROWS).any():
-            if probabilities is None:
-                probabilities = costs[labels.isin(_PROBABILITY_ROWS)].iloc[0]
-                notes.append("The probabilities are those of the table's own row.")
-            costs = costs[~labels.isin(_PROBABILITY_ROWS)]
-        seed, baseline = 0, None
-        if _is_long(frame) and (run := _run_beside(path, costs)):
-            seed, baseline = run["seed"], run["baseline"]
-            taken = "probabilities, seed and baseline" if probabilities is None else "seed and baseline"
-            notes.append(f"The {taken} are those of {path.with_name('summary.json')}.")
-            probabilities = run["probabilities"] if probabilities is None else probabilities
-        if probabilities is None:
-            notes.append("All futures were taken as equally likely. `probabilities` sets others.")
-        return _decide(costs, probabilities, seed, baseline), notes
+        return _decide_file(path, probabilities, sheet, decimal)
     except ReadError as problem:
         raise InputError(f"{path}: {problem}") from None
+
+
+def _decide_file(
+    path: Path, probabilities: Probabilities, sheet_name: str | None, decimal: str | None
+) -> tuple[Decision, list[str]]:
+    """Probabilities that are not given come from a row of the table, or else from the run beside it."""
+    sheet = read_sheet(path, sheet_name)
+    frame = cost_frame(sheet, decimal)
+    costs, notes = cost_table(frame), list(sheet.notes)
+
+    is_probability_row = costs.index.map(folded).isin(_PROBABILITY_ROWS)
+    if probabilities is None and is_probability_row.any():
+        probabilities = costs[is_probability_row].iloc[0]
+        notes.append("The probabilities are those of the table's own row.")
+    costs = costs[~is_probability_row]
+
+    run = _run_beside(path, costs) if is_long(frame) else None
+    if run is None:
+        if probabilities is None:
+            notes.append("All futures were taken as equally likely. `probabilities` sets others.")
+        return _decide(costs, probabilities, seed=0, baseline=None), notes
+    taken = "seed and baseline"
+    if probabilities is None:
+        probabilities, taken = run.probabilities, "probabilities, seed and baseline"
+    notes.append(f"The {taken} are those of {path.with_name('summary.json')}.")
+    return _decide(costs, probabilities, run.seed, run.baseline), notes
 
 
 def _decide(costs: pd.DataFrame, probabilities: Probabilities, seed: int, baseline: str | None) -> Decision:
@@ -79,108 +98,54 @@ def _decide(costs: pd.DataFrame, probabilities: Probabilities, seed: int, baseli
         raise ReadError(f"the baseline {shown(baseline)} is no alternative. {suggest(baseline, alternatives)}")
     if not isinstance(seed, int | np.integer) or seed < 0:
         raise ReadError(f"the seed is {seed!r}. Give a whole number from 0 up.")
-    return rank(alternatives, futures, costs.to_numpy(), _checked(probabilities, futures), seed, baseline or "none")
+    checked = _checked_probabilities(probabilities, futures)
+    return rank(alternatives, futures, costs.to_numpy(), checked, seed, baseline or "none")
 
 
-def _checked(given: Probabilities, futures: list[str]) -> np.ndarray:
+def _checked_probabilities(given: Probabilities, futures: list[str]) -> np.ndarray:
+    """In the futures' order, and summing to exactly 1."""
     if given is None:
         return np.full(len(futures), 1 / len(futures))
     if isinstance(given, Mapping) or (isinstance(given, pd.Series) and not isinstance(given.index, pd.RangeIndex)):
-        named = {str(name): value for name, value in given.items()}
-        if unknown := [name for name in named if name not in futures]:
-            raise ReadError(f"probabilities: there is no future {shown(unknown[0])}. {suggest(unknown[0], futures)}")
-        if absent := [name for name in futures if name not in named]:
-            raise ReadError(f"probabilities: none is given for {shown(absent[0])}. Give one for each future.")
-        given = [named[name] for name in futures]
+        given = _in_order({str(name): value for name, value in given.items()}, futures)
     try:
         values = np.array(given, dtype=float)
     except (ValueError, TypeError):
         raise ReadError("probabilities: these are not numbers. Give a list such as [0.2, 0.3, 0.5].") from None
     if values.shape != (len(futures),):
-        names = ", ".join(futures[:12]) + ", ..." * (len(futures) > 12)
-        raise ReadError(
-            f"probabilities: {values.size} given for {counted(len(futures), 'future')} ({names}). Give one each."
-        )
+        names = futures if len(futures) <= _FUTURES_LISTED else [*futures[:_FUTURES_LISTED], "..."]
+        expected = f"{counted(len(futures), 'future')} ({', '.join(names)})"
+        raise ReadError(f"probabilities: {values.size} given for {expected}. Give one each.")
     if not ((values >= 0) & (values <= 1)).all():
         raise ReadError("probabilities: each must lie from 0 to 1. Write shares, such as 0.2 for 20 %.")
-    if abs((total := math.fsum(values)) - 1) > PROBABILITY_SUM_TOLERANCE:
+    total = math.fsum(values)
+    if abs(total - 1) > PROBABILITY_SUM_TOLERANCE:
         raise ReadError(f"probabilities: they sum to {total:.7g}. Make them sum to 1.")
     return values / total
 
 
-def _is_long(frame: pd.DataFrame) -> bool:
-    return set(_LONG_COLUMNS) <= set(map(column_key, frame.columns))
+def _in_order(probability_of: dict[str, float], futures: list[str]) -> list[float]:
+    for name in probability_of:
+        if name not in futures:
+            raise ReadError(f"probabilities: there is no future {shown(name)}. {suggest(name, futures)}")
+    for name in futures:
+        if name not in probability_of:
+            raise ReadError(f"probabilities: none is given for {shown(name)}. Give one for each future.")
+    return [probability_of[name] for name in futures]
 
 
-def _matrix(frame: pd.DataFrame) -> pd.DataFrame:
-    """Costs by the names of alternatives and futures, NaN where infeasible."""
-    if frame.empty:
-        raise ReadError("the table is empty. Give a row for each alternative and a column for each future.")
-    if _is_long(frame):
-        frame = _widened(frame.rename(columns=column_key))
-    elif "future" in map(column_key, frame.columns):
-        raise ReadError(
-            f"a table with a row for each future needs the columns {', '.join(_LONG_COLUMNS)}. Rename them."
-        )
-    elif frame.index.name is None and frame.index.dtype.kind == "i":
-        first = frame.iloc[:, 0]
-        if column_key(first.name) in NAME_COLUMNS or pd.to_numeric(first, errors="coerce").count() < first.count():
-            frame = frame.iloc[:, 1:].set_axis(first)
-    if frame.index.to_flat_index().hasnans:
-        raise ReadError("an alternative has no name. Give it one.")
-    frame = frame.set_axis([str(each) for each in frame.index]).set_axis([str(each) for each in frame.columns], axis=1)
-    for names, what in ((frame.index, "alternative"), (frame.columns, "future")):
-        if names.has_duplicates:
-            raise ReadError(f"the {what} {shown(names[names.duplicated()][0])} is given twice. Remove or rename one.")
-    _require_size(*frame.shape)
-    costs = frame.apply(pd.to_numeric, errors="coerce").astype(float)
-    for faulty, fault in (
-        (costs.isna() & frame.notna() & frame.astype(object).ne(""), "is not a number"),
-        ((costs.abs() > 1e30) & (costs != np.inf), "is no real cost"),
-    ):
-        for row, column in np.argwhere(faulty.to_numpy(dtype=bool))[:1]:
-            place = f"{shown(frame.index[row])} in {shown(frame.columns[column])}"
-            raise ReadError(f"{place}: {shown(frame.iat[row, column])} {fault}. Correct it, or empty it if infeasible.")
-    return costs.replace(np.inf, np.nan)
-
-
-def _require_size(alternatives: int, futures: int) -> None:
-    if not futures:
-        raise ReadError("there is no column of costs. Give one for each future.")
-    if futures > MAX_FUTURES or alternatives * futures > MAX_COSTS:
-        raise ReadError(f"the table is over the limit of {MAX_FUTURES:,} futures or {MAX_COSTS:,} costs. Keep fewer.")
-
-
-def _widened(long: pd.DataFrame) -> pd.DataFrame:
-    """Alternatives and futures keep the order in which they first appear, since it settles ties."""
-    if long.columns.has_duplicates:
-        raise ReadError(f"the column {shown(long.columns[long.columns.duplicated()][0])} is given twice. Remove one.")
-    (rows, alternatives), (columns, futures) = (pd.factorize(long[key].astype(str)) for key in _LONG_COLUMNS[:2])
-    _require_size(len(alternatives), len(futures))
-    given = np.zeros((len(alternatives), len(futures)), dtype=int)
-    np.add.at(given, (rows, columns), 1)
-    for row, column in np.argwhere(given != 1)[:1]:
-        pair = f"{shown(alternatives[row])} in {shown(futures[column])}"
-        raise ReadError(f"{pair} has {counted(given[row, column], 'row')}. Give one, with an empty cost if infeasible.")
-    costs = np.empty(given.shape, dtype=object)
-    costs[rows, columns] = long["total_cost"]
-    if "feasible" in long:
-        refused = (
-            long["feasible"].astype(str).str.lower().isin(["false", "falsch", "faux", "falso", "no", "0"]).to_numpy()
-        )
-        costs[rows[refused], columns[refused]] = np.nan
-    return pd.DataFrame(costs, alternatives, futures)
-
-
-def _run_beside(path: Path, costs: pd.DataFrame) -> dict[str, Any] | None:
-    """The summary of the run that wrote this costs.csv, if it lies beside it and still fits."""
-    summary = path.with_name("summary.json")
-    if path.name != "costs.csv" or not summary.is_file():
+def _run_beside(path: Path, costs: pd.DataFrame) -> _RunSettings | None:
+    """The settings of the run that wrote this costs.csv, if its summary lies beside it and has the same futures."""
+    file = path.with_name("summary.json")
+    if path.name != "costs.csv" or not file.is_file():
         return None
     try:
-        run = json.loads(decode(read_bytes(summary, 2000), summary)[0])
-        fits = set(run["probabilities"]) == set(costs.columns) and isinstance(run["probabilities"], dict)
-        baseline = run["baseline"] if run["baseline"] in costs.index else None
-        return {"probabilities": run["probabilities"], "seed": int(run["seed"]), "baseline": baseline} if fits else None
+        text, _ = decode(read_bytes(file, _MAX_SUMMARY_MB), file)
+        summary = json.loads(text)
+        probabilities = summary["probabilities"]
+        baseline = summary["baseline"] if summary["baseline"] in costs.index else None
+        if set(probabilities) != set(costs.columns) or not isinstance(probabilities, dict):
+            return None
+        return _RunSettings(probabilities, int(summary["seed"]), baseline)
     except (ValueError, KeyError, TypeError, OverflowError, RecursionError):
-        raise InputError(f"{summary}: damaged, or not written by storage-planner. Move it, or run again.") from None
+        raise InputError(f"{file}: damaged, or not written by storage-planner. Move it, or run again.") from None

@@ -1,4 +1,11 @@
-"""From a cost matrix to the winners of three criteria (equations 27 to 31 of the siting method)."""
+"""From a cost matrix to the winners of three criteria (equations 27 to 31 of the siting method).
+
+With `p[f]` the probability of future `f`, and `regret[a, f]` what alternative `a` costs in it above the cheapest:
+
+    expected cost      the least sum over f of p[f] * cost[a, f]
+    min-max regret     the least maximum over f of p[f] * regret[a, f]
+    stability          the most wins by both, when p is drawn uniformly from all possible probabilities
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -8,7 +15,9 @@ import pandas as pd
 
 CRITERIA = ("expected_cost", "minimax_regret", "stability")
 STABILITY_DRAWS = 200_000
-_CELLS_PER_CHUNK = 250_000
+_DRAW_BATCHES = 20  # so that the draws for many futures fit in memory
+_CELLS_PER_CHUNK = 250_000  # sets of probabilities times alternatives
+_BY_COST, _BY_REGRET, _BY_BOTH = range(3)  # the rows of an array of shares
 
 
 @dataclass(frozen=True)
@@ -32,18 +41,26 @@ def undominated(costs: np.ndarray) -> np.ndarray:
     remaining = np.argsort(costs.sum(axis=1), kind="stable")
     kept = []
     while remaining.size:
-        kept.append(remaining[0])
-        remaining = remaining[(costs[remaining] < costs[remaining[0]]).any(axis=1)]
+        cheapest = remaining[0]  # in total, so that none of the others dominates it
+        kept.append(cheapest)
+        is_cheaper_somewhere = (costs[remaining] < costs[cheapest]).any(axis=1)
+        remaining = remaining[is_cheaper_somewhere]
     return np.sort(np.array(kept, dtype=int))
 
 
 def winners(regret: np.ndarray, probabilities: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The rows of least expected cost and of least largest weighted regret, for each row of probabilities."""
+    """The rows of least expected cost and of least largest weighted regret, for each set of probabilities.
+
+    `regret` is `[alternative, future]` and `probabilities` is `[set, future]`. Expected regret differs from expected
+    cost by the same amount for all alternatives, so it has the same winner.
+    """
+    alternatives, futures = regret.shape
+    chunks = 1 + len(probabilities) * alternatives // _CELLS_PER_CHUNK
     by_cost, by_regret = [], []
-    for chunk in np.array_split(probabilities, 1 + len(probabilities) * len(regret) // _CELLS_PER_CHUNK):
+    for chunk in np.array_split(probabilities, chunks):
         by_cost.append((chunk @ regret.T).argmin(axis=1))
-        largest = np.zeros((len(chunk), len(regret)))
-        for future in range(regret.shape[1]):
+        largest = np.zeros((len(chunk), alternatives))
+        for future in range(futures):
             np.maximum(largest, np.outer(chunk[:, future], regret[:, future]), out=largest)
         by_regret.append(largest.argmin(axis=1))
     return np.concatenate(by_cost), np.concatenate(by_regret)
@@ -61,57 +78,67 @@ def rank(
 
     Ties go to the earlier alternative, unless a later one is no dearer in any future and cheaper in one.
     """
-    feasible = np.isfinite(costs).all(axis=1)
-    expected = np.where(feasible, costs @ probabilities, np.nan)
+    is_feasible = np.isfinite(costs).all(axis=1)
+    expected_cost = np.where(is_feasible, costs @ probabilities, np.nan)
     largest_regret = np.full(len(costs), np.nan)
     shares = np.zeros((3, len(costs)))
     best: dict[str, str | None] = dict.fromkeys(CRITERIA)
     order = np.arange(len(costs))
-    if feasible.any():
-        regret = costs - costs[feasible].min(axis=0)
-        largest_regret = np.where(feasible, (regret * probabilities).max(axis=1), np.nan)
-        rivals = np.flatnonzero(feasible)[undominated(costs[feasible])]
+    if is_feasible.any():
+        regret = costs - costs[is_feasible].min(axis=0)
+        largest_regret = np.where(is_feasible, (regret * probabilities).max(axis=1), np.nan)
+        rivals = np.flatnonzero(is_feasible)[undominated(costs[is_feasible])]
         shares[:, rivals] = _stability_shares(regret[rivals], seed)
-        by_cost, by_regret = winners(regret[rivals], probabilities[None, :])
-        # Where the criteria never agree, the one that wins most draws under either is the most stable.
-        stability = shares[2] if shares[2].any() else shares[0] + shares[1]
-        chosen = (rivals[by_cost[0]], rivals[by_regret[0]], stability.argmax())
-        best = {criterion: alternatives[row] for criterion, row in zip(CRITERIA, chosen, strict=True)}
-        order = np.lexsort((expected, order != chosen[0]))
-    agreement = shares[2].sum()
-    baseline_cost = expected[list(alternatives).index(baseline)] if baseline and baseline in alternatives else np.nan
+        (by_cost,), (by_regret,) = winners(regret[rivals], probabilities[None, :])
+        best["expected_cost"] = alternatives[rivals[by_cost]]
+        best["minimax_regret"] = alternatives[rivals[by_regret]]
+        best["stability"] = alternatives[_most_stable(shares)]
+        order = np.lexsort((expected_cost, order != rivals[by_cost]))  # the winner, and then by expected cost
+
+    has_baseline = baseline is not None and baseline in alternatives
+    baseline_cost = expected_cost[list(alternatives).index(str(baseline))] if has_baseline else np.nan
+    agreement = shares[_BY_BOTH].sum()
     ranking = pd.DataFrame(
         {
             "alternative": list(alternatives),
-            "feasible": feasible,
-            "expected_cost": expected,
-            "saving": baseline_cost - expected,
+            "feasible": is_feasible,
+            "expected_cost": expected_cost,
+            "saving": baseline_cost - expected_cost,
             "max_weighted_regret": largest_regret,
-            "expected_cost_share": shares[0],
-            "minimax_regret_share": shares[1],
-            "stability_share": shares[2],
-            "stability_share_of_agreeing": shares[2] / (agreement or 1),
+            "expected_cost_share": shares[_BY_COST],
+            "minimax_regret_share": shares[_BY_REGRET],
+            "stability_share": shares[_BY_BOTH],
+            "stability_share_of_agreeing": shares[_BY_BOTH] / (agreement or 1),
         }
     )
     return Decision(
-        ranking.iloc[order].reset_index(drop=True),
-        best,
-        dict(zip(futures, probabilities.tolist(), strict=True)),
-        float(round(1 - agreement, 12)) if feasible.any() else 0.0,
+        ranking=ranking.iloc[order].reset_index(drop=True),
+        best=best,
+        probabilities=dict(zip(futures, probabilities.tolist(), strict=True)),
+        disagreement_share=float(round(1 - agreement, 12)) if is_feasible.any() else 0.0,
     )
 
 
 def _stability_shares(regret: np.ndarray, seed: int) -> np.ndarray:
-    """The share of uniform draws on the simplex that each row wins: by cost, by regret, and by both."""
+    """The share of random probabilities at which each alternative wins by cost, by regret and by both."""
     alternatives, futures = regret.shape
     if alternatives == 1:
         return np.ones((3, 1))
     generator = np.random.default_rng(seed)
     wins = np.zeros((3, alternatives))
-    batches = 20
-    for _ in range(batches):
-        by_cost, by_regret = winners(regret, generator.dirichlet(np.ones(futures), STABILITY_DRAWS // batches))
-        wins += [
-            np.bincount(rows, minlength=alternatives) for rows in (by_cost, by_regret, by_cost[by_cost == by_regret])
-        ]
+    for _ in range(_DRAW_BATCHES):
+        probabilities = generator.dirichlet(
+            np.ones(futures), STABILITY_DRAWS // _DRAW_BATCHES
+        )  # uniform on the simplex
+        by_cost, by_regret = winners(regret, probabilities)
+        wins[_BY_COST] += np.bincount(by_cost, minlength=alternatives)
+        wins[_BY_REGRET] += np.bincount(by_regret, minlength=alternatives)
+        wins[_BY_BOTH] += np.bincount(by_cost[by_cost == by_regret], minlength=alternatives)
     return wins / STABILITY_DRAWS
+
+
+def _most_stable(shares: np.ndarray) -> int:
+    """Where the two criteria never agree, it is the one that wins most draws under either."""
+    if shares[_BY_BOTH].any():
+        return int(shares[_BY_BOTH].argmax())
+    return int((shares[_BY_COST] + shares[_BY_REGRET]).argmax())

@@ -37,25 +37,36 @@ def decide(
         decision, notes = decide_file(matrix, _parsed(probabilities), sheet, decimal)
     except InputError as error:
         raise InputError(with_flags(str(error))) from None
-    found = _figures(decision) | {"notes": [with_flags(note) for note in notes]}
-    typer.echo(json.dumps(found, indent=2) if as_json else _as_text(found))
-    if not found["feasible"]:
+    summary = _summary(decision) | {"notes": [with_flags(note) for note in notes]}
+    typer.echo(json.dumps(summary, indent=2) if as_json else _as_text(summary))
+    if not summary["feasible"]:
         raise typer.Exit(EXIT_NOTHING_FEASIBLE)
 
 
 def _parsed(text: str | None) -> list[float] | dict[str, float] | None:
+    """The option `--probabilities`, as a list or by the futures' names."""
     if text is None:
         return None
-    separator = ";" if ";" in text else "," if "," in text else None
-    entries = [each.rpartition("=") for each in text.strip("[] ,;").split(separator)]
+    entries = [entry.rpartition("=") for entry in _entries(text)]
     names = [name.strip() for name, _, _ in entries]
     try:
         values = [_share(value.strip().replace(",", ".")) for _, _, value in entries]
     except (ValueError, ArithmeticError):
         raise InputError(f"--probabilities: cannot read '{text}'. Write 0.2,0.3,0.5 or F1=0.2,F2=0.8.") from None
-    if any(names) and (not all(names) or len(set(names)) < len(names)):
+    if not any(names):
+        return values
+    if not all(names) or len(set(names)) < len(names):
         raise InputError("--probabilities: name each future once, or name none.")
-    return dict(zip(names, values, strict=True)) if any(names) else values
+    return dict(zip(names, values, strict=True))
+
+
+def _entries(text: str) -> list[str]:
+    """They are parted by semicolons, which leaves the comma for decimals, or else by commas, or else by spaces."""
+    content = text.strip("[] ,;")
+    for separator in ";,":
+        if separator in text:
+            return content.split(separator)
+    return content.split()
 
 
 def _share(text: str) -> float:
@@ -65,12 +76,13 @@ def _share(text: str) -> float:
     return float(Fraction(text) if "/" in text else text)
 
 
-def _figures(decision: "Decision") -> dict[str, Any]:
+def _summary(decision: "Decision") -> dict[str, Any]:
+    """What `--json` prints, apart from the notes."""
     from planner.appraisal.decision import STABILITY_DRAWS
 
     ranking = decision.ranking.set_index("alternative")
-    winners = ranking.loc[[name for name in dict.fromkeys(decision.best.values()) if name is not None]]
-    winners = winners.drop(columns="feasible").astype(object)
+    names = [name for name in dict.fromkeys(decision.best.values()) if name is not None]
+    winners = ranking.loc[names].drop(columns="feasible").astype(object)
     return {
         "alternatives": len(ranking),
         "feasible": int(ranking["feasible"].sum()),
@@ -81,20 +93,24 @@ def _figures(decision: "Decision") -> dict[str, Any]:
     }
 
 
-def _as_text(found: dict[str, Any]) -> str:
-    lines = [f"{found['feasible']:,} of {found['alternatives']:,} alternatives are feasible in every future."]
-    for criterion, title in _CRITERIA.items() if found["feasible"] else ():
-        name = found["best"][criterion]
-        figures = found["winners"][name]
-        lines.append(
-            f"{title}: {name} (expected cost {_amount(figures['expected_cost'])}, largest weighted regret "
-            f"{_amount(figures['max_weighted_regret'])}, both criteria choose it on {figures['stability_share']:.1%} "
-            "of draws)"
-        )
-    if found["feasible"]:
-        share = found["stability"]["disagreement_share"]
+def _as_text(summary: dict[str, Any]) -> str:
+    lines = [f"{summary['feasible']:,} of {summary['alternatives']:,} alternatives are feasible in every future."]
+    if summary["feasible"]:
+        for criterion, title in _CRITERIA.items():
+            name = summary["best"][criterion]
+            lines.append(f"{title}: {name} ({_described(summary['winners'][name])})")
+        share = summary["stability"]["disagreement_share"]
         lines.append(f"Cost and regret disagree on {share:.1%} of probabilities drawn at random.")
-    return "\n".join(lines + [f"Note: {note}" for note in found["notes"]])
+    lines += [f"Note: {note}" for note in summary["notes"]]
+    return "\n".join(lines)
+
+
+def _described(winner: dict[str, float]) -> str:
+    return (
+        f"expected cost {_amount(winner['expected_cost'])}, "
+        f"largest weighted regret {_amount(winner['max_weighted_regret'])}, "
+        f"both criteria choose it on {winner['stability_share']:.1%} of draws"
+    )
 
 
 def _amount(value: float) -> str:

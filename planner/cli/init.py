@@ -23,13 +23,15 @@ def init(
 
     if example is not None and network is not None:
         raise InputError("Give either --example or --network.")
-    files, notes = (
-        (scaffold.example_files(example or "cigre"), []) if network is None else scaffold.network_files(network)
-    )
+    if network is not None:
+        files, notes = scaffold.network_files(network)
+    else:
+        files, notes = scaffold.example_files(example or "cigre"), []
     for path in scaffold.write_new(folder, files):
         typer.echo(f"Wrote {path}")
     for note in notes:
         typer.echo(f"Note: {note}")
     study = str(folder / scaffold.STUDY_FILE)
-    study = f'"{study}"' if " " in study else study
+    if " " in study:
+        study = f'"{study}"'
     typer.echo(f"Next: planner check {study}, then planner run {study}")

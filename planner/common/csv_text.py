@@ -9,6 +9,7 @@ import pandas as pd
 
 # A spreadsheet runs a cell that starts with one of these as a formula; a leading apostrophe stops it.
 _NEEDS_GUARD = re.compile(r"['=+\-@\t\r]")
+_TYPE_OF_NUMPY_KIND = {"b": "bool", "i": "int64", "u": "int64", "f": "float64"}
 
 
 def guard(text: str) -> str:
@@ -23,8 +24,7 @@ def unguard(cell: str) -> str:
 
 def column_types(table: pd.DataFrame) -> dict[str, str]:
     """What `from_csv` needs to restore each column."""
-    names = {"b": "bool", "i": "int64", "u": "int64", "f": "float64"}
-    return {str(column): names.get(dtype.kind, "text") for column, dtype in table.dtypes.items()}
+    return {str(column): _TYPE_OF_NUMPY_KIND.get(dtype.kind, "text") for column, dtype in table.dtypes.items()}
 
 
 def to_csv(table: pd.DataFrame) -> str:
@@ -34,7 +34,8 @@ def to_csv(table: pd.DataFrame) -> str:
         if kind == "bool":
             cells[column] = cells[column].map({True: "true", False: "false"})
         elif kind == "text":
-            cells[column] = cells[column].map({text: guard(str(text)) for text in cells[column].dropna().unique()})
+            distinct = cells[column].dropna().unique()  # far fewer than the rows
+            cells[column] = cells[column].map({text: guard(str(text)) for text in distinct})
     return cells.rename(columns=guard).to_csv(index=False, lineterminator="\n")
 
 
@@ -42,12 +43,13 @@ def from_csv(text: str, types: Mapping[str, str]) -> pd.DataFrame:
     """The table that `to_csv` was given."""
     if not types:
         return pd.DataFrame()
+    headings = next(csv.reader(io.StringIO(text)))
     table = pd.read_csv(
         io.StringIO(text),
         header=0,
-        names=[unguard(name) for name in next(csv.reader(io.StringIO(text)))],
+        names=[unguard(heading) for heading in headings],
         dtype={column: object if kind == "text" else kind for column, kind in types.items()},
-        keep_default_na=False,
+        keep_default_na=False,  # "NA" and "none" are names; only an empty number is missing
         na_values={column: [""] for column, kind in types.items() if kind == "float64"},
         float_precision="round_trip",
     )

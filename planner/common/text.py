@@ -7,6 +7,9 @@ from pathlib import Path
 from networks.io.text import decoded
 from planner.common.errors import InputError
 
+_LEAST_LIKENESS = 0.7  # of a word that is offered, as difflib measures it
+_LONGEST_WORD_COMPARED = 200
+
 
 def read_bytes(path: Path, max_mb: float) -> bytes:
     """The file's content, or an `InputError` if it is missing, unreadable or too large."""
@@ -35,11 +38,13 @@ def decode(content: bytes, path: Path) -> tuple[str, str]:
 
 def suggest(word: object, known: Iterable[object], most: int = 12) -> str:
     """A sentence that offers the nearest known word, or lists the known ones."""
-    words = [str(each) for each in known]
-    by_lower_case = {each.lower(): each for each in words}
-    near = difflib.get_close_matches(str(word).lower()[:200], by_lower_case, n=1, cutoff=0.7)
-    if near:
-        return f"Did you mean '{by_lower_case[near[0]]}'?"
+    words = [str(name) for name in known]
     if not words:
         return "None is defined."
-    return f"Choose from: {', '.join(words[:most])}{', ...' if len(words) > most else '.'}"
+    by_lower_case = {name.lower(): name for name in words}
+    typed = str(word).lower()[:_LONGEST_WORD_COMPARED]
+    near = difflib.get_close_matches(typed, by_lower_case, n=1, cutoff=_LEAST_LIKENESS)
+    if near:
+        return f"Did you mean '{by_lower_case[near[0]]}'?"
+    ending = ", ..." if len(words) > most else "."
+    return f"Choose from: {', '.join(words[:most])}{ending}"

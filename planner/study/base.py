@@ -1,6 +1,5 @@
 """What every kind of study is: validated tables that know the file they came from."""
 
-import re
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any, Self
@@ -12,6 +11,7 @@ from pydantic import Field, PrivateAttr, ValidationError, model_validator
 from planner.common.errors import InputError
 from planner.common.text import suggest
 from planner.study.common import Future, Storage, Sweep, probabilities_of
+from planner.study.paths import with_value
 from planner.study.table import Name, Table, explain, require_distinct
 from planner.study.time import TimeInputs
 from planner.study.uncertainty import Uncertainty
@@ -59,7 +59,7 @@ class Study(TimeInputs):
         tables = _as_given(self)
         for path, value in changes.items():
             try:
-                tables = _with_value(tables, re.sub(r"\[([^][]*)\]", r".\1", path).split("."), value)
+                tables = with_value(tables, path, value)
             except LookupError as error:
                 raise study_error(self, path, error.args[0]) from None
         study = validate(type(self), tables, self._file)
@@ -79,7 +79,7 @@ def validate(model: type[Study], tables: Mapping[str, Any], file: Path | None) -
     except ValidationError as error:
         raise InputError("\n".join(f"{file or 'study'}: {line}" for line in explain(error, tables))) from None
     # Absolute, so that a later change of working folder does not move the files beside it.
-    study._file = file and file.absolute()
+    study._file = file.absolute() if file else None
     return study
 
 
@@ -93,9 +93,11 @@ def study_error(study: Study, place: str, problem: str) -> InputError:
 
 def select_future(study: Study, names: list[str], future: str | None) -> list[int]:
     """The positions of the futures that an evaluation covers."""
-    if future is not None and future not in names:
+    if future is None:
+        return list(range(len(names)))
+    if future not in names:
         raise study_error(study, "futures", f"there is no future '{future}'. {suggest(future, names)}")
-    return list(range(len(names))) if future is None else [names.index(future)]
+    return [names.index(future)]
 
 
 def path_beside(study: Study, name: str | Path) -> Path:
@@ -107,45 +109,29 @@ def path_beside(study: Study, name: str | Path) -> Path:
 def as_json(value: Any) -> Any:
     """A study or other nested data as plain JSON values. Networks and pandas objects are only named."""
     if isinstance(value, Table):
-        return {key: as_json(each) for key, each in value if each is not None}
+        return {key: as_json(inner) for key, inner in value if inner is not None}
     if isinstance(value, pd.Series | pd.DataFrame) or type(value).__name__ == "pandapowerNet":
         return f"<{type(value).__name__} given in Python>"
     if isinstance(value, Mapping):
-        return {str(key): as_json(each) for key, each in value.items()}
+        return {str(key): as_json(inner) for key, inner in value.items()}
     if isinstance(value, np.ndarray | np.generic):
         return as_json(value.tolist())
     if isinstance(value, list | tuple):
-        return [as_json(each) for each in value]
+        return [as_json(item) for item in value]
     if isinstance(value, float):
         return value if np.isfinite(value) else None
     return value if value is None or isinstance(value, int | str) else str(value)
 
 
 def _as_given(value: Any) -> Any:
+    """Nested dictionaries and lists of only the keys that the user gave, since some checks ask which those are."""
     if isinstance(value, Table):
-        keys = value.model_fields_set | ({"futures"} if isinstance(value, Study) else set())
+        keys = set(value.model_fields_set)
+        if isinstance(value, Study):
+            keys.add("futures")  # so that a path can reach the default future
         return {key: _as_given(getattr(value, key)) for key in keys}
-    if type(value) is dict:
-        return {key: _as_given(each) for key, each in value.items()}
-    return [_as_given(each) for each in value] if isinstance(value, list | tuple) else value
-
-
-def _with_value(tables: Any, path: list[str], value: Any) -> Any:
-    if not path:
-        return value
-    step, rest = path[0], path[1:]
-    if isinstance(tables, list):
-        names = [each.get("name") if isinstance(each, dict) else None for each in tables]
-        positions = [str(position) for position in range(1, len(tables) + 1)]
-        if step not in names + positions:
-            raise LookupError(f"no entry '{step}'. {suggest(step, filter(None, names) if any(names) else positions)}")
-        chosen = names.index(step) if step in names else int(step) - 1
-        if value is None and not rest:
-            return tables[:chosen] + tables[chosen + 1 :]
-        return [_with_value(each, rest, value) if index == chosen else each for index, each in enumerate(tables)]
-    if tables is not None and type(tables) is not dict:
-        raise LookupError(f"'{step}' lies below a plain value. Shorten the path.")
-    tables = tables or {}
-    if value is None and not rest and step in tables:
-        return {key: each for key, each in tables.items() if key != step}
-    return {**tables, step: _with_value(tables.get(step), rest, value)}
+    if type(value) is dict:  # not `isinstance`: a pandapowerNet is a dictionary too
+        return {key: _as_given(inner) for key, inner in value.items()}
+    if isinstance(value, list | tuple):
+        return [_as_given(item) for item in value]
+    return value

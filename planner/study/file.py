@@ -14,6 +14,14 @@ from planner.study.base import STUDY_FORMAT_VERSION, Study, validate
 
 STUDY_FILE = "study.toml"
 MAX_STUDY_MB = 20
+# The usual reasons why a line is not TOML, each as a pattern with its cure.
+_SLIPS = (
+    ("[“”„‘’]", 'Use straight quotes (").'),
+    ("[\u00a0\u202f\u200b]", "The line holds a non-breaking or invisible space; type it again."),
+    (r'"[^"]*\\', "Write paths with / or in single quotes."),
+    (r"=\s*-?\d+,\d", "Write numbers with a decimal point and no thousands mark."),
+    (r"\d\s*%", "Write a share, such as 0.05 for 5 %."),
+)
 
 
 class KnownKind(Protocol):
@@ -57,18 +65,11 @@ def build_study(tables: Mapping[str, Any], kinds: Mapping[str, KnownKind], file:
 
 
 def _cure(error: Exception, text: str) -> str:
+    """What follows tomllib's message: the line that it names, and the likely slip in it."""
     place = re.search(r"at line (\d+)", str(error))
     if not place:
         return " Close every bracket and quote."
     line = text.split("\n")[int(place[1]) - 1]
-    cures = (
-        ("[“”„‘’]", 'Use straight quotes (").'),
-        ("[\u00a0\u202f\u200b]", "The line holds a non-breaking or invisible space; type it again."),
-        (r'"[^"]*\\', "Write paths with / or in single quotes."),
-        (r"=\s*-?\d+,\d", "Write numbers with a decimal point and no thousands mark."),
-        (r"\d\s*%", "Write a share, such as 0.05 for 5 %."),
-    )
-    cure = next(
-        (cure for pattern, cure in cures if re.search(pattern, line)), "Write key = value, with text in quotes."
-    )
+    cures = (cure for pattern, cure in _SLIPS if re.search(pattern, line))
+    cure = next(cures, "Write key = value, with text in quotes.")
     return f"\n  {line.strip()[:200]}\n{cure}"

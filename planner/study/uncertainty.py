@@ -21,6 +21,10 @@ _PARAMETERS = {
     "beta": ({"std", "min", "max"}, {"mean"}),
     "empirical": (set(), {"values"}),
 }
+_LEAST_RELATIVE_STD, _MOST_RELATIVE_STD = 1e-4, 2
+_WIDEST_RATE_CHANGE = 0.2
+_FEWEST_SOBOL_POINTS = 16
+_ROUNDING = 1e-9
 
 
 class UncertainInput(Table):
@@ -63,7 +67,9 @@ class UncertainInput(Table):
             return float(np.mean(self.values))
         if self.distribution == "uniform" and self.min is not None and self.max is not None:
             return (self.min + self.max) / 2
-        return float(self.name not in GROWTH_RATES) if self.mean is None else self.mean
+        if self.mean is not None:
+            return self.mean
+        return 0.0 if self.name in GROWTH_RATES else 1.0
 
     @model_validator(mode="after")
     def _check_keys_fit(self) -> Self:
@@ -74,9 +80,10 @@ class UncertainInput(Table):
             raise KeyProblem(min(unused), f"{takes}. Remove this key.")
         if missing := needed - given:
             raise KeyProblem(min(missing), f"this key is missing: {takes}. Add it.")
-        if self.name in SCALES + GROWTH_RATES and self.is_from_data:
+        is_one_number = self.name in SCALES + GROWTH_RATES
+        if is_one_number and self.is_from_data:
             raise KeyProblem("values", f"missing: {self.name} has no year of data. List its equally likely draws.")
-        if self.name in SCALES + GROWTH_RATES and self.varies_by:
+        if is_one_number and self.varies_by:
             raise KeyProblem("varies_by", f"{self.name} is one number. Remove this key, or name a curve.")
         if self.autocorrelation and "hour" not in self.grain:
             raise KeyProblem("autocorrelation", 'needs a draw for each hour. Add varies_by = "hour", or remove it.')
@@ -84,36 +91,55 @@ class UncertainInput(Table):
 
     @model_validator(mode="after")
     def _check_numbers(self) -> Self:
-        mean, key = self.mean_draw, "values" if self.values else "min" if self.distribution == "uniform" else "mean"
         if self.min is not None and self.max is not None:
-            if not self.min < mean < self.max:
-                raise KeyProblem("max", f"the draws must lie around their mean of {mean:g}. Give min < mean < max.")
-            if self.std and self.std >= (most := np.sqrt((mean - self.min) * (self.max - mean))):
-                raise KeyProblem("std", f"too wide for these bounds. Give less than {most:.3g}.")
+            self._check_bounds(self.min, self.max)
         if self.values and len(set(self.values)) == 1:
             raise KeyProblem("values", "all are equal. Give different draws, or remove this input.")
         if self.name in GROWTH_RATES:
-            self._check_growth(key)
-        elif (lowest := min([mean, self.min or 0, *(self.values or [])])) < 0 or mean == 0:
-            raise KeyProblem(
-                "min" if lowest == self.min else key,
-                "a draw multiplies the study's value. Give factors such as 0.9 and 1.1, with a mean above 0.",
-            )
-        elif self.std and not 1e-4 <= self.std / mean <= 2:
-            raise KeyProblem("std", "must be 0.0001 to 2 times the mean. Write a share, such as 0.05 for 5 %.")
+            self._check_rate_change()
+        else:
+            self._check_multiplier()
         return self
 
-    def _check_growth(self, key: str) -> None:
+    def _key_of_mean(self) -> str:
+        """The key to blame for a wrong mean."""
+        if self.values:
+            return "values"
+        return "min" if self.distribution == "uniform" else "mean"
+
+    def _check_bounds(self, lowest: float, highest: float) -> None:
+        mean = self.mean_draw
+        if not lowest < mean < highest:
+            raise KeyProblem("max", f"the draws must lie around their mean of {mean:g}. Give min < mean < max.")
+        widest_std = np.sqrt((mean - lowest) * (highest - mean))  # with every draw on a bound
+        if self.std and self.std >= widest_std:
+            raise KeyProblem("std", f"too wide for these bounds. Give less than {widest_std:.3g}.")
+
+    def _check_multiplier(self) -> None:
+        mean = self.mean_draw
+        lowest = min([mean, self.min or 0, *(self.values or [])])
+        if lowest < 0 or mean == 0:
+            raise KeyProblem(
+                "min" if lowest == self.min else self._key_of_mean(),
+                "a draw multiplies the study's value. Give factors such as 0.9 and 1.1, with a mean above 0.",
+            )
+        if self.std and not _LEAST_RELATIVE_STD <= self.std / mean <= _MOST_RELATIVE_STD:
+            allowed = f"{_LEAST_RELATIVE_STD:g} to {_MOST_RELATIVE_STD:g}"
+            raise KeyProblem("std", f"must be {allowed} times the mean. Write a share, such as 0.05 for 5 %.")
+
+    def _check_rate_change(self) -> None:
         if self.distribution in ("weibull", "lognormal"):
             raise KeyProblem("distribution", 'cannot lie around 0, as a change of rate must. Use "beta" for a skew.')
-        if abs(self.mean_draw) > 1e-9:
+        if abs(self.mean_draw) > _ROUNDING:
             raise KeyProblem(
-                key,
+                self._key_of_mean(),
                 f"a draw is added to the rate, so its mean must be 0, not {self.mean_draw:g}. "
                 f"Put the mean rate in horizon.{self.name} and give the draws around 0.",
             )
-        if max(abs(each or 0) for each in (self.std, self.min, self.max, *(self.values or []))) > 0.2:
-            raise KeyProblem("std" if self.std else key, "too wide for a yearly rate. Write 0.01 for 1 % a year.")
+        widest = max(abs(value or 0) for value in (self.std, self.min, self.max, *(self.values or [])))
+        if widest > _WIDEST_RATE_CHANGE:
+            key = "std" if self.std else self._key_of_mean()
+            raise KeyProblem(key, "too wide for a yearly rate. Write 0.01 for 1 % a year.")
 
 
 class Correlation(Table):
@@ -144,9 +170,14 @@ class Uncertainty(Table):
         """The deciding method, then those to compare it with."""
         return list(dict.fromkeys([self.method, *self.compare]))
 
+    @property
+    def has_correlations(self) -> bool:
+        """Whether any draws move together, between inputs or from hour to hour."""
+        return bool(self.correlations) or any(given.autocorrelation for given in self.inputs)
+
     def correlation_matrix(self) -> np.ndarray:
         """Between the inputs, in their order."""
-        names = [each.name for each in self.inputs]
+        names = [given.name for given in self.inputs]
         matrix = np.eye(len(names))
         for pair in self.correlations:
             first, second = (names.index(name) for name in pair.between)
@@ -155,22 +186,30 @@ class Uncertainty(Table):
 
     @model_validator(mode="after")
     def _check_inputs(self) -> Self:
-        require_distinct("inputs", (each.name for each in self.inputs))
+        require_distinct("inputs", (given.name for given in self.inputs))
         require_distinct("correlations", (" and ".join(sorted(pair.between)) for pair in self.correlations))
-        if "sobol" in self.methods and (self.samples < 16 or self.samples.bit_count() > 1):
-            nearest = max(16, 2 ** round(np.log2(self.samples)))
-            raise KeyProblem("samples", f'"sobol" needs a power of two from 16. Give {nearest}, or use "monte_carlo".')
-        inputs = {each.name: each for each in self.inputs}
+        if "sobol" in self.methods:
+            self._check_sobol_samples()
         for position, pair in enumerate(self.correlations, start=1):
-            key = f"correlations[{position}].between"
-            for name in pair.between:
-                if name not in inputs:
-                    raise KeyProblem(key, f"'{name}' is not an uncertain input. {suggest(name, inputs)}")
-            first, second = (inputs[name] for name in pair.between)
-            if first is second:
-                raise KeyProblem(key, "names one input twice. For its hours among themselves, use autocorrelation.")
-            if (first.grain, first.autocorrelation) != (second.grain, second.autocorrelation):
-                raise KeyProblem(key, "their draws do not pair up. Give both the same varies_by and autocorrelation.")
-        if np.linalg.eigvalsh(self.correlation_matrix())[0] < 1e-9:
+            self._check_pair(pair, f"correlations[{position}].between")
+        is_positive_definite = np.linalg.eigvalsh(self.correlation_matrix()).min() >= _ROUNDING
+        if not is_positive_definite:
             raise KeyProblem("correlations", "these cannot all hold at once. Weaken one, or add the missing pair.")
         return self
+
+    def _check_sobol_samples(self) -> None:
+        nearest = max(_FEWEST_SOBOL_POINTS, 2 ** round(np.log2(self.samples)))
+        if self.samples != nearest:
+            cure = f'Give {nearest}, or use "monte_carlo".'
+            raise KeyProblem("samples", f'"sobol" needs a power of two from {_FEWEST_SOBOL_POINTS}. {cure}')
+
+    def _check_pair(self, pair: Correlation, key: str) -> None:
+        input_named = {given.name: given for given in self.inputs}
+        for name in pair.between:
+            if name not in input_named:
+                raise KeyProblem(key, f"'{name}' is not an uncertain input. {suggest(name, input_named)}")
+        first, second = (input_named[name] for name in pair.between)
+        if first is second:
+            raise KeyProblem(key, "names one input twice. For its hours among themselves, use autocorrelation.")
+        if (first.grain, first.autocorrelation) != (second.grain, second.autocorrelation):
+            raise KeyProblem(key, "their draws do not pair up. Give both the same varies_by and autocorrelation.")

@@ -16,9 +16,13 @@ def method_sentence(design: Design) -> str:
 
 def cautions(uncertainty: Uncertainty, design: Design, negative_density: float = 0.0) -> list[str]:
     """The limits of this method on these inputs."""
+    return [*_on_method(design, negative_density), *_on_inputs(uncertainty, design)]
+
+
+def _on_method(design: Design, negative_density: float) -> list[str]:
     points, factors = design.scores.shape
     found = []
-    if design.method.startswith("taguchi"):
+    if design.is_taguchi:
         found.append(
             "A Taguchi array matches only the mean and spread of each input. The quantiles assume a normal shape, and "
             'the mean has no error estimate: check it with compare = ["sobol"] where limits or sizes saturate.'
@@ -40,19 +44,23 @@ def cautions(uncertainty: Uncertainty, design: Design, negative_density: float =
         )
     if design.is_random and points < _FEW_RANDOM_POINTS:
         found.append(f"{points} points are too few for the 5 % and 95 % quantiles. Raise uncertainty.samples.")
-    is_mixed = uncertainty.correlations or any(each.autocorrelation for each in uncertainty.inputs)
-    if is_mixed and any(each.distribution != "normal" for each in uncertainty.inputs):
+    return found
+
+
+def _on_inputs(uncertainty: Uncertainty, design: Design) -> list[str]:
+    inputs, found = uncertainty.inputs, []
+    if uncertainty.has_correlations and any(given.distribution != "normal" for given in inputs):
         found.append(
             "Correlations hold between normal scores, so those between skewed inputs come out somewhat weaker."
             if design.is_random
             else "Correlated inputs keep their means, spreads and correlations, but not their skew or their bounds."
         )
-    if any(each.grain for each in uncertainty.inputs):
+    if any(given.grain for given in inputs):
         found.append(
             "A draw holds on every day that its typical day stands for. Noise that changes from day to day would "
             "average out over a year, so for such inputs the spread is too wide, and a year's peak too low."
         )
-    if any(each.name == "price" and "hour" in each.grain and not each.autocorrelation for each in uncertainty.inputs):
+    if any(given.name == "price" and "hour" in given.grain and not given.autocorrelation for given in inputs):
         found.append(
             "Each hour's price is drawn on its own, which makes spreads that real days lack and flatters the battery. "
             "Give the price an autocorrelation."

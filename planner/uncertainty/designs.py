@@ -1,4 +1,7 @@
-"""Where each method puts its points, for independent factors."""
+"""Where each method puts its points, for independent factors.
+
+A factor is one random number, such as the load's scale or the price in one hour. A point gives each factor a value.
+"""
 
 from dataclasses import dataclass
 
@@ -13,6 +16,8 @@ TITLES = {
     "monte_carlo": "Monte Carlo",
     "sobol": "Sobol sampling",
 }
+_SMALLEST_TAIL = 1e-12  # keeps a Sobol point off 0 and 1, whose scores are infinite
+# Equally likely scores with a mean of 0 and a variance of 1.
 _TAGUCHI_LEVELS = {"taguchi_2": np.array([-1.0, 1.0]), "taguchi_3": np.sqrt(1.5) * np.array([-1.0, 0.0, 1.0])}
 
 
@@ -28,6 +33,11 @@ class Design:
     def is_random(self) -> bool:
         """Whether the points follow the whole distribution, where the others match only its moments."""
         return self.method in ("monte_carlo", "sobol")
+
+    @property
+    def is_taguchi(self) -> bool:
+        """Whether the points match only the mean and variance of each factor, and so say nothing of a shape."""
+        return self.method in _TAGUCHI_LEVELS
 
     @property
     def weights_are_probabilities(self) -> bool:
@@ -68,14 +78,18 @@ def orthogonal_array(factors: int, levels: int, generator: np.random.Generator) 
     """
     digits = _digits(factors, levels)
     rows = np.indices((levels,) * digits).reshape(digits, -1).T
-    forms = rows[rows[np.arange(len(rows)), (rows > 0).argmax(axis=1)] == 1]
+    # Multiples of one form give the same column with its levels renamed, so only those that start with 1 are taken.
+    leading_digit = rows[np.arange(len(rows)), (rows > 0).argmax(axis=1)]
+    forms = rows[leading_digit == 1]
     # In their natural order, neighbouring columns are sums of each other and one row is low in all, which would tie
     # the hours of a peak together. Shuffling columns and levels keeps the array orthogonal.
     forms = generator.permutation(forms)[:factors]
-    return (rows @ forms.T + generator.integers(levels, size=factors)) % levels
+    level_shifts = generator.integers(levels, size=factors)
+    return (rows @ forms.T + level_shifts) % levels
 
 
 def _digits(factors: int, levels: int) -> int:
+    """The least n for which an array of `levels ** n` rows has a column for each factor."""
     digits = 1
     while (levels**digits - 1) // (levels - 1) < factors:
         digits += 1
@@ -83,14 +97,26 @@ def _digits(factors: int, levels: int) -> int:
 
 
 def point_estimate(skewness: np.ndarray, kurtosis: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Hong's 2m+1 scheme: the means, then an upper and a lower point of each factor, which match four moments."""
+    """Hong's 2m+1 scheme, which matches four moments of each of m factors: the scores `[point, factor]` and weights.
+
+    The first point is at all means. Each factor then has an upper and a lower point, with the others at their means:
+
+        score = skewness / 2 ± sqrt(kurtosis - 3/4 skewness²)
+        weight = ±1 / (score * (upper score - lower score))
+    """
     factors = np.arange(len(skewness))
-    root = np.sqrt(kurtosis - 0.75 * skewness**2)
-    upper, lower = skewness / 2 + root, skewness / 2 - root
+    half_distance = np.sqrt(kurtosis - 0.75 * skewness**2)
+    upper, lower = skewness / 2 + half_distance, skewness / 2 - half_distance
+    upper_points, lower_points = 1 + 2 * factors, 2 + 2 * factors
+
     scores = np.zeros((2 * len(factors) + 1, len(factors)))
-    scores[1 + 2 * factors, factors], scores[2 + 2 * factors, factors] = upper, lower
-    weights = np.column_stack([1 / (2 * root * upper), -1 / (2 * root * lower)]).ravel()
-    return scores, np.concatenate([[1 - weights.sum()], weights])
+    scores[upper_points, factors] = upper
+    scores[lower_points, factors] = lower
+    weights = np.empty(len(scores))
+    weights[upper_points] = 1 / (2 * half_distance * upper)
+    weights[lower_points] = -1 / (2 * half_distance * lower)
+    weights[0] = 1 - weights[1:].sum()
+    return scores, weights
 
 
 def _sobol_scores(factors: int, samples: int, generator: np.random.Generator) -> np.ndarray:
@@ -98,7 +124,6 @@ def _sobol_scores(factors: int, samples: int, generator: np.random.Generator) ->
     from scipy.special import ndtri
     from scipy.stats import qmc
 
-    blocks = [
-        qmc.Sobol(factors, rng=each).random(samples // SOBOL_REPLICATES) for each in generator.spawn(SOBOL_REPLICATES)
-    ]
-    return ndtri(np.clip(np.concatenate(blocks), 1e-12, 1 - 1e-12))
+    block_size = samples // SOBOL_REPLICATES
+    blocks = [qmc.Sobol(factors, rng=child).random(block_size) for child in generator.spawn(SOBOL_REPLICATES)]
+    return ndtri(np.clip(np.concatenate(blocks), _SMALLEST_TAIL, 1 - _SMALLEST_TAIL))

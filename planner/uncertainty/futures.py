@@ -14,19 +14,18 @@ MAX_FUTURES = 1000
 def drawn_futures(study: Study) -> list[Any]:
     """The declared futures crossed with the points, of the class of `study.futures` and each with its probability."""
     probabilities = probabilities_of(study.futures).tolist()
-    declared = [
-        each.model_copy(update={"probability": p}) for each, p in zip(study.futures, probabilities, strict=True)
-    ]
+    declared = list(zip(study.futures, probabilities, strict=True))
     if not study.uncertainty:
-        return declared
+        return [future.model_copy(update={"probability": probability}) for future, probability in declared]
     sample, horizon = _sample(study), getattr(study, "horizon", Horizon(years=1))
+    varied = [given.name for given in study.uncertainty.inputs]
     futures = []
-    for future, probability in zip(declared, probabilities, strict=True):
+    for future, probability in declared:
         for point, weight in enumerate(sample.weights.tolist()):
-            moved = sample.future_at(point, future, horizon)
-            values = ", ".join(_value(each.name, getattr(moved, each.name)) for each in study.uncertainty.inputs)
+            drawn = sample.future_at(point, future, horizon)
+            values = ", ".join(_in_a_name(key, getattr(drawn, key)) for key in varied)
             name = f"{future.name} #{point + 1} ({values})"
-            futures.append(moved.model_copy(update={"name": name, "probability": probability * weight}))
+            futures.append(drawn.model_copy(update={"name": name, "probability": probability * weight}))
     return futures
 
 
@@ -56,7 +55,8 @@ def _sample(study: Study) -> Sample:
             "a point estimate's weights give moments, and are not probabilities of futures. "
             'Use "taguchi_2", "taguchi_3", "sobol" or "monte_carlo".',
         )
-    if (count := len(study.futures) * len(sample.weights)) > MAX_FUTURES:
+    count = len(study.futures) * len(sample.weights)
+    if count > MAX_FUTURES:
         raise study_error(
             study,
             "uncertainty",
@@ -66,6 +66,7 @@ def _sample(study: Study) -> Sample:
     return sample
 
 
-def _value(name: str, value: float) -> str:
-    subject = name.split("_")[0]
-    return f"{subject} x{value:.3f}" if name in SCALES else f"{subject} {value:+.2%}/yr"
+def _in_a_name(key: str, value: float) -> str:
+    """Such as "load x1.050" or "price +2.00%/yr"."""
+    subject, _ = key.split("_")
+    return f"{subject} x{value:.3f}" if key in SCALES else f"{subject} {value:+.2%}/yr"

@@ -10,7 +10,8 @@ from planner.study.time import PRICES
 def observed_days(study: Study, days: Days, name: str) -> list[np.ndarray]:
     """For each typical day, this curve on the days of the data that it is the mean of, `[member, step]`."""
     place = f"uncertainty.inputs[{name}].distribution"
-    if name.split(".")[0] not in study.series and name not in study.series:
+    series, _, _ = name.partition(".")  # a column of a series is named SERIES.COLUMN
+    if series not in study.series and name not in study.series:
         problem = f"'{name}' does not come from a year of data. Read it from a file, or list its draws under values."
         raise study_error(study, place, problem)
     if days.year is None or days.details["method"] != "seasons":
