@@ -8,7 +8,8 @@ import pandapower
 import pytest
 
 import planner
-from networks.io.sources import is_built_in, load_network
+from networks.io.built_in import is_built_in
+from networks.io.sources import load_network
 
 
 @dataclass(frozen=True)

@@ -5,9 +5,9 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from planner.report.answer import cost_unit
 from planner.report.blocks import FigureBlock, Section, TableBlock
 from planner.report.style import BLUE, GREY, ORANGE, RED, add_legend, money_axis, new_figure
+from planner.report.wording import cost_unit
 from planner.results.record import Record
 from planner.uncertainty.designs import TITLES
 

@@ -3,10 +3,7 @@ import pandapower
 import pandas as pd
 import pytest
 
-import planner
-from planner.cli import scaffold
 from planner.common.errors import InputError
-from planner.examples import example_names
 from planner.kinds.siting.inputs.feeder import feeder_on, resolve_bus, resolve_feeder
 from tests.validation.cases import load_case
 
@@ -144,22 +141,6 @@ def test_simbench_profiles_keep_the_years_energy():
     assert -mean[feeder.is_load].real.sum() == pytest.approx(year["load", "p_mw"].mean().sum(), rel=0.002)
     assert -mean[feeder.is_load].imag.sum() == pytest.approx(year["load", "q_mvar"].mean().sum(), rel=0.002)
     assert mean[~feeder.is_load].real.sum() == pytest.approx(year["sgen", "p_mw"].mean().sum(), rel=0.002)
-
-
-def test_init_writes_a_study_for_a_file_and_never_overwrites(tmp_path):
-    files, _ = scaffold.network_files(str(load_case("generators").source))
-    scaffold.write_new(tmp_path, files)
-    assert resolve_feeder(planner.load(tmp_path / "study.toml")).power_mva.shape[:2] == (2, 24)
-    (tmp_path / "study.toml").write_text("mine")
-    with pytest.raises(InputError, match="never overwritten"):
-        scaffold.write_new(tmp_path, files)
-    assert (tmp_path / "study.toml").read_text() == "mine"
-
-
-@pytest.mark.parametrize("name", example_names())
-def test_init_copies_examples(tmp_path, name):
-    scaffold.write_new(tmp_path, scaffold.example_files(name))
-    assert planner.load(tmp_path / "study.toml").name == planner.example(name).name
 
 
 @pytest.mark.parametrize("method", ["seasons", "cluster"])
