@@ -77,24 +77,33 @@ def next_to_price(
     cheapest alternative that could still win if its error were twice what has been seen. Such rivals are
     tried only until a dozen are priced; `priced` is that count, if several rows count as one.
     """
-    labels = list(corrected.alternatives)
     expected = corrected.total_cost() @ corrected.probabilities
     is_priced = corrected.priced_on_by_alternative() == CALENDAR
     by_cost = [row for row in np.argsort(expected, kind="stable").tolist() if np.isfinite(expected[row])]
-    wanted = _rows_in(corrected, winners).tolist()
-    if corrected.baseline in labels and labels.index(corrected.baseline) in by_cost:
-        wanted.append(labels.index(corrected.baseline))
     has_room = (is_priced.sum() if priced is None else priced) < _MOST_PRICED_IN_DOUBT
+
+    baseline = [row for row in by_cost if corrected.alternatives[row] == corrected.baseline]
+    rows = _rows_in(corrected, winners).tolist() + baseline
     if has_room:
-        wanted += by_cost[:2] + [row for row in by_cost if size[row] > 0][:1]
-    if waiting := [row for row in dict.fromkeys(wanted) if not is_priced[row]]:
-        return [labels[row] for row in waiting]
-    if not by_cost or not has_room:
-        return []
-    error = expected - typical.total_cost() @ typical.probabilities
+        rows += _closest_rivals(by_cost, size)
+    if has_room and is_priced[rows].all():
+        error = expected - typical.total_cost() @ typical.probabilities
+        rows += _rival_in_doubt(by_cost, expected, error, size, is_priced)
+    return [corrected.alternatives[row] for row in dict.fromkeys(rows) if not is_priced[row]]
+
+
+def _closest_rivals(by_cost: list[int], size: np.ndarray) -> list[int]:
+    """The two cheapest alternatives, and the cheapest with a battery, which shows the error in a battery's saving."""
+    return by_cost[:2] + [row for row in by_cost if size[row] > 0][:1]
+
+
+def _rival_in_doubt(
+    by_cost: list[int], expected: np.ndarray, error: np.ndarray, size: np.ndarray, is_priced: np.ndarray
+) -> list[int]:
+    """The cheapest alternative that is not priced and could still win, if there is one."""
     known = is_priced & np.isfinite(error)
-    could_win = expected - _doubt(size, size[known], error[known]) < expected[by_cost[0]]
-    return [labels[row] for row in by_cost if could_win[row] and not is_priced[row]][:1]
+    could_cost = expected - _doubt(size, size[known], error[known])
+    return [row for row in by_cost if not is_priced[row] and could_cost[row] < expected[by_cost[0]]][:1]
 
 
 def calendar_details(

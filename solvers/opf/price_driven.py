@@ -1,7 +1,6 @@
 """Analytic dispatch: the batteries follow a given schedule, which leaves one OPF for each interval of each year."""
 
-from collections.abc import Sequence
-from itertools import repeat
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
@@ -10,7 +9,7 @@ from solvers.opf.batch.constrained import Variants, solve_constrained
 from solvers.opf.batch.unconstrained import UnconstrainedOptima, UnconstrainedSolver
 from solvers.opf.engine import first_failure, solve_intervals
 from solvers.opf.problem.case import Case, Placement, SetPoints, Until, Violation, YearlyOperation
-from solvers.opf.problem.problems import Problems, reactive_room_mvar
+from solvers.opf.problem.problems import Problems, Solution, reactive_room_mvar
 from solvers.simd.lanes import WIDTH
 
 _GUARD = 5e-5  # an unconstrained optimum this close to a limit goes to the constrained solve, which converges fully
@@ -82,11 +81,11 @@ class PriceDriven:
                 operations.append(YearlyOperation(next(settled_costs)))
             elif index in probed:
                 operations.append(YearlyOperation(no_cost, probed[index]))
+            elif keeps_set_points:
+                by_slot = self._set_points(placement, import_mw[index], q_share)
+                operations.append(self._trace(placement, by_slot, excess[index]))
             else:
-                set_points = self._set_points(placement, import_mw[index], q_share) if keeps_set_points else None
-                operations.append(
-                    self._solve_constrained(placement, import_mw[index], excess[index], until, set_points)
-                )
+                operations.append(self._settle(placement, import_mw[index], excess[index], until))
         return operations
 
     def _solve_unconstrained(self, placements: Sequence[Placement], keeps_set_points: bool) -> UnconstrainedOptima:
@@ -127,11 +126,14 @@ class PriceDriven:
             np.hstack([np.tile(plants.rating_mva, (len(year), 1)), sizes_mw]),
         )
         solution = solve_constrained(self.problems(placements[0], year, interval, sizes_mw), variants=variants)
-        proven_excess = np.where(solution.status == Status.INFEASIBLE.value, solution.excess, -1.0).reshape(-1, WIDTH)
-        failed = np.flatnonzero(proven_excess.max(axis=1) > 0)
-        worst = proven_excess.argmax(axis=1)[failed] + WIDTH * failed
-        fields = (each[worst].tolist() for each in (year, interval, solution.limit, solution.excess))
-        return dict(zip(failed.tolist(), map(Violation, *fields, repeat(True)), strict=True))
+        is_proven = solution.status == Status.INFEASIBLE.value
+        excess_by_block = np.where(is_proven, solution.excess, -1.0).reshape(len(placements), WIDTH)
+        failed_blocks = np.flatnonzero(excess_by_block.max(axis=1) > 0)
+        worst_problems = failed_blocks * WIDTH + excess_by_block[failed_blocks].argmax(axis=1)
+        return {
+            block: Violation.of(solution, problem, year[problem], interval[problem])
+            for block, problem in zip(failed_blocks.tolist(), worst_problems.tolist(), strict=True)
+        }
 
     def _set_points(self, placement: Placement, import_mw: np.ndarray, q_share: np.ndarray) -> SetPoints:
         """The unconstrained optima by slot. Converters at one node share their reactive power by their headroom."""
@@ -142,39 +144,64 @@ class PriceDriven:
         held_q_mvar = np.zeros((*import_mw.shape, len(self.case.section.held_nodes)))
         return SetPoints(np.ones(import_mw.shape, dtype=bool), import_mw, p_mw, q_mvar, held_q_mvar)
 
-    def _solve_constrained(
-        self, placement: Placement, import_mw: np.ndarray, excess: np.ndarray, until: Until, kept: SetPoints | None
-    ) -> YearlyOperation:
-        """Solve the problems that near a limit under all limits. It changes `import_mw`, `[year, slot]`, and `kept`."""
-        case, curtailable = self.case, self.case.plants.curtailable
-        year, slot, rank = _likely_worst_first(excess, until)
-        import_mw[year, slot] = np.nan
-        curtailed_mw = np.zeros((*import_mw.shape, curtailable.sum()))
+    def _settle(self, placement: Placement, import_mw: np.ndarray, excess: np.ndarray, until: Until) -> YearlyOperation:
+        """The costs up to the first violation, from unconstrained imports and excesses `[year, slot]`."""
+        import_mw = np.where(_nears_a_limit(excess), np.nan, import_mw)
+        curtailed_mw = np.zeros((*import_mw.shape, self.case.plants.curtailable.sum()))
         violation, by_ipopt = None, 0
-        for part in (slice(start, start + _PROBLEMS_AT_ONCE) for start in range(0, len(year), _PROBLEMS_AT_ONCE)):
-            at, interval = (year[part], slot[part]), self.interval_of_slot[slot[part]]
-            problems = self.problems(placement, year[part], interval)
-            solution = solve_intervals(problems, self.engine, None if kept else rank[part])
-            is_optimal = solution.status == Status.OPTIMAL.value
-            import_mw[at] = solution.import_mw[:, 0] if kept else np.where(is_optimal, solution.import_mw[:, 0], np.nan)
-            curtailed_mw[at] = case.curtailed_mw(solution.p_mw[:, 0], interval)[:, curtailable]
+        for at, solution, violation in self._solve_near_limits(placement, excess, until):
+            import_mw[at] = np.where(solution.status == Status.OPTIMAL.value, solution.import_mw[:, 0], np.nan)
+            curtailed_mw[at] = self._curtailed_mw(solution.p_mw[:, 0], at[1])
             by_ipopt += int(solution.by_ipopt.sum())
-            if kept:
-                kept.feasible[at] = is_optimal
-                kept.p_mw[at] = solution.p_mw[:, 0]
-                kept.q_mvar[at] = solution.q_mvar[:, 0]
-                kept.held_q_mvar[at] = solution.held_q_mvar[:, 0]
-            if violation is None and (failed := first_failure(solution, rank[part])) is not None:
-                violation = Violation.of(solution, failed, year[part][failed], interval[failed])
-            if violation and not kept:
+            if violation:
                 break
+        cost, curtailed_mwh = self._yearly_cost(import_mw, curtailed_mw)
+        return YearlyOperation(cost, violation, by_ipopt, None, curtailed_mwh)
+
+    def _trace(self, placement: Placement, by_slot: SetPoints, excess: np.ndarray) -> YearlyOperation:
+        """All set-points and costs. `by_slot` holds the unconstrained ones, and is overwritten near limits."""
+        first_violation, by_ipopt = None, 0
+        for at, solution, violation in self._solve_near_limits(placement, excess, Until.END):
+            by_slot.feasible[at] = solution.status == Status.OPTIMAL.value
+            by_slot.import_mw[at] = solution.import_mw[:, 0]
+            by_slot.p_mw[at] = solution.p_mw[:, 0]
+            by_slot.q_mvar[at] = solution.q_mvar[:, 0]
+            by_slot.held_q_mvar[at] = solution.held_q_mvar[:, 0]
+            by_ipopt += int(solution.by_ipopt.sum())
+            first_violation = first_violation or violation
+        every_slot = np.arange(len(self.interval_of_slot))
+        cost, curtailed_mwh = self._yearly_cost(by_slot.import_mw, self._curtailed_mw(by_slot.p_mw, every_slot))
+        cost[~by_slot.feasible.all(axis=1)] = np.nan
+        by_interval = SetPoints(*(each[:, self._slot_of] for each in by_slot))
+        return YearlyOperation(cost, first_violation, by_ipopt, by_interval, curtailed_mwh)
+
+    def _solve_near_limits(
+        self, placement: Placement, excess: np.ndarray, until: Until
+    ) -> Iterator[tuple[tuple[np.ndarray, np.ndarray], Solution, Violation | None]]:
+        """Solve the problems that near a limit under all limits, some thousands at a time.
+
+        Yields their years and slots, their solution, and the violation among them that says most.
+        """
+        years, slots, ranks = _likely_worst_first(excess, until)
+        for start in range(0, len(years), _PROBLEMS_AT_ONCE):
+            year, slot, rank = (each[start : start + _PROBLEMS_AT_ONCE] for each in (years, slots, ranks))
+            interval = self.interval_of_slot[slot]
+            problems = self.problems(placement, year, interval)
+            solution = solve_intervals(problems, self.engine, None if until is Until.END else rank)
+            failed = first_failure(solution, rank)
+            violation = None if failed is None else Violation.of(solution, failed, year[failed], interval[failed])
+            yield (year, slot), solution, violation
+
+    def _curtailed_mw(self, p_mw: np.ndarray, slot: np.ndarray) -> np.ndarray:
+        """`[..., curtailable plant]`, for set-points `[..., device]` in these slots."""
+        return self.case.curtailed_mw(p_mw, self.interval_of_slot[slot])[..., self.case.plants.curtailable]
+
+    def _yearly_cost(self, import_mw: np.ndarray, curtailed_mw: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The cost and the curtailed MWh, each `[year]`, from powers `[year, slot, ...]`."""
+        case = self.case
         curtailed_mwh = case.prices.hours @ curtailed_mw[:, self._slot_of]
         cost = case.prices.yearly_cost(import_mw[:, self._slot_of])
-        cost += curtailed_mwh @ case.curtailment_price[curtailable]
-        if kept:
-            cost[~kept.feasible.all(axis=1)] = np.nan
-            kept = SetPoints(*(each[:, self._slot_of] for each in kept))
-        return YearlyOperation(cost, violation, by_ipopt, kept, curtailed_mwh.sum(axis=1))
+        return cost + curtailed_mwh @ case.curtailment_price[case.plants.curtailable], curtailed_mwh.sum(axis=1)
 
 
 def _nears_a_limit(excess: np.ndarray) -> np.ndarray:

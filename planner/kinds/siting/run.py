@@ -22,9 +22,9 @@ from planner.kinds.siting.output.record import Answer, siting_record
 from planner.kinds.siting.plans.alternatives import Alternative, parse_label
 from planner.kinds.siting.plans.calendar import CalendarCheck
 from planner.kinds.siting.plans.costs import Costs, Pricer
+from planner.kinds.siting.plans.planner import SectionPlanner
 from planner.kinds.siting.plans.ranking import Ranked, rank_alternatives
 from planner.kinds.siting.plans.scope import Scope, scope_of
-from planner.kinds.siting.plans.section_plans import SectionPlanner
 from planner.kinds.siting.study import SitingStudy
 from planner.results.record import Record
 from planner.study.base import select_future

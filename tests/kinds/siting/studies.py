@@ -12,8 +12,8 @@ from planner.kinds.siting.operation.ledger import Ledger
 from planner.kinds.siting.operation.pool import open_pool
 from planner.kinds.siting.operation.store import open_store
 from planner.kinds.siting.plans.costs import Pricer
+from planner.kinds.siting.plans.planner import SectionPlanner
 from planner.kinds.siting.plans.scope import scope_of
-from planner.kinds.siting.plans.section_plans import SectionPlanner
 
 REFERENCE = Path(__file__).parents[2] / "reference"
 STUDY_FILES = {

@@ -14,11 +14,7 @@ from typing import Any
 import numpy as np
 from scipy.sparse import issparse
 
-from networks import sections
-from planner.appraisal import economics
 from planner.common.errors import InputError
-from planner.kinds.siting.operation import conditions as conditions_module
-from planner.kinds.siting.operation import years
 from planner.kinds.siting.operation.conditions import Conditions
 from planner.kinds.siting.operation.years import Assets, OperatedYears
 from solvers.opf.problem.case import Violation
@@ -29,9 +25,11 @@ _SECONDS_BETWEEN_COMMITS = 1.0
 
 @cache
 def code_digest() -> str:
-    """Changes with any code that operates assets."""
-    files = (__file__, years.__file__, conditions_module.__file__, economics.__file__, sections.__file__)
-    text = source_digest() + "".join(Path(file).read_text(encoding="utf-8") for file in files)
+    """Changes with any code in the solvers, and in the packages that a worker uses beside them."""
+    planner = Path(__file__).parents[3]
+    folders = (Path(__file__).parent, planner / "appraisal", planner / "study", planner.parent / "networks")
+    files = sorted(file for folder in folders for file in folder.glob("*.py"))
+    text = source_digest() + "".join(file.read_text(encoding="utf-8") for file in files)
     return hashlib.sha256(text.encode()).hexdigest()
 
 

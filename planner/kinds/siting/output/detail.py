@@ -150,7 +150,7 @@ class Details:
             conditions = on.conditions(section, future)
             detail = self._known.get((conditions, plan.assets))
             if detail is None:
-                operator, health = Operator(conditions), priced_by.planner.health(plan)
+                operator, health = Operator(conditions), priced_by.planner.life_cycle.health(plan)
                 detail = SectionDetail(operator, plan.assets, health, plan.cost, *operator.trace(plan.assets, health))
             if not on.inputs.days.is_calendar:
                 self._known[conditions, plan.assets] = detail

@@ -10,7 +10,8 @@ from planner.kinds.siting.inputs.network_states import subsets
 from planner.kinds.siting.operation.conditions import OperatingModel
 from planner.kinds.siting.plans.alternatives import Alternative, Units
 from planner.kinds.siting.plans.costs import Costs, Pricer
-from planner.kinds.siting.plans.section_plans import Failure, SectionPlanner
+from planner.kinds.siting.plans.planner import SectionPlanner
+from planner.kinds.siting.plans.section_plans import Failure
 
 # Days on each side of a violation. A stretch grows until the plan fails on it even when it starts at its best level.
 _REACHES_DAYS = (0, 1, 3, 7, 15)

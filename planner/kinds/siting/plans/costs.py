@@ -14,7 +14,8 @@ from planner.kinds.siting.inputs.resolved import SitingInputs
 from planner.kinds.siting.operation.conditions import Conditions
 from planner.kinds.siting.operation.reasons import Reasons
 from planner.kinds.siting.plans.alternatives import Alternative
-from planner.kinds.siting.plans.section_plans import Failure, Part, SectionPlan, SectionPlanner, parts_of
+from planner.kinds.siting.plans.planner import SectionPlanner
+from planner.kinds.siting.plans.section_plans import Failure, Part, SectionPlan, parts_of
 
 Pair = tuple[int, int]  # a row and a column of the matrix: an alternative in a future
 _AFTER_EVERY_YEAR = 1e6
@@ -75,14 +76,19 @@ class Pricer:
         position: dict[Part, int] = {}
         plan_of_row = np.array([position.setdefault(part, len(position)) for part in parts])
         distinct = list(position)
-        # Under analytic dispatch batteries wear alike in all futures, so that one column serves them all.
-        wears_by_future = self.model.schedule is None
-        for conditions, columns in self._columns_by_conditions(section).items():
-            plans = self.planner.plans(conditions, distinct)
-            totals.add_operation(plans, plan_of_row, columns)
-            if wears_by_future or columns[0] == 0:
-                owned = self.planner.battery_ownership(plans)
-                totals.add_batteries(owned, plan_of_row, columns if wears_by_future else None)
+        by_conditions = self._columns_by_conditions(section)
+        plans = {conditions: self.planner.plans(conditions, distinct) for conditions in by_conditions}
+        for conditions, columns in by_conditions.items():
+            totals.add_operation(plans[conditions], plan_of_row, columns)
+        ownership = self.planner.life_cycle.battery_ownership
+        if self.model.schedule is None:
+            for conditions, columns in by_conditions.items():
+                owned = ownership(plans[conditions])
+                totals.add_battery_streams(owned, plan_of_row, columns)
+        else:
+            owned = ownership(next(iter(plans.values())))
+            totals.add_battery_streams(owned, plan_of_row, [0])
+        totals.initial[:, 0] += owned.initial[plan_of_row]
 
     def _matrix(self, alternatives: Sequence[Alternative], totals: "_Totals") -> CostMatrix:
         inputs, study = self.inputs, self.inputs.study
@@ -121,8 +127,11 @@ class _Totals:
         self.failures: dict[Pair, Failure] = {}
         self.reasons = np.full((alternatives, futures), "", dtype=object)
         self._failure_rank = np.full((alternatives, futures), np.inf)
-        self._initial = np.zeros((alternatives, 1))
+        self.initial = np.zeros((alternatives, 1))
         self._streams: dict[Stream, np.ndarray] = {}
+        # Under analytic dispatch batteries wear alike in all futures, so that one column serves them all.
+        stream_columns = 1 if inputs.study.storage.dispatch == "analytic" else futures
+        self._stream_shape = (alternatives, stream_columns, inputs.years)
 
     def add_operation(self, plans: Sequence[SectionPlan], plan_of_row: np.ndarray, columns: list[int]) -> None:
         """Add one section's operating costs, build years and failures in these futures."""
@@ -138,26 +147,23 @@ class _Totals:
             self.built_year[:, columns] = np.maximum(self.built_year[:, columns], built_year[plan_of_row, None])
         self._add_failures(plans, plan_of_row, columns)
 
-    def add_batteries(self, owned: Ownership, plan_of_row: np.ndarray, columns: list[int] | None) -> None:
-        """Add the streams of one section's batteries in these futures, or with None in all alike."""
-        alternatives, futures, years = self.operating.shape
-        if columns is None or columns[0] == 0:
-            self._initial[:, 0] += owned.initial[plan_of_row]
+    def add_battery_streams(self, owned: Ownership, plan_of_row: np.ndarray, columns: list[int]) -> None:
+        """Add the streams of one section's batteries in these columns."""
         for stream, amount in owned.streams.items():
             if stream not in self._streams:
-                self._streams[stream] = np.zeros((alternatives, 1 if columns is None else futures, years))
-            self._streams[stream][:, columns or [0]] += amount[plan_of_row, None]
+                self._streams[stream] = np.zeros(self._stream_shape)
+            self._streams[stream][:, columns] += amount[plan_of_row, None]
 
     def ownership(self) -> Ownership:
         """The streams of the batteries and of the upgrades."""
         upgrades = self._inputs.reinforcements
         if not upgrades:
-            return Ownership(self._initial, self._streams)
+            return Ownership(self.initial, self._streams)
         cash_flow = np.zeros(self.operating.shape)
         for number, upgrade in enumerate(upgrades):
             cash_flow += upgrade.cash_flow(self.built_year[..., number], self._inputs.years)
         in_first_year = (self.built_year == 0) @ np.array([upgrade.cost for upgrade in upgrades])
-        return Ownership(self._initial + in_first_year, {**self._streams, Stream.UPGRADES: cash_flow})
+        return Ownership(self.initial + in_first_year, {**self._streams, Stream.UPGRADES: cash_flow})
 
     def _add_failures(self, plans: Sequence[SectionPlan], plan_of_row: np.ndarray, columns: list[int]) -> None:
         """Of the failures in a pair's sections, keep the one that says most: proven if any is, then the earliest."""

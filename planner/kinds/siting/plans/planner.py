@@ -1,0 +1,189 @@
+"""From parts to plans: the year of each upgrade and the wear price, both at least life-cycle cost."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from planner.kinds.siting.inputs.investments import Upgrades
+from planner.kinds.siting.operation.conditions import Conditions, OperatingModel
+from planner.kinds.siting.operation.ledger import Ledger
+from planner.kinds.siting.operation.years import Assets
+from planner.kinds.siting.plans.life_cycle import LifeCycle
+from planner.kinds.siting.plans.section_plans import Failure, Part, SectionPlan
+from planner.kinds.siting.plans.timing import cheapest_paths
+from planner.kinds.siting.plans.wear_trials import WearTrials
+
+Wanted = tuple[Conditions, Part]
+
+
+@dataclass
+class _Timing:
+    """A part whose upgrades are being timed."""
+
+    conditions: Conditions
+    states: list[Upgrades]  # that it can be in
+    by_state: list[SectionPlan]  # with each of them standing from the first year on
+    plan: SectionPlan  # along the cheapest path so far
+
+
+class SectionPlanner:
+    """Makes the plans of parts from the ledger's years of operation, and remembers them."""
+
+    def __init__(self, model: OperatingModel, ledger: Ledger) -> None:
+        self.model = model
+        self.ledger = ledger
+        self.life_cycle = LifeCycle(model)
+        self._stretches: dict[Conditions, list[Conditions]] = {}
+        self._plans: dict[Wanted, SectionPlan] = {}
+
+    def add_stretch(self, stretch: OperatingModel) -> None:
+        """From now on a year is feasible only if these days are, too. They cost nothing."""
+        for own, added in zip(self.model.conditions, stretch.conditions, strict=True):
+            pairs = zip(map(self.ledger.shared, own), map(self.ledger.shared, added), strict=True)
+            for conditions, stretch_conditions in dict.fromkeys(pairs):
+                self._stretches.setdefault(conditions, []).append(stretch_conditions)
+        self._plans.clear()
+
+    def plans(self, conditions: Conditions, parts: Sequence[Part]) -> list[SectionPlan]:
+        """The plans of parts that have been planned."""
+        return [self._plans[conditions, part] for part in parts]
+
+    def plan(self, parts: Mapping[Conditions, Sequence[Part]], description: str) -> None:
+        """Plan these parts at each wear price that could pay, and keep the plan of least life-cycle cost."""
+        wanted = [(each, part) for each, own in parts.items() for part in own if (each, part) not in self._plans]
+        lowest_price, *higher_prices = self.model.wear_prices_per_mwh
+        plans = self._plans_at(wanted, lowest_price, description)
+        if plans and higher_prices:
+            trials = WearTrials(self.life_cycle, plans)
+            for price in reversed(higher_prices):
+                hopeful = trials.hopeful()
+                again = f"{description}, with wear at {price:.3g} per MWh"
+                tried = self._plans_at([wanted[position] for position in hopeful], price, again)
+                trials.enter(hopeful, tried, at_highest_price=price == higher_prices[-1])
+            plans = trials.best
+        self._plans.update(zip(wanted, plans, strict=True))
+
+    def _plans_at(self, wanted: Sequence[Wanted], wear_price: float, description: str) -> list[SectionPlan]:
+        """The plans at one wear price. Each placement is operated in each network state that its part allows."""
+        if not self.model.inputs.reinforcements:
+            assets = [(conditions, _standing_throughout(part, (), wear_price)) for conditions, part in wanted]
+            self._operate(assets, description)
+            return [self._plan_of(*each) for each in assets]
+        in_each_state = [
+            (conditions, [_standing_throughout(part, state, wear_price) for state in _states_of(conditions, part)])
+            for conditions, part in wanted
+        ]
+        self._operate([(conditions, each) for conditions, own in in_each_state for each in own], description)
+        timings = []
+        for conditions, own in in_each_state:
+            by_state = [self._plan_of(conditions, each) for each in own]
+            timings.append(_Timing(conditions, [each.in_service(0) for each in own], by_state, by_state[0]))
+        self._time(timings)
+        self._age_along_paths(timings, description)
+        return [each.plan for each in timings]
+
+    def _time(self, timings: Sequence[_Timing]) -> None:
+        """Put each plan on its cheapest path. Parts with the same states are timed together."""
+        alike: dict[tuple[Upgrades, ...], list[_Timing]] = {}
+        for timing in (each for each in timings if len(each.states) > 1):
+            alike.setdefault(tuple(timing.states), []).append(timing)
+        for states, group in alike.items():
+            operating = np.array([list(map(self.life_cycle.steering_cost, each.by_state)) for each in group])
+            paths = cheapest_paths(states, operating, self.life_cycle.building_cost)
+            for timing, path in zip(group, paths, strict=True):
+                timing.plan = _along(timing.by_state, path)
+
+    def _age_along_paths(self, timings: Sequence[_Timing], description: str) -> None:
+        """Operate again, along its path, each plan whose batteries' health depends on the states before.
+
+        Where such a plan then fails, that year is struck from the state it was in, and the path is sought again.
+        """
+        while timings := [each for each in timings if _ages_across_states(each.conditions, each.plan)]:
+            self._operate([(each.conditions, each.plan.assets) for each in timings], f"{description}, as they age")
+            failed = []
+            for timing in timings:
+                timing.plan = self._plan_of(timing.conditions, timing.plan.assets)
+                if failure := timing.plan.failure:
+                    state = timing.states.index(timing.plan.assets.in_service(failure.violation.year))
+                    timing.by_state[state] = _with_failure(timing.by_state[state], failure)
+                    failed.append(timing)
+            self._time(failed)
+            timings = failed
+
+    def _operate(self, wanted: Sequence[tuple[Conditions, Assets]], description: str) -> None:
+        """Operate these assets on the model's days, and then on the added days unless they have failed all years."""
+        self.ledger.operate(_by_conditions(wanted), description)
+        on_stretches = [
+            (stretch, self._for_stretch(assets))
+            for conditions, assets in wanted
+            for stretch in self._stretches.get(conditions, ())
+            if np.isfinite(self.ledger.known(conditions)[assets].cost).any()
+        ]
+        self.ledger.operate(_by_conditions(on_stretches), "Trying the alternatives on the added days")
+
+    def _for_stretch(self, assets: Assets) -> Assets:
+        """Added days give only a verdict, which no wear price changes."""
+        return assets._replace(wear_price_per_mwh=self.model.wear_prices_per_mwh[0])
+
+    def _plan_of(self, conditions: Conditions, assets: Assets) -> SectionPlan:
+        """How assets that have been operated fare on the model's days and the added days together."""
+        cost, violations, cycles, _ = self.ledger.known(conditions)[assets]
+        failures = [Failure(conditions, assets, violation) for violation in violations]
+        if conditions in self._stretches and np.isfinite(cost).any():
+            tried = self._for_stretch(assets)
+            for stretch in self._stretches[conditions]:
+                operated = self.ledger.known(stretch)[tried]
+                cost = np.where(np.isnan(operated.cost), np.nan, cost)
+                failures += [Failure(stretch, tried, violation) for violation in operated.violations]
+            failures.sort(key=lambda each: (each.violation.year, not each.violation.proven, -each.violation.excess))
+        return SectionPlan(assets, cost, cycles, tuple(failures))
+
+
+def _by_conditions(wanted: Iterable[tuple[Conditions, Assets]]) -> dict[Conditions, list[Assets]]:
+    grouped: dict[Conditions, list[Assets]] = {}
+    for conditions, assets in wanted:
+        grouped.setdefault(conditions, []).append(assets)
+    return grouped
+
+
+def _states_of(conditions: Conditions, part: Part) -> list[Upgrades]:
+    """The sets of upgrades that the part can have in service, each after its subsets."""
+    if not part.upgrades:
+        return [()]
+    return [state for state in conditions.cases if set(state) <= set(part.upgrades)]
+
+
+def _standing_throughout(part: Part, state: Upgrades, wear_price: float) -> Assets:
+    built = tuple((upgrade, 0) for upgrade in state) if state else ()
+    return Assets(part.placement, built, wear_price if part.placement else 0.0)
+
+
+def _along(by_state: list[SectionPlan], path: np.ndarray) -> SectionPlan:
+    """The plan that is in state `path[year]` in each year, pieced together from those states' plans."""
+    years = np.arange(len(path))
+    first_year: dict[int, int] = {}
+    for year, state in enumerate(path.tolist()):
+        for upgrade, _ in by_state[state].assets.built:
+            first_year.setdefault(upgrade, year)
+    assets = by_state[0].assets._replace(built=tuple(sorted(first_year.items())))
+    cost = np.array([plan.cost for plan in by_state])[path, years]
+    cycles = None if by_state[0].cycles is None else np.array([plan.cycles for plan in by_state])[path, :, years].T
+    on_path = [
+        failure
+        for state, plan in enumerate(by_state)
+        for failure in plan.failures
+        if path[failure.violation.year] == state
+    ]
+    return SectionPlan(assets, cost, cycles, tuple(sorted(on_path, key=lambda each: each.violation.year)))
+
+
+def _ages_across_states(conditions: Conditions, plan: SectionPlan) -> bool:
+    changes_state = any(year > 0 for _, year in plan.assets.built)
+    return conditions.health_follows_dispatch and bool(plan.assets.placement) and changes_state and not plan.failures
+
+
+def _with_failure(plan: SectionPlan, failure: Failure) -> SectionPlan:
+    cost = plan.cost.copy()
+    cost[failure.violation.year] = np.nan
+    return plan._replace(cost=cost, failures=(*plan.failures, failure))
