@@ -151,7 +151,7 @@ class _YearAudit:
             self._drawn_kwh.sum(axis=1).max() / self._usable_kwh - 1,
             schedule.import_kw.max() / self._inputs.billing.max_import_kw - 1,
         ]
-        return np.max(shares, initial=0.0)
+        return np.max(shares, initial=0.0) + 0.0  # never -0.0
 
     def _energy_imbalance(self) -> float:
         """The largest change of stored energy that the battery's power does not explain, as a share of the usable.

@@ -25,6 +25,8 @@ def _bisect_caps(site: Site, days: SiteDays, net_kw: np.ndarray, lowest_kw: np.n
             peak_kw = max(peak_kw, net_kw[t])
         low_kw = max(peak_kw - days.power_kw[entry], 0.0)
         high_kw = peak_kw
+        if _has_energy_for(site, net_kw, low_kw, days.power_kw[entry], days.usable_kwh[entry]):
+            high_kw = low_kw  # the battery's power alone decides
         while high_kw - low_kw > _PRECISION * peak_kw:
             cap_kw = (low_kw + high_kw) / 2
             if _has_energy_for(site, net_kw, cap_kw, days.power_kw[entry], days.usable_kwh[entry]):

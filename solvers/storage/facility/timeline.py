@@ -81,6 +81,8 @@ def _bisect_cap(timeline: Timeline, first: int, end: int, is_cyclic: bool) -> tu
     failing = first + int(timeline.net_kw[first:end].argmax())
     peak_kw = max(timeline.net_kw[failing], 0.0)
     low_kw, high_kw = max(peak_kw - timeline.power_kw, 0.0), peak_kw
+    if _shortfall(timeline, first, end, is_cyclic, low_kw) == HOLDS:
+        return low_kw, failing  # the battery's power alone decides
     while high_kw - low_kw > _PRECISION * peak_kw:
         cap_kw = (low_kw + high_kw) / 2
         shortfall = _shortfall(timeline, first, end, is_cyclic, cap_kw)

@@ -78,7 +78,7 @@ def test_a_battery_is_not_worn_out_for_a_small_spread():
     result = planner.run(small_spread())
     assert result.best["expected_cost"] == "100kWh"
     battery = by_size(result).loc["100kWh"]
-    assert battery["saving"] == pytest.approx(10 * 50 * 100 - 30_000)
+    assert battery["saving"] == pytest.approx(10 * 50 * 100 - 30_000, rel=1e-12)
     assert (battery["cycles_per_year"], battery["replacements"]) == pytest.approx((1, 0))
     assert planner.run(small_spread(wear_cost_per_mwh=0)).best["expected_cost"] == "none"
 
