@@ -3,6 +3,8 @@
 import numpy as np
 import pandas as pd
 
+from planner.appraisal.wear import wear_prices_per_mwh
+from planner.common.words import number
 from planner.kinds.facility.audit import audit
 from planner.kinds.facility.inputs import FacilityInputs, prepare
 from planner.kinds.facility.model import FacilityLife, operate
@@ -12,6 +14,7 @@ from planner.kinds.one_site.cash_flows import CashFlows
 from planner.kinds.one_site.inputs import commands_of_sizes
 from planner.kinds.one_site.life import shown_years
 from planner.kinds.one_site.pricing import Pricing, price_sizes
+from planner.kinds.one_site.profiles import KWH_PER_MWH
 from planner.kinds.one_site.result import KindOutput, option_notes, sizing_result
 from planner.kinds.options import RunOptions
 from planner.results.record import Record
@@ -37,7 +40,7 @@ def _result(inputs: FacilityInputs, cases: Cases, options: RunOptions, in_full: 
     operation, operation_notes = _operation(inputs, cases, pricing, options, in_full)
     output = KindOutput(
         audit=audit(batch.inputs, batch.outcome, position),
-        findings=_peak_findings(inputs, cases, pricing),
+        findings=_peak_findings(inputs, cases, pricing) + _wear_findings(cases, pricing),
         warnings=inputs.warnings + _gap_warnings(gap),
         notes=inputs.notes + option_notes(study, options) + operation_notes,
         details={"days": inputs.days.summary(), "optimality_gap": gap},
@@ -55,8 +58,8 @@ def _operation(
     years, notes = shown_years(inputs.study, rows_a_year, in_full)
     batch, position = pricing.batch_of(pricing.costs.shown)
     futures = [list(cases.futures).index(future) for future in nominal.futures]
-    wear_price_rank = batch.outcome.wear_price_rank[np.ix_([position], futures)]
-    life = operate(inputs, nominal, nominal.samples[0], options, wear_price_rank)
+    wear_price = batch.outcome.wear_price[np.ix_([position], futures)]
+    life = operate(inputs, nominal, nominal.samples[0], options, wear_price)
     return operation_table(inputs, nominal, life, years), notes
 
 
@@ -79,6 +82,25 @@ def _peak_findings(inputs: FacilityInputs, cases: Cases, pricing: FacilityPricin
     if with_kw > without_kw and not inputs.study.site.max_import_kw:
         sentence += " If the connection cannot carry that, set site.max_import_kw."
     return [sentence]
+
+
+def _wear_findings(cases: Cases, pricing: FacilityPricing) -> list[str]:
+    """The rule by which the battery must be run to reach its saving, if the search chose more than the token price."""
+    batch, position = pricing.batch_of(pricing.costs.shown)
+    study, energy_price = batch.inputs.study, batch.inputs.days.price
+    assert energy_price is not None
+    first_price = wear_prices_per_mwh(study.storage, energy_price)[0] / KWH_PER_MWH
+    prices = []
+    for future, price in zip(cases.futures, batch.outcome.wear_price[position], strict=True):
+        if price > first_price:
+            where = f" in the future {future.name}" if len(cases.futures) > 1 else ""
+            prices.append(f"{number(price * KWH_PER_MWH)} {study.currency}{where}")
+    if not prices:
+        return []
+    return [
+        f"To last longer, the battery cycles only where a MWh drawn earns about {', '.join(prices)} or more. That "
+        "price of wear steers the dispatch, and is not part of the cost."
+    ]
 
 
 def _gap_warnings(gap: float) -> list[str]:

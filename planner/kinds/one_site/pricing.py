@@ -225,6 +225,8 @@ class _CalendarCheck(Generic[Inputs, Outcome]):
             )
         if self._takes_mean:
             notes.append("The spread of costs is that on typical days, moved to the mean that the calendar gives.")
+        if self._takes_mean and self._points_differ:
+            notes.append("What the tables show of the calendar is for the mean of the uncertain inputs.")
         if len(self._typical.cases.samples) > 1:
             notes.append("The methods are compared on typical days.")
         return notes

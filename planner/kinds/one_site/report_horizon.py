@@ -20,6 +20,7 @@ _YEAR_HEADINGS = {
     "usable_kwh": "Usable energy (kWh)",
     "cycles": "Full cycles",
     "replacements": "Replacements",
+    "wear_cost_per_mwh": "Price of wear (per MWh)",
     "peak_import_kw": "Peak import (kW)",
     "operating_cost": "Bill",
     "demand_charges": "Of which demand charges",
@@ -73,8 +74,9 @@ def sections(result: Record) -> list[Section]:
     caption = f"Year by year{where}, in {result.summary['currency']} and undiscounted."
     if "uncertainty" in result.summary["study"]:
         caption += " Each value is the mean over the sample points."
+    which_day = "typical day" if "extreme_days" in result.summary["details"]["days"] else "day"
     blocks: list[str | FigureBlock | TableBlock] = [
-        FigureBlock("operation", f"Year 1{where}. operation.csv has every day."),
+        FigureBlock("operation", f"Year 1{where}. operation.csv has every {which_day}."),
         TableBlock(readable(years.drop(columns=unused), _YEAR_HEADINGS), caption),
     ]
     return [*sizing_sections(result), Section(operation_title(first["alternative"]), blocks)]

@@ -88,15 +88,28 @@ def test_a_battery_with_nothing_to_gain_rests():
     assert not planner.evaluate(study, "300kWh").tables["operation"]["p_kw"].any()
 
 
-@pytest.mark.parametrize("ageing", [None, AGEING])
-def test_each_size_and_future_keeps_the_price_of_wear_that_costs_least(ageing):
+def test_with_ageing_each_size_and_future_keeps_the_fixed_price_of_wear_that_costs_least():
     futures = [{"name": "calm", "price_scale": 0.3}, {"name": "wild", "price_scale": 3}]
-    study = facility(futures=futures, horizon={"years": 10})
-    study = study.replace({"storage.cycle_life": 1000, "storage.ageing": ageing})
+    study = facility(futures=futures).replace({"storage.cycle_life": 1000, "storage.ageing": AGEING})
     tried = [planner.run(study.replace({"storage.wear_cost_per_mwh": price})).costs for price in (0.1, 50, 100)]
     by_price = np.array([costs["total_cost"] for costs in tried])
     assert planner.run(study).costs["total_cost"].tolist() == pytest.approx(by_price.min(axis=0).tolist())
     assert len(set(by_price[:, 2:].argmin(axis=0))) > 1
+
+
+@pytest.mark.parametrize("spreads", [(5, 15, 25, 40, 80), (105, 110, 160, 170, 180)])
+def test_the_battery_spends_its_cycles_on_the_best_days_that_spare_a_replacement(spreads):
+    # The fixed prices of wear are 50 and 100. A life of 3,000 cycles covers 300 days in each of ten years.
+    days = [
+        {"name": str(spread), "count": count, "price": [50, 50 + spread], "profiles": {"load": [100, 100]}}
+        for spread, count in zip(spreads, (30, 35, 100, 100, 100), strict=True)
+    ]
+    study = facility(days=days, horizon={"years": 10}, storage=LOSSLESS | {"cycle_life": 3000})
+    result = planner.run(study)
+    assert any("cycles only where a MWh drawn earns" in each for each in result.summary["findings"])
+    battery = by_size(result).loc["100kWh"]
+    assert (battery["cycles_per_year"], battery["replacements"]) == pytest.approx((300, 0))
+    assert battery["saving"] == pytest.approx(10 * 100 * 0.1 * sum(spreads[2:]) - 30_000)
 
 
 def test_a_given_price_of_wear_steers_every_year_alike_and_is_on_no_bill():
