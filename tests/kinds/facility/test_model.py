@@ -105,11 +105,12 @@ def test_the_battery_spends_its_cycles_on_the_best_days_that_spare_a_replacement
         for spread, count in zip(spreads, (30, 35, 100, 100, 100), strict=True)
     ]
     study = facility(days=days, horizon={"years": 10}, storage=LOSSLESS | {"cycle_life": 3000})
-    result = planner.run(study)
+    result = planner.evaluate(study, "100kWh")
     assert any("cycles only where a MWh drawn earns" in each for each in result.summary["findings"])
     battery = by_size(result).loc["100kWh"]
     assert (battery["cycles_per_year"], battery["replacements"]) == pytest.approx((300, 0))
-    assert battery["saving"] == pytest.approx(10 * 100 * 0.1 * sum(spreads[2:]) - 30_000)
+    saving = planner.evaluate(study, "none").costs["total_cost"].item() - battery["expected_cost"]
+    assert saving == pytest.approx(10 * 100 * 0.1 * sum(spreads[2:]) - 30_000)
 
 
 def test_a_given_price_of_wear_steers_every_year_alike_and_is_on_no_bill():
