@@ -32,12 +32,14 @@ def audit_record(
     largest: Mapping[str, float],
     tolerances: Mapping[str, float],
     disagreements: Sequence[str] | None = None,
+    not_checked: Sequence[str] = (),
     **counts: int,
 ) -> dict[str, Any]:
-    """The record of an audit that left nothing out. By default its disagreements are the differences too large."""
+    """The record of an audit that is made in one go. By default its disagreements are the differences too large."""
     checks = Checklist(tolerances)
     checks.largest.update(largest)
     checks.counts.update(counts)
+    checks.not_checked += not_checked
     if disagreements is None:
         sentences = (disagreement(name, largest[name], tolerances[name]) for name in largest)
         disagreements = [sentence for sentence in sentences if sentence]

@@ -50,9 +50,11 @@ def audit(inputs: FacilityInputs, life: FacilityLife, shown: int) -> dict[str, A
         f"limits hold to {largest['limit_relative']:.1e}, and stored energy balances {balance} to "
         f"{largest['energy_balance_relative']:.1e} (all relative)."
     )
-    if settled < len(errors):
-        text += f" Not checked: HiGHS did not settle {len(errors) - settled} of the {len(errors)} {parts}."
-    return audit_record(text, largest, dict.fromkeys(largest, _TOLERANCE), solved_again=settled)
+    unsettled = len(errors) - settled
+    not_checked = [f"HiGHS did not settle {unsettled} of the {len(errors)} {parts}"] if unsettled else []
+    return audit_record(
+        text, largest, dict.fromkeys(largest, _TOLERANCE), not_checked=not_checked, solved_again=settled
+    )
 
 
 class _YearAudit:

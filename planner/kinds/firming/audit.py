@@ -29,13 +29,12 @@ def audit(installation: Installation, worst_violation: float) -> dict[str, Any]:
             f"on {counted(len(differences), 'day')} the closed form differs from Ipopt by at most "
             f"{largest_difference:.1e}, and {text}"
         )
-    if unsolved:
-        text += f" Not checked: the closed form on {counted(unsolved, 'day')} that Ipopt did not solve."
+    not_checked = [f"the closed form on {counted(unsolved, 'day')} that Ipopt did not solve"] if unsolved else []
     verdicts = [disagreement(name, largest[name], _TOLERANCES[name]) for name in largest]
     if not differences:
         verdicts.append("the closed form could not be checked against Ipopt on any day")
     disagreements = [verdict for verdict in verdicts if verdict]
-    return audit_record(text, largest, _TOLERANCES, disagreements, solved_again=len(differences))
+    return audit_record(text, largest, _TOLERANCES, disagreements, not_checked, solved_again=len(differences))
 
 
 def _differences_from_ipopt(installation: Installation) -> tuple[list[float], int]:

@@ -56,11 +56,11 @@ class Recheck:
             f"optima meet their lower bounds to {self.bound_gap:.1e} (relative); {self.branched:,} needed branching on "
             "the direction of power."
         )
-        if not_checked := self._not_checked():
-            text += f" Not checked: {' and '.join(not_checked)}."
         largest = {"limit_relative": self.violation, "bound_gap_relative": self.bound_gap}
         tolerances = {"limit_relative": FEASIBILITY_TOLERANCE, "bound_gap_relative": OPTIMALITY_GAP}
-        return audit_record(text, largest, tolerances, rechecked=self.schedules, branched=self.branched)
+        return audit_record(
+            text, largest, tolerances, not_checked=self._not_checked(), rechecked=self.schedules, branched=self.branched
+        )
 
     def _not_checked(self) -> list[str]:
         """Days without a schedule leave nothing to recheck."""

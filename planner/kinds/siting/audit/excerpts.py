@@ -1,6 +1,7 @@
 """The OPFs on which the other engine gives a second opinion: some that we have solved, and some that discard a plan."""
 
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -118,32 +119,38 @@ class Excerpt:
         return problem, self.solution(problem, steps)
 
 
-def discarding_problems(failure: Failure, ledger: Ledger) -> tuple[list[Problems], bool]:
-    """Ever longer OPFs around a violation. If any is infeasible, the discard is right.
+class Discarding(NamedTuple):
+    """Ever longer OPFs around a violation. If any is infeasible, the discard is right."""
 
-    Also returns whether the last is decisive, so that the discard is wrong if that one is feasible.
-    """
+    problems: list[Problems]
+    intervals: list[np.ndarray]  # of each, among the year's
+    is_decisive: bool  # whether the discard is wrong if the last one is feasible
+
+
+def discarding_problems(failure: Failure, ledger: Ledger) -> Discarding:
+    """The problems that must be infeasible, at the health that the batteries have in that year."""
     conditions, assets, violation = failure
     if conditions.schedule is not None:
-        return [_interval_problem(conditions, assets, violation.year, violation.interval)], True
+        problem = _interval_problem(conditions, assets, violation.year, violation.interval)
+        return Discarding([problem], [np.array([violation.interval])], is_decisive=True)
     health = np.ones(len(assets.placement))
     if conditions.health_follows_dispatch and assets.placement:
         cycles = np.asarray(ledger.known(conditions)[assets].cycles)
         health = wear_from_cycles(conditions.storage, cycles, conditions.days_per_year).health[:, violation.year]
     solver = _period_solver(conditions, assets, violation.year, health)
     days, day = solver.case.days, violation.interval // solver.case.steps_per_day
-    if conditions.day_order is DayOrder.REPEATED or not assets.placement:
-        return [solver.problems([Period(0, day, 1)], Ends.DAILY_CYCLE)], True
-
     periods, is_decisive = [(Period(0, day, 1), Ends.FREE)], True
-    if conditions.day_order is DayOrder.STRETCH and days > 1:
+    if conditions.day_order is DayOrder.REPEATED or not assets.placement:
+        periods = [(Period(0, day, 1), Ends.DAILY_CYCLE)]
+    elif conditions.day_order is DayOrder.STRETCH and days > 1:
         periods.append((Period(0, 0, days), Ends.FREE))
     elif conditions.day_order is DayOrder.CALENDAR:
         reaches = [reach for reach in _REACHES_DAYS if 2 * reach < days]
         periods = [(Period(0, (day - reach) % days, 2 * reach + 1), Ends.FREE) for reach in reaches]
         if is_decisive := days <= _LONGEST_WHOLE_CALENDAR_DAYS:
             periods.append((Period(0, 0, days), Ends.CYCLE))
-    return [solver.problems([period], ends) for period, ends in periods], is_decisive
+    problems = [solver.problems([period], ends) for period, ends in periods]
+    return Discarding(problems, [solver.intervals(period) for period, _ in periods], is_decisive)
 
 
 def _interval_problem(conditions: Conditions, assets: Assets, year: int, interval: int) -> Problems:

@@ -41,18 +41,22 @@ def opinion_on(
         return None
 
 
-def verdict_on(problems: Sequence[Problems], seconds: Sequence[float], engine: str, deadline: float) -> Status | None:
-    """Solve in turn until one is not feasible. None if the next, which takes `seconds`, would miss the deadline."""
+def verdict_on(problems: Sequence[Problems], seconds: Sequence[float], engine: str, deadline: float) -> Solution | None:
+    """Solve in turn until one is not feasible, and give the last solution.
+
+    None if the next problem, which takes its `seconds`, would miss the deadline.
+    """
     try:
         with time_limit(deadline):
             for problem, expected_seconds in zip(problems, seconds, strict=True):
                 if time.time() + expected_seconds > deadline:
                     return None
-                if (status := Status(_solve(problem, engine)[0].status[0])) != Status.OPTIMAL:
-                    return status
+                solution, _ = _solve(problem, engine)
+                if solution.status[0] != Status.OPTIMAL:
+                    break
     except OutOfTime:
         return None
-    return Status.OPTIMAL
+    return solution
 
 
 def _solve(problem: Problems, engine: str) -> tuple[Solution, Problems]:

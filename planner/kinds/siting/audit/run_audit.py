@@ -2,7 +2,7 @@
 
 import time
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from itertools import chain, zip_longest
 from typing import Any, NamedTuple
@@ -11,12 +11,16 @@ import numpy as np
 
 from planner.common.words import counted
 from planner.kinds.options import RunOptions
+from planner.kinds.siting.audit.discards import DiscardedPlan
 from planner.kinds.siting.audit.excerpts import Excerpt
 from planner.kinds.siting.audit.second_opinion import Discard, Optimum, SecondOpinion
+from planner.kinds.siting.inputs.resolved import SitingInputs
 from planner.kinds.siting.operation.conditions import Conditions
 from planner.kinds.siting.output.detail import Detail, Details
+from planner.kinds.siting.output.plan_tables import generators_table
 from planner.kinds.siting.plans.alternatives import Alternative
 from planner.kinds.siting.plans.costs import Costs
+from planner.kinds.siting.plans.section_plans import Failure
 from planner.kinds.siting.verify.reading import SitingResult
 from planner.kinds.siting.verify.replays import Replayer
 from planner.kinds.siting.verify.tolerances import TOLERANCES
@@ -88,6 +92,8 @@ def audit(record: Record, run: AuditedRun, options: RunOptions) -> dict[str, Any
     budget_s = max(LEAST_BUDGET_S, _SHARE_OF_THE_RUN * seconds_so_far, inputs.study.audit.budget_s or 0)
     deadline = time.time() + budget_s * (1 - _SHARE_FOR_ENDING)
 
+    if "generators" not in record.tables:  # nothing is feasible, but a discard is replayed
+        record = replace(record, tables=record.tables | {"generators": generators_table(inputs)})
     checks, result = Checklist(TOLERANCES), SitingResult(record, inputs.feeder.net)
     checks.counts["replayed"] = 0
     check_ranking(record, checks)
@@ -133,14 +139,25 @@ class _Questions:
         """A third are the winners'. Under Ipopt all are, since tracing another plan would take as long as the run."""
         winners, count = self.run.winners, self.sample.at_random
         of_winners = count // 3 if self.panel.engine == "ipopt" else count
+        for alternative, future in self._other_plans(count - of_winners):
+            yield from self._of_any_plan(alternative, future)
         for position in self.generator.permutation(len(winners))[:of_winners]:
             yield from self._of_winner(winners[position], winners[position].at_random)
-        feasible = np.argwhere(np.isfinite(self.run.costs.matrix.operating).all(axis=2))
-        for _ in range(count - of_winners if len(feasible) else 0):
-            row, column = self.generator.choice(feasible)
-            alternative = self.run.costs.alternatives[row]
-            if self.run.details.pricer_of(alternative) is self.pricer:  # tracing a calendar again would take too long
-                yield from self._of_any_plan(alternative, self.pricer.futures[column])
+
+    def _other_plans(self, count: int) -> list[tuple[Alternative, int]]:
+        """Feasible alternatives with a future. First comes the best battery that lost: it may lose by our fault."""
+        costs, winners = self.run.costs, {each.label for each in self.run.winners}
+        total_cost = costs.matrix.total_cost()
+        feasible = np.argwhere(np.isfinite(total_cost))
+        if not count or not len(feasible):
+            return []
+        pairs = self.generator.choice(feasible, size=count)
+        expected_cost = total_cost @ costs.matrix.probabilities
+        for row in np.argsort(expected_cost)[: np.isfinite(expected_cost).sum()]:
+            if costs.alternatives[row].units and costs.matrix.alternatives[row] not in winners:
+                pairs[0, 0] = row
+                break
+        return [(costs.alternatives[row], self.pricer.futures[column]) for row, column in pairs]
 
     def _of_winner(self, winner: WinnerExcerpts, excerpt: Excerpt) -> Iterator[Task]:
         conditions = excerpt.conditions
@@ -154,11 +171,12 @@ class _Questions:
 
     def _of_any_plan(self, alternative: Alternative, future: int) -> Iterator[Task]:
         inputs = self.inputs
-        section = int(self.generator.integers(len(inputs.network.sections)))
+        with_batteries = [inputs.network.section_of(bus) for bus, _ in alternative.units]
+        section = int(self.generator.choice(with_batteries or len(inputs.network.sections)))
         year = int(self.generator.integers(inputs.years))
         interval = int(self.generator.integers(len(inputs.days.names) * inputs.days.steps))
         conditions = self.pricer.conditions(section, future)
-        assets = self.pricer.plans(alternative, future)[section].assets
+        assets = self.run.details.pricer_of(alternative).plans(alternative, future)[section].assets
         steps = inputs.days.steps if conditions.schedule is None else 1
         if self._is_new(conditions, assets, year, interval - interval % steps):
             label = alternative.label(inputs.upgrade_names)
@@ -170,30 +188,53 @@ class _Questions:
     def _traced_excerpt(self, alternative: Alternative, future: int, where: tuple[int, int, int]) -> Excerpt:
         """Operate a plan again in full. On the way, its cost in the ranking is compared with that of its intervals."""
         detail = self.run.details.on_study_days(alternative, future)
-        prices = detail.prices
-        turnover = np.abs(detail.import_mw * prices.energy).dot(prices.hours) @ prices.energy_factor
-        cost, priced_cost = np.sum([(each.cost, each.priced_cost) for each in detail.sections], axis=0)
-        difference = np.abs(cost - priced_cost).sum() / max(turnover, np.abs(cost).sum(), 1e-9)
-        place = f"the operating_cost of {detail.label} in future {detail.future_name}"
-        self.panel.checks.compare("reported_cost_relative", difference, place)
+        if self.run.details.pricer_of(alternative) is self.pricer:
+            prices = detail.prices
+            turnover = np.abs(detail.import_mw * prices.energy).dot(prices.hours) @ prices.energy_factor
+            cost, priced_cost = np.sum([(each.cost, each.priced_cost) for each in detail.sections], axis=0)
+            difference = np.abs(cost - priced_cost).sum() / max(turnover, np.abs(cost).sum(), 1e-9)
+            place = f"the operating_cost of {detail.label} in future {detail.future_name}"
+            self.panel.checks.compare("reported_cost_relative", difference, place)
         return Excerpt.of(detail, *where)
 
     def _discards(self) -> Iterator[Task]:
+        """The first has an upgrade in service, if any has.
+
+        pandapower replays that one. It does so too where nothing is feasible, as there is no winner to replay.
+        """
         costs = self.run.costs
         proven = sorted(pair for pair, failure in costs.failures.items() if failure.violation.proven)
-        for position in self.generator.permutation(len(proven))[: self.sample.discards]:
-            row, column = proven[position]
-            conditions, assets, violation = costs.failures[row, column]
-            if self._is_new(conditions, assets, violation.year, violation.interval):
-                label, future = costs.matrix.alternatives[row], costs.matrix.futures[column]
-                place = _place(label, future, conditions, violation.year, violation.interval)
-                yield Discard(self.panel, place, costs.failures[row, column], self.pricer.planner.ledger)
+        shuffled = [proven[position] for position in self.generator.permutation(len(proven))]
+        upgraded = next((pair for pair in shuffled if _has_upgrades(costs.failures[pair])), None)
+        pairs = [upgraded, *shuffled] if upgraded else shuffled
+        for number, (row, column) in enumerate(pairs[: self.sample.discards]):
+            failure = costs.failures[row, column]
+            conditions, assets, violation = failure
+            if not self._is_new(conditions, assets, violation.year, violation.interval):
+                continue
+            plan = None
+            if number == 0 and (upgraded or not self.run.winners):
+                plan = DiscardedPlan(
+                    self._inputs_of(failure), costs.alternatives[row], self.pricer.futures[column], failure
+                )
+            label, future = costs.matrix.alternatives[row], costs.matrix.futures[column]
+            place = _place(label, future, conditions, violation.year, violation.interval)
+            yield Discard(self.panel, place, failure, self.pricer.planner.ledger, plan)
+
+    def _inputs_of(self, failure: Failure) -> SitingInputs:
+        calendar = self.run.details.calendar
+        is_on_study_days = failure.conditions.day_names == self.inputs.days.names
+        return self.inputs if is_on_study_days or calendar is None else calendar.pricer.inputs
 
     def _is_new(self, *problem: Any) -> bool:
         """Plans share sections, so a small study would be asked the same again and again."""
         is_new = problem not in self._asked
         self._asked.add(problem)
         return is_new
+
+
+def _has_upgrades(failure: Failure) -> bool:
+    return bool(failure.assets.in_service(failure.violation.year))
 
 
 def _place(label: str, future: str, conditions: Conditions, year: int, interval: int) -> str:

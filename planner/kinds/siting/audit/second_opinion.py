@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from planner.common.words import counted
+from planner.kinds.siting.audit.discards import DiscardedPlan
 from planner.kinds.siting.audit.excerpts import Excerpt, discarding_problems
 from planner.kinds.siting.operation.conditions import Conditions
 from planner.kinds.siting.operation.ledger import Ledger
@@ -16,6 +17,8 @@ from planner.kinds.siting.verify.verifier import confirm_operation
 from planner.kinds.siting.verify.workers import Task
 from planner.results.audit import Checklist
 from solvers.common.status import Status
+from solvers.opf.problem.limits import COLLAPSE
+from solvers.opf.problem.problems import Solution
 
 if TYPE_CHECKING:  # Pyomo is slow to import
     from planner.kinds.siting.audit.other_engine import Opinion
@@ -29,6 +32,7 @@ _SECONDS_PER_INTERVAL = 0.004
 _SECONDS_PER_CELL = 0.001
 _SOLVES_FOR_A_DISCARD = 2  # one that fails, and one for the least violation
 _TINY = 1e-9  # in place of a scale of 0
+_NOTHING_TO_ASK = "nothing to ask"
 _COUNTS = ("solved_again", "infeasible_verdicts", "unsettled", "local_optima", "below_other_engine")
 
 
@@ -115,10 +119,12 @@ class Optimum(_Question):
         self._make_excerpt = excerpt
         self._single_interval = single_interval
 
-    def work(self, deadline: float) -> Callable[[], "Opinion | None"]:
+    def work(self, deadline: float) -> Callable[[], "Opinion | str | None"]:
         from planner.kinds.siting.audit.other_engine import opinion_on
 
         self._excerpt = self._make_excerpt()
+        if not self._excerpt.set_points.feasible.all():  # a typical day can fail a plan that the calendar lets pass
+            return partial(str, _NOTHING_TO_ASK)
         if self._single_interval:
             problem, ours = self._excerpt.single_interval()
         else:
@@ -133,8 +139,8 @@ class Optimum(_Question):
         tolerated_cost = TOLERANCES[self._quantity] * self._scale
         return partial(opinion_on, problem, ours, self.panel.engine, tolerated_cost, deadline, self._single_interval)
 
-    def finish(self, opinion: "Opinion") -> None:
-        if not self._is_settled(opinion.status):
+    def finish(self, opinion: "Opinion | str") -> None:
+        if isinstance(opinion, str) or not self._is_settled(opinion.status):
             return
         difference = opinion.our_extra_cost / self._scale
         if opinion.status == Status.INFEASIBLE:
@@ -172,30 +178,47 @@ class Optimum(_Question):
 
 
 class Discard(_Question):
-    """Whether a plan that we have discarded really cannot be operated."""
+    """Whether a plan that we have discarded really cannot be operated.
 
-    def __init__(self, panel: SecondOpinion, place: str, failure: Failure, ledger: Ledger) -> None:
+    With `plan`, pandapower must also find the limit broken at the set-points that break it least.
+    """
+
+    def __init__(
+        self, panel: SecondOpinion, place: str, failure: Failure, ledger: Ledger, plan: DiscardedPlan | None
+    ) -> None:
         super().__init__(panel, place)
         conditions = failure.conditions
         intervals = conditions.today.steps_per_day if conditions.schedule is None else 1
         self.seconds = _SOLVES_FOR_A_DISCARD * panel.seconds(conditions, intervals)
         self._failure = failure
         self._ledger = ledger
+        self._plan = plan
 
-    def work(self, deadline: float) -> Callable[[], Status | None]:
+    def work(self, deadline: float) -> Callable[[], Solution | None]:
         from planner.kinds.siting.audit.other_engine import verdict_on
 
-        problems, self._is_decisive = discarding_problems(self._failure, self._ledger)
+        self._discarding = discarding_problems(self._failure, self._ledger)
+        problems = self._discarding.problems
         seconds = [self.panel.seconds(self._failure.conditions, problem.intervals) for problem in problems]
         return partial(verdict_on, problems, seconds, self.panel.engine, deadline)
 
-    def finish(self, status: Status) -> None:
+    def finish(self, solution: Solution) -> None:
+        status = Status(solution.status[0])
         if not self._is_settled(status):
             return
         self.checks.counts["infeasible_verdicts"] += 1
-        if status == Status.INFEASIBLE or 0 < self._failure.violation.excess <= VERDICT_MARGIN:
+        if status == Status.INFEASIBLE:
+            self._replay(solution)
+        elif 0 < self._failure.violation.excess <= VERDICT_MARGIN:
             return
-        if self._is_decisive:
+        elif self._discarding.is_decisive:
             self.checks.disagree("discard", f"{self.panel.name} can operate {self.place}, which was discarded")
         else:
             self.checks.leave_out(f"the discard of {self.place}, which the week around it does not explain")
+
+    def _replay(self, solution: Solution) -> None:
+        if self._plan is None or solution.limit[0] == COLLAPSE:
+            return
+        intervals = next(each for each in self._discarding.intervals if len(each) == solution.import_mw.shape[1])
+        if self._plan.replayed_excess(self.panel.replayer, solution, intervals) < -VERDICT_MARGIN:
+            self.checks.disagree("discard", f"pandapower finds the limit kept that discards {self.place}")

@@ -35,7 +35,7 @@ def kept_intervals(detail: Detail, generator: np.random.Generator) -> KeptInterv
     """The import, the batteries and the curtailment of every interval, and a sample to replay."""
     battery_mw, stored_mwh = _battery_arrays(detail)
     arrays = {
-        "feasible": _feasible(detail).all(axis=1),
+        "feasible": np.asarray(_feasible(detail).all(axis=1)),
         "import_mw": compact(detail.import_mw),
         "battery_mw": compact(battery_mw),
         "stored_mwh": compact(stored_mwh),
@@ -47,10 +47,18 @@ def kept_intervals(detail: Detail, generator: np.random.Generator) -> KeptInterv
 
 def snapshots_of(detail: Detail, year: int, intervals: np.ndarray) -> Snapshots:
     """Some intervals of a year as the verifier takes them, of an alternative that the folder need not hold."""
-    inputs = detail.inputs
     in_service = [upgrade for section in detail.sections for upgrade in section.assets.in_service(year)]
+    return fixed_snapshots(
+        detail.inputs, _rows(detail, np.full(len(intervals), year), intervals), intervals, in_service
+    )
+
+
+def fixed_snapshots(
+    inputs: SitingInputs, rows: pd.DataFrame, intervals: np.ndarray, in_service: Sequence[int]
+) -> Snapshots:
+    """Rows of set-points, with the power of all other elements in their intervals and with these upgrades."""
     return Snapshots(
-        rows=_rows(detail, np.full(len(intervals), year), intervals),
+        rows=rows,
         elements=pd.DataFrame(_elements(inputs)),
         fixed_mva=_fixed_mva(inputs, intervals),
         moment=np.arange(len(intervals)),

@@ -17,6 +17,7 @@ from planner.kinds.siting.verify.set_points import devices_in
 from planner.kinds.siting.verify.workers import Task
 from planner.results.audit import Checklist
 
+THE_IMPORT = ("", -1)  # in place of an element's table and index
 _BUSES_AT_ONCE = 6000
 # Rough core time of `power_flows`
 _SECONDS_PER_CALL = 0.05
@@ -57,6 +58,15 @@ class Replayer:
             for first in range(0, len(rows), size)
         ]
 
+    def excess_at(self, snapshot: Snapshots, element: tuple[str, int]) -> float:
+        """By how much one snapshot with its own upgrades breaks an element's limit; NaN if it has no power flow."""
+        net, limits = self.state(snapshot.upgrades or frozenset(), snapshot.elements)
+        flows = power_flows(net, _fed_mva(self.result, snapshot))
+        if np.isnan(flows.import_mw[0]):
+            return np.nan
+        excess = _excess(flows, limits)[0, _limited_elements(net).index(element)]
+        return -np.inf if np.isnan(excess) else float(excess)
+
     def state(self, upgrades: frozenset[str], elements: pd.DataFrame) -> tuple[Any, Limits]:
         """The network with these upgrades, in which the elements whose power is given have none, and its limits."""
         if upgrades not in self._states:
@@ -82,7 +92,7 @@ class _Replay(Task):
 
     def work(self, deadline: float) -> Callable[[], Flows]:
         net, _ = self.replayer.state(self.upgrades, self.snapshots.elements)
-        fed_mva = self._fed_mva()
+        fed_mva = _fed_mva(self.result, self.snapshots)
         is_number = np.isfinite(fed_mva).all(axis=1)
         self.checks.compare("replay_import_mw", np.where(is_number, 0, np.nan), self.snapshots.place)
         return partial(power_flows, net, np.where(np.isfinite(fed_mva), fed_mva, 0))
@@ -93,7 +103,7 @@ class _Replay(Task):
     def finish(self, flows: Flows) -> None:
         snapshots, checks = self.snapshots, self.checks
         converged = np.isfinite(flows.import_mw)
-        for row in np.flatnonzero(~converged):
+        for row in np.flatnonzero(~converged).tolist():
             if snapshots.rows["feasible"][row]:
                 checks.disagree("power flow", f"pandapower finds no power flow for {snapshots.place(row)}")
             else:
@@ -105,28 +115,6 @@ class _Replay(Task):
         self._compare_figures(snapshots, flows, limits)
         self._compare_hardest_day(snapshots, flows)
         self._check_limits(snapshots, flows, limits)
-
-    def _fed_mva(self) -> np.ndarray:
-        """The power of all loads, generators and batteries, `[row, bus]`."""
-        snapshots, net = self.snapshots, self.result.net
-        fed_mva = np.zeros((len(snapshots), len(net.bus)), dtype=complex)
-        growth = np.where(snapshots.elements["grows"].to_numpy(bool), self._load_factors()[:, None], 1)
-        fixed_mva = snapshots.fixed_mva[snapshots.moment] * growth
-        for table, elements in snapshots.elements.groupby("table"):
-            if table in net:  # the source inside an xward has no table, and no power
-                buses = net.bus.index.get_indexer(net[table].loc[elements["index"], "bus"])
-                np.add.at(fed_mva.T, buses, fixed_mva.T[elements.index])
-        for device in devices_in(self.result, snapshots):
-            fed_mva[:, net.bus.index.get_loc(device.bus)] += device.power_mva
-        return fed_mva
-
-    def _load_factors(self) -> np.ndarray:
-        """`[row]`: by the study's own growth, wherever the folder describes the future."""
-        factors = self.snapshots.column("load_multiplier").copy()
-        for future, rows in self.snapshots.rows.groupby("future")["year"]:
-            if growth := self.result.growth(future):
-                factors[rows.index] = growth.load[rows.to_numpy() - 1]
-        return factors
 
     def _compare_figures(self, snapshots: Snapshots, flows: Flows, limits: Limits) -> None:
         """A result's extremes are over the buses and branches that have a limit."""
@@ -162,19 +150,52 @@ class _Replay(Task):
             self.checks.compare(name, np.abs(own["value"].to_numpy() - values), place)
 
     def _check_limits(self, snapshots: Snapshots, flows: Flows, limits: Limits) -> None:
-        """Every interval that is called feasible keeps them. Dead and unlimited elements have NaN, and do not count."""
-        net = self.result.net
-        excess = np.column_stack(
-            [
-                np.fmax(limits.min_vm_pu - flows.vm_pu, flows.vm_pu - limits.max_vm_pu),
-                (flows.loading_percent - limits.max_loading_percent) / 100,
-                flows.import_mw - limits.max_import_mw,
-            ]
-        )
+        """Every interval that is called feasible keeps them."""
+        excess = _excess(flows, limits)
         applies = snapshots.rows["feasible"].to_numpy()[:, None] & ~np.isnan(excess)
 
         def place(row: int, column: int) -> str:
-            names = [f"{table} {index}" for table in ("bus", *BRANCH_TABLES) for index in net[table].index]
-            return f"the limit of {[*names, 'the import'][column]} under {snapshots.place(row)}"
+            table, index = _limited_elements(self.result.net)[column]
+            return f"the limit of {f'{table} {index}' if table else 'the import'} under {snapshots.place(row)}"
 
         self.checks.compare("replay_excess", np.where(applies, excess, 0), place)
+
+
+def _excess(flows: Flows, limits: Limits) -> np.ndarray:
+    """By how much each limit is broken, `[row, element]`. Dead and unlimited elements have NaN."""
+    return np.column_stack(
+        [
+            np.fmax(limits.min_vm_pu - flows.vm_pu, flows.vm_pu - limits.max_vm_pu),
+            (flows.loading_percent - limits.max_loading_percent) / 100,
+            flows.import_mw - limits.max_import_mw,
+        ]
+    )
+
+
+def _limited_elements(net: Any) -> list[tuple[str, int]]:
+    """The table and index of each column of `_excess`."""
+    return [*((table, index) for table in ("bus", *BRANCH_TABLES) for index in net[table].index), THE_IMPORT]
+
+
+def _fed_mva(result: SitingResult, snapshots: Snapshots) -> np.ndarray:
+    """The power of all loads, generators and batteries, `[row, bus]`."""
+    net = result.net
+    fed_mva = np.zeros((len(snapshots), len(net.bus)), dtype=complex)
+    growth = np.where(snapshots.elements["grows"].to_numpy(bool), _load_factors(result, snapshots)[:, None], 1)
+    fixed_mva = snapshots.fixed_mva[snapshots.moment] * growth
+    for table, elements in snapshots.elements.groupby("table"):
+        if table in net:  # the source inside an xward has no table, and no power
+            buses = net.bus.index.get_indexer(net[table].loc[elements["index"], "bus"])
+            np.add.at(fed_mva.T, buses, fixed_mva.T[elements.index])
+    for device in devices_in(result, snapshots):
+        fed_mva[:, net.bus.index.get_loc(device.bus)] += device.power_mva
+    return fed_mva
+
+
+def _load_factors(result: SitingResult, snapshots: Snapshots) -> np.ndarray:
+    """`[row]`: by the study's own growth, wherever the folder describes the future."""
+    factors = snapshots.column("load_multiplier").copy()
+    for future, years in snapshots.rows.groupby("future")["year"]:
+        if growth := result.growth(future):
+            factors[years.index] = growth.load[years.to_numpy() - 1]
+    return factors

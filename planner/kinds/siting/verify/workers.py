@@ -67,7 +67,7 @@ class _Queue:
 
     def first_fits(self) -> bool:
         """Skip tasks until the first that waits is expected to end by the deadline. False if none is left."""
-        slowness = self._spent_seconds / self._estimated_seconds
+        slowness = max(self._spent_seconds / self._estimated_seconds, 1)
         while self.waiting and time.time() + self.waiting[0].seconds * slowness >= self.deadline:
             self.close(self.waiting.popleft(), None)
         return bool(self.waiting)

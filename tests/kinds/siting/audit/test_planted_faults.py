@@ -47,6 +47,12 @@ def test_without_a_fault_these_studies_pass(study):
     assert result.best["expected_cost"].startswith("1MW@1")
 
 
+def test_without_a_fault_a_discard_with_an_upgrade_passes():
+    result = planner.run(cable_study(NEEDS_AN_UPGRADE | {"horizon.load_growth": 0.8}))
+    assert not result.summary["feasible"]
+    assert result.summary["audit"]["passed"] and result.summary["audit"]["infeasible_verdicts"]
+
+
 def test_a_battery_without_losses_at_negative_prices(monkeypatch):
     def lossless(battery):
         return replace(battery, charge_efficiency=1.0, discharge_efficiency=1.0)
@@ -78,9 +84,18 @@ def test_a_limit_ignored(monkeypatch):
     assert "the limit of line 0" in disagreements_of(cable_study({"horizon.load_growth": 0.25}))
 
 
-def test_an_upgrade_whose_impedance_is_ignored(monkeypatch):
+@pytest.mark.parametrize("dispatch", [{}, NETWORK_DISPATCH], ids=["analytic", "network"])
+def test_an_upgrade_ignored(monkeypatch, dispatch):
+    """Both engines then discard the plans that build it."""
+    change_result(monkeypatch, NetworkStates, "_states_of", lambda states: dict.fromkeys(states, states[()]))
+    assert "pandapower finds the limit kept" in disagreements_of(cable_study(NEEDS_AN_UPGRADE | dispatch))
+
+
+def test_an_upgrade_that_raises_only_the_rating(monkeypatch):
     def with_todays_impedance(states):
-        return {built: replace(state, admittance=states[()].admittance) for built, state in states.items()}
+        today = states[()]
+        raised = replace(today, limits=replace(today.limits, bound=today.limits.bound * [1, 1, 2, 2]))
+        return dict.fromkeys(states, raised) | {(): today}
 
     change_result(monkeypatch, NetworkStates, "_states_of", with_todays_impedance)
     assert "replay_import_mw" in disagreements_of(cable_study(NEEDS_AN_UPGRADE))

@@ -39,14 +39,14 @@ def test_a_cost_below_ipopts_fails_if_the_verifier_rejects_it(monkeypatch):
     assert audit["disagreements"][0].startswith("our cost is below that of Ipopt, and the verifier rejects ours")
 
 
-def test_a_schedule_that_works_but_is_not_the_cheapest_fails(monkeypatch):
+def test_a_battery_that_loses_because_its_schedule_is_not_the_cheapest_fails(monkeypatch):
     honest = years.Operator._dispatch
 
     def timid(self, assets, *arguments):
-        return honest(self, assets._replace(wear_price_per_mwh=100.0), *arguments)
+        return honest(self, assets._replace(wear_price_per_mwh=1000.0), *arguments)
 
     monkeypatch.setattr(years.Operator, "_dispatch", timid)
-    audit = audit_of(cable_study(POSITIVE_PRICES | {"storage.cost_per_kwh": 1}))
+    audit = audit_of(cable_study(POSITIVE_PRICES))
     assert {sentence.split()[0] for sentence in audit["disagreements"]} == {"day_cost_relative"}
 
 
