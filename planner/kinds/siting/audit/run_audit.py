@@ -32,7 +32,7 @@ from planner.results.record import Record
 
 LEAST_BUDGET_S = 10.0
 _SHARE_OF_THE_RUN = 0.25
-_SHARE_FOR_ENDING = 0.03  # of the budget, for the Ipopt iteration under way and for stopping the processes
+_SHARE_FOR_ENDING = 0.1  # of the budget, as neither the building of a model nor the end of a process can be cut short
 _SHARE_FOR_A_DAY = 0.5  # of the budget; of a day that would take more, one interval is solved again first
 
 

@@ -29,7 +29,7 @@ VERDICT_MARGIN = 1e-5  # two verdicts may differ where a limit is missed by less
 # Rough core time of Ipopt: for any OPF, for each of its intervals, and for each node or plant in each interval.
 _SECONDS_PER_OPF = 0.01
 _SECONDS_PER_INTERVAL = 0.004
-_SECONDS_PER_CELL = 0.001
+_SECONDS_PER_CELL = 0.002
 _SOLVES_FOR_A_DISCARD = 2  # one that fails, and one for the least violation
 _TINY = 1e-9  # in place of a scale of 0
 _NOTHING_TO_ASK = "nothing to ask"

@@ -75,10 +75,12 @@ def _index_in_copy(table: pd.DataFrame, index: pd.Series, copy_number: np.ndarra
 
 def _converges(net: Any) -> bool:
     for tolerance_mva in _TOLERANCES_MVA:
+        # Whatever its name says, pandapower holds the mismatch in per unit to `tolerance_mva`.
+        tolerance_pu = tolerance_mva / net.sn_mva
         try:
             with warnings.catch_warnings():
                 warnings.simplefilter("ignore")  # a diverging iteration warns of singular matrices and overflows
-                pandapower.runpp(net, tolerance_mva=tolerance_mva, max_iteration=_MOST_ITERATIONS, **_OPTIONS)
+                pandapower.runpp(net, tolerance_mva=tolerance_pu, max_iteration=_MOST_ITERATIONS, **_OPTIONS)
         except (pandapower.LoadflowNotConverged, FloatingPointError):
             continue
         return True

@@ -138,12 +138,14 @@ class SitingResult:
         if not self.intervals or not self.days:
             return None
         arrays, described = self.intervals.group("sample"), self.description
-        rows = pd.DataFrame(arrays["values"], columns=described["sample_columns"])
-        rows = rows.astype({"operated": int, "year": int, "interval": int, "feasible": bool})
-        rows[PAIR] = np.array(described["operated"], dtype=object)[rows["operated"]]
-        day, step = np.divmod(rows["interval"].to_numpy(), self.days.steps)
-        rows["day"] = np.array(self.days.names, dtype=object)[day]
-        rows["hour"] = step * self.days.step_h
+        columns = dict(zip(described["sample_columns"], arrays["values"].T, strict=True))
+        columns |= {name: columns[name].astype(int) for name in ("operated", "year", "interval")}
+        columns["feasible"] = columns["feasible"].astype(bool)
+        columns["alternative"], columns["future"] = np.array(described["operated"], dtype=object)[columns["operated"]].T
+        day, step = np.divmod(columns["interval"], self.days.steps)
+        columns["day"] = np.array(self.days.names, dtype=object)[day]
+        columns["hour"] = step * self.days.step_h
+        rows = pd.DataFrame(columns)
         moment = np.searchsorted(arrays["intervals"], rows["interval"])
         return Snapshots(rows, pd.DataFrame(described["elements"]), arrays["fixed_mva"], moment)
 

@@ -21,7 +21,7 @@ THE_IMPORT = ("", -1)  # in place of an element's table and index
 _BUSES_AT_ONCE = 6000
 # Rough core time of `power_flows`
 _SECONDS_PER_CALL = 0.05
-_SECONDS_PER_BUS = 3e-5
+_SECONDS_PER_BUS = 4e-5
 _PLACE = ["alternative", "future", "year", "day", "hour"]
 
 

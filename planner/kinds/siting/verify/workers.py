@@ -17,7 +17,7 @@ from typing import Any
 
 from planner.common.progress import Progress
 
-START_UP_SECONDS = 3.0  # of a process, with its imports. One is started for each such amount of work beyond the first.
+START_UP_SECONDS = 3.0  # of a process, with its imports
 _QUEUED_PER_PROCESS = 2  # so that it has work while this process is busy with a task of its own
 
 
@@ -42,18 +42,15 @@ class Task(ABC):
 
 def run_tasks(tasks: Sequence[Task], workers: int, progress: Progress, title: str, deadline: float = math.inf) -> None:
     """Finish or skip every task. They start in order, and none starts that is not expected to end by the deadline."""
-    seconds_left = deadline - time.time()
-    fitting = [task for task in tasks if task.seconds < seconds_left]
-    seconds = sum(task.seconds for task in fitting)
-    processes = min(workers - 1, len(fitting) - 1, int(seconds / START_UP_SECONDS) - 1)
-    if multiprocessing.current_process().daemon:  # it may have no children
-        processes = 0
+    most_processes = 0 if multiprocessing.current_process().daemon else workers - 1  # a daemon may have no children
     with progress.task(title, sum(task.seconds for task in tasks)) as advance:
         queue = _Queue(tasks, deadline, advance)
-        if processes > 0:
-            _run_with_processes(queue, processes, sorted({task.module for task in fitting}))
         while queue.first_fits():
-            queue.run_here(queue.waiting.popleft())
+            if most_processes and (processes := min(most_processes, queue.processes_worth_starting())) > 0:
+                _run_with_processes(queue, processes)
+                most_processes = 0
+            else:
+                queue.run_here(queue.waiting.popleft())
 
 
 class _Queue:
@@ -67,10 +64,22 @@ class _Queue:
 
     def first_fits(self) -> bool:
         """Skip tasks until the first that waits is expected to end by the deadline. False if none is left."""
-        slowness = max(self._spent_seconds / self._estimated_seconds, 1)
-        while self.waiting and time.time() + self.waiting[0].seconds * slowness >= self.deadline:
+        while self.waiting and not self._fits(self.waiting[0]):
             self.close(self.waiting.popleft(), None)
         return bool(self.waiting)
+
+    def processes_worth_starting(self) -> int:
+        """One for each `START_UP_SECONDS` of work beyond the first, if there is time for them to start."""
+        if time.time() + START_UP_SECONDS >= self.deadline:
+            return 0
+        seconds = [self._expected_seconds(task) for task in self.waiting if self._fits(task)]
+        return min(len(seconds), int(sum(seconds) / START_UP_SECONDS)) - 1
+
+    def _expected_seconds(self, task: Task) -> float:
+        return task.seconds * max(self._spent_seconds / self._estimated_seconds, 1)
+
+    def _fits(self, task: Task) -> bool:
+        return time.time() + self._expected_seconds(task) < self.deadline
 
     def run_here(self, task: Task) -> None:
         import_module(task.module)
@@ -88,10 +97,11 @@ class _Queue:
         self._advance(task.seconds)
 
 
-def _run_with_processes(queue: _Queue, processes: int, modules: list[str]) -> None:
+def _run_with_processes(queue: _Queue, processes: int) -> None:
     """Work until no task is left, or a process is lost. Its tasks then go back to the queue."""
     from joblib.externals.loky import ProcessPoolExecutor  # unlike multiprocessing, it never reruns the user's script
 
+    modules = sorted({task.module for task in queue.waiting})
     pool = ProcessPoolExecutor(processes, initializer=_start_process, initargs=(modules,))
     running: dict[Future[Any], Task] = {}
     try:

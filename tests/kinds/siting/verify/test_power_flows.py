@@ -29,3 +29,11 @@ def test_each_copy_equals_a_power_flow_of_its_own():
 def test_an_interval_without_a_power_flow_does_not_spoil_the_others():
     flows = power_flows(cable_network(), np.array([[0, -1], [0, -5000]], dtype=complex))
     assert np.isnan(flows.import_mw).tolist() == [False, True]
+
+
+def test_the_accuracy_does_not_depend_on_the_networks_power_base():
+    """The European LV feeder carries 50 kW on a base of 100 MVA."""
+    net, fed_mva = cable_network(), np.zeros((1, 2), dtype=complex)
+    on_small_base = power_flows(net, fed_mva)
+    net.sn_mva = 1e6
+    np.testing.assert_allclose(power_flows(net, fed_mva).import_mw, on_small_base.import_mw, rtol=0, atol=1e-7)
