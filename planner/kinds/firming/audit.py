@@ -6,7 +6,7 @@ import numpy as np
 
 from planner.common.words import counted
 from planner.kinds.firming.model import Installation
-from planner.results.audit import audit_record, disagreement
+from planner.results.audit import Checklist
 from solvers.storage.firming.closed_form import firm_output_mw
 from solvers.storage.firming.definition import FirmingModel
 
@@ -19,22 +19,21 @@ _TOLERANCES = {"output_relative": 1e-5, "limit_relative": 1e-8}
 def audit(installation: Installation, worst_violation: float) -> dict[str, Any]:
     """The `audit` of the summary. `worst_violation` is that of the replays."""
     differences, unsolved = _differences_from_ipopt(installation)
-    largest = {"limit_relative": worst_violation}
+    checks = Checklist(_TOLERANCES)
+    checks.compare("output_relative", differences, "a day that Ipopt solved again")
+    checks.compare("limit_relative", worst_violation, "a replayed day")
+    checks.counts["solved_again"] = len(differences)
+    checks.is_inconclusive = not differences
+    if unsolved:
+        checks.leave_out(f"the closed form on {counted(unsolved, 'day')} that Ipopt did not solve")
+
     text = f"every replayed day keeps the battery's limits to {worst_violation:.1e} (relative)."
     if differences:
-        # Unlike Python's max, numpy's keeps a NaN, which then fails the audit.
-        largest_difference = float(np.max(differences))
-        largest = {"output_relative": largest_difference, **largest}
         text = (
             f"on {counted(len(differences), 'day')} the closed form differs from Ipopt by at most "
-            f"{largest_difference:.1e}, and {text}"
+            f"{checks.largest['output_relative']:.1e}, and {text}"
         )
-    not_checked = [f"the closed form on {counted(unsolved, 'day')} that Ipopt did not solve"] if unsolved else []
-    verdicts = [disagreement(name, largest[name], _TOLERANCES[name]) for name in largest]
-    if not differences:
-        verdicts.append("the closed form could not be checked against Ipopt on any day")
-    disagreements = [verdict for verdict in verdicts if verdict]
-    return audit_record(text, largest, _TOLERANCES, disagreements, not_checked, solved_again=len(differences))
+    return checks.record(text)
 
 
 def _differences_from_ipopt(installation: Installation) -> tuple[list[float], int]:

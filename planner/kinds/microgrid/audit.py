@@ -48,9 +48,11 @@ class Recheck:
         self.bound_gap = float(np.maximum(self.bound_gap, bound_gap))
 
     def audit(self) -> dict[str, Any] | None:
-        """The `audit` of the summary, or None if no day could be scheduled."""
-        if not self.schedules:
+        """The `audit` of the summary, or None if every day is infeasible and so nothing is recommended."""
+        if not self.schedules and not self.unconverged:
             return None
+        if not self.schedules:
+            return audit_record("there was no schedule to recheck.", {}, {}, not_checked=self._not_checked())
         text = (
             f"{counted(self.schedules, 'schedule')} rechecked. Limits hold to {self.violation:.1e} and the exact "
             f"optima meet their lower bounds to {self.bound_gap:.1e} (relative); {self.branched:,} needed branching on "

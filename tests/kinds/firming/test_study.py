@@ -90,6 +90,7 @@ def test_days_that_ipopt_does_not_solve_are_reported_as_not_checked(failures, mo
     monkeypatch.setattr(FirmingModel, "solve", lambda *given: failed.pop() if failed else solve(*given))
     audit = planner.evaluate(month(), "mid-range").summary["audit"]
     assert f"Not checked: the closed form on {failures} day" in audit["text"]
+    assert audit["verdict"] == ("passed in part" if failures < 4 else "inconclusive")
     assert (audit["solved_again"], audit["passed"]) == (4 - failures, failures < 4)
 
 

@@ -99,6 +99,12 @@ def test_a_day_that_did_not_converge_is_reported_as_not_checked(monkeypatch):
     assert "did not converge on 1 day" in " ".join(summary["warnings"])
 
 
+def test_the_audit_is_inconclusive_if_no_day_converged(monkeypatch):
+    monkeypatch.setattr(ExactSolver, "solve", lambda *_: DayOptimum(Status.UNCONVERGED))
+    audit = planner.run(certain()).summary["audit"]
+    assert (audit["verdict"], audit["passed"]) == ("inconclusive", False)
+
+
 def test_weather_gives_the_same_day_as_its_power():
     weather = {
         "pv": None,
