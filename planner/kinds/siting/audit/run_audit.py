@@ -33,6 +33,7 @@ from planner.results.record import Record
 LEAST_BUDGET_S = 10.0
 _SHARE_OF_THE_RUN = 0.25
 _SHARE_FOR_ENDING = 0.1  # of the budget, as neither the building of a model nor the end of a process can be cut short
+_LEAST_SHARE_FOR_THE_SAMPLE = 0.2  # of the budget, even where the arithmetic of very many futures has used it up
 _SHARE_FOR_A_DAY = 0.5  # of the budget; of a day that would take more, one interval is solved again first
 
 
@@ -98,6 +99,7 @@ def audit(record: Record, run: AuditedRun, options: RunOptions) -> dict[str, Any
     checks.counts["replayed"] = 0
     check_ranking(record, checks)
     check_without_power_flows(result, checks)
+    deadline = max(deadline, time.time() + budget_s * _LEAST_SHARE_FOR_THE_SAMPLE)
     replayer = Replayer(result)
     panel = SecondOpinion(options.engine, checks, replayer, deadline)
     questions = _Questions(run, panel, budget_s).in_order()

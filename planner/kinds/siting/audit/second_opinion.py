@@ -23,7 +23,7 @@ from solvers.opf.problem.problems import Solution
 if TYPE_CHECKING:  # Pyomo is slow to import
     from planner.kinds.siting.audit.other_engine import Opinion
 
-TOLERANCES = {"import_mw": 1e-5, "day_cost_relative": 5e-5}
+TOLERANCES = {"import_mw": 1e-5, "day_cost_relative": 5e-5, "local_optimum_gap": 1e-2}
 VERDICT_MARGIN = 1e-5  # two verdicts may differ where a limit is missed by less than this
 
 # Rough core time of Ipopt: for any OPF, for each of its intervals, and for each node or plant in each interval.
@@ -151,6 +151,8 @@ class Optimum(_Question):
         elif opinion.gain_nearby is not None:
             self.checks.counts["local_optima"] += 1
             self.checks.compare(self._quantity, opinion.gain_nearby / self._scale, self.place)
+            if self._quantity == "day_cost_relative":
+                self.checks.compare("local_optimum_gap", difference, self.place)
             unit = "MW" if self._quantity == "import_mw" else "of the day's cost"
             self.checks.leave_out(
                 f"the least cost of {self.place}, where losses can pay and {self.panel.name} found another local "

@@ -109,6 +109,8 @@ class Operator:
         """Every interval of every year, also where a limit is broken. `health` is `[battery, year]`."""
         conditions, operations, year = self.conditions, [], 0
         most_years = max(1, _CELLS_TRACED_AT_ONCE // conditions.today.load_mva.size)
+        if conditions.health_follows_dispatch and assets.placement:
+            most_years = 1  # as it was priced: in other company, a solve may end elsewhere on a flat optimum
         while year < conditions.years:
             end = min(self._next_change(assets, year), year + most_years)
             operations.append(self._dispatch(assets, slice(year, end), health, Until.END))

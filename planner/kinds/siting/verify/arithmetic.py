@@ -9,7 +9,7 @@ import pandas as pd
 
 from planner.kinds.siting.verify.batteries import StorageRun, check_storage, drawn_mwh, usable_mwh
 from planner.kinds.siting.verify.bill import why_no_bill, yearly_bill
-from planner.kinds.siting.verify.claims import Battery, BilledDays, Trajectory, batteries_of, upgrades_of
+from planner.kinds.siting.verify.claims import Battery, BilledDays, Table, Trajectory, batteries_of, upgrades_of
 from planner.kinds.siting.verify.life_cycle import (
     Life,
     battery_cash_flow,
@@ -23,6 +23,7 @@ from planner.results.audit import Checklist
 # The kept powers are rounded, and a life that ends at the turn of a year may then end on either side of it.
 _CYCLE_SCALES = (1 - 1e-6, 1.0, 1 + 1e-6)
 _TINY = 1e-9  # in place of a scale of 0
+_LEAST_SCALE_MW = 1e-3
 _PLAIN_YEAR = 2023
 _DAYS_A_YEAR = 365
 
@@ -63,22 +64,29 @@ def _check_day_weights(result: SitingResult, days: BilledDays, checks: Checklist
     checks.compare("input_relative", np.abs(days.count / count - 1), lambda day: f"the count of day {days.names[day]}")
 
 
+Rows = dict[str, np.ndarray]  # some rows of a table, by column
+
+
 class _TablesByPair:
-    """Finds the rows of an alternative in a future."""
+    """Finds the rows of an alternative in a future. There may be thousands of pairs, so it avoids pandas."""
 
     def __init__(self, result: SitingResult) -> None:
-        self._tables = {"costs": result.record.costs, **result.tables}
+        tables = {"costs": result.record.costs, **result.tables}
         if result.sample:
-            self._tables["sample"] = result.sample.rows
-        self._positions: dict[str, dict[tuple[str, str], np.ndarray]] = {}
+            tables["sample"] = result.sample.rows
+        tables = {name: tables[name] for name in ("costs", "years", "operation", "sample") if name in tables}
+        self._positions = {name: table.groupby(PAIR, sort=False).indices for name, table in tables.items()}
+        self._columns = {
+            name: {str(column): values.to_numpy() for column, values in table.items()} for name, table in tables.items()
+        }
 
-    def rows(self, name: str, trajectory: Trajectory) -> pd.DataFrame | None:
-        if name not in self._tables:
-            return None
-        if name not in self._positions:
-            self._positions[name] = self._tables[name].groupby(PAIR, sort=False).indices
-        positions = self._positions[name].get((trajectory.alternative, trajectory.future))
-        return None if positions is None else self._tables[name].iloc[positions]
+    def rows(self, name: str, trajectory: Trajectory) -> Rows | None:
+        positions = self._positions.get(name, {}).get((trajectory.alternative, trajectory.future))
+        return None if positions is None else _take(self._columns[name], positions)
+
+
+def _take(rows: Rows, chosen: np.ndarray) -> Rows:
+    return {column: values[chosen] for column, values in rows.items()}
 
 
 class _Accounts:
@@ -97,7 +105,7 @@ class _Accounts:
     def check(self) -> None:
         costs = self.tables.rows("costs", self.trajectory)
         assert costs is not None
-        reported = costs.iloc[0]
+        reported = {column: values[0] for column, values in costs.items()}
         if reported["feasible"] != self.trajectory.feasible.all():
             self.checks.disagree("feasible", f"costs.csv and the intervals differ on whether {self.trajectory} works")
         if self.result.intervals and (reported["priced_on"] == "calendar") != self.trajectory.days.is_calendar:
@@ -107,7 +115,8 @@ class _Accounts:
         self._check_bill(reported)
         self._check_yearly_energy()
         if self.result.intervals:
-            self._check_single_intervals()
+            self._check_sample()
+            self._check_operation_table()
         if reported["feasible"]:
             self._check_investment(reported["investment_cost"])
 
@@ -160,7 +169,7 @@ class _Accounts:
 
         check_storage(self.storage, run, place, self.checks)
 
-    def _check_bill(self, reported: pd.Series) -> None:
+    def _check_bill(self, reported: Table) -> None:
         trajectory, tariff = self.trajectory, self.result.study.get("tariff", {})
         if lacking := why_no_bill(trajectory, tariff):
             self.checks.leave_out(f"the bill of {trajectory.alternative}, as the folder lacks {lacking}")
@@ -189,34 +198,37 @@ class _Accounts:
     def _compare_yearly(self, name: str, column: str, recomputed: np.ndarray, scale: np.ndarray) -> None:
         rows = self.tables.rows("years", self.trajectory)
         if rows is not None:
-            difference = np.abs(rows[column].to_numpy() - recomputed) / np.maximum(scale, _TINY)
+            difference = np.abs(rows[column] - recomputed) / np.maximum(scale, _TINY)
             self.checks.compare(
                 name,
                 difference[self.years],
                 lambda row: f"the {column} of {self.trajectory}, year {self.years[row] + 1}",
             )
 
-    def _check_single_intervals(self) -> None:
-        """The intervals that pandapower replays are those that were billed."""
-        trajectory, days = self.trajectory, self.trajectory.days
-        sample = self.tables.rows("sample", trajectory)
-        if sample is not None:
-            columns = self._billed_columns()
-            sample = sample[sample["feasible"]]
-            for price, curtailed_mw in (trajectory.curtailed_mw or {}).items():
-                plants = [name for name, own in self.result.description["plants"].items() if own == price]
-                available_mw = sample.filter([f"available_mw:{name}" for name in plants]).sum(axis=1)
-                given_mw = sample.filter([f"p_mw:{name}" for name in plants]).sum(axis=1)
-                sample = sample.assign(**{f"curtailment at {price}": available_mw - given_mw})
-                columns[f"curtailment at {price}"] = curtailed_mw
-            self._compare_intervals(sample, sample["interval"].to_numpy(), columns)
+    def _check_sample(self) -> None:
+        """The sampled intervals, which pandapower replays, are those that were billed."""
+        sample = self.tables.rows("sample", self.trajectory)
+        assert sample is not None
+        sample, billed = _take(sample, sample["feasible"]), self._billed_columns()
+        for price, curtailed_mw in (self.trajectory.curtailed_mw or {}).items():
+            plants = [name for name, own in self.result.description["plants"].items() if own == price]
+            withheld_mw = [
+                sample[f"available_mw:{name}"] - sample[f"p_mw:{name}"] for name in plants if f"p_mw:{name}" in sample
+            ]
+            column = f"curtailment at {price:g} per MWh"
+            sample[column] = np.nansum([np.zeros(len(sample["year"])), *withheld_mw], axis=0)  # NaN: no such plant here
+            billed[column] = curtailed_mw
+        self._compare_intervals(sample, sample["interval"], billed)
 
-        operation = self.tables.rows("operation", trajectory)
+    def _check_operation_table(self) -> None:
+        """So are those of operation.csv, but for typical days that stand beside a calendar."""
+        operation, days = self.tables.rows("operation", self.trajectory), self.trajectory.days
         if operation is not None:
-            day = pd.Index(days.names).get_indexer(operation["day"])
-            is_billed = (day >= 0) & operation["feasible"].to_numpy()  # beside a calendar, typical days are not
-            interval = day * days.steps + np.round(operation["hour"].to_numpy() / days.step_h).astype(int)
-            self._compare_intervals(operation[is_billed], interval[is_billed], self._billed_columns())
+            position_of = {name: position for position, name in enumerate(days.names)}
+            day = np.array([position_of.get(name, -1) for name in operation["day"]])
+            interval = day * days.steps + np.round(operation["hour"] / days.step_h).astype(int)
+            is_billed = (day >= 0) & operation["feasible"]
+            self._compare_intervals(_take(operation, is_billed), interval[is_billed], self._billed_columns())
 
     def _billed_columns(self) -> dict[str, np.ndarray]:
         columns = {"import_mw": self.trajectory.import_mw}
@@ -225,13 +237,12 @@ class _Accounts:
             columns[f"stored_mwh@{battery.bus}"] = self.trajectory.stored_mwh[number]
         return columns
 
-    def _compare_intervals(self, rows: pd.DataFrame, interval: np.ndarray, billed: dict[str, np.ndarray]) -> None:
-        year = rows["year"].to_numpy() - 1
+    def _compare_intervals(self, rows: Rows, interval: np.ndarray, billed: dict[str, np.ndarray]) -> None:
+        year = rows["year"] - 1
         names = list(billed)
         largest = np.array([np.abs(np.nan_to_num(values)).max() for values in billed.values()])
         kept = np.array([values[year, interval] for values in billed.values()])
-        one_kw = 1e-3
-        difference = np.abs(rows[names].to_numpy().T - kept) / np.maximum(largest, one_kw)[:, None]
+        difference = np.abs([rows[name] for name in names] - kept) / np.maximum(largest, _LEAST_SCALE_MW)[:, None]
         self.checks.compare(
             "table_relative",
             difference,

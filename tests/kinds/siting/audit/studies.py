@@ -5,6 +5,7 @@ import pandapower as pp
 import pandas as pd
 
 import planner
+from networks.model import empty_network
 
 DAYS = [
     {"name": "mild", "count": 265, "price": [-30, 60, 40, 120], "profiles": {"load": [0.3, 0.5, 0.4, 0.7]}},
@@ -14,7 +15,7 @@ UPGRADE = {"name": "cable", "lines": [0], "add_parallel": 1, "cost": 200_000, "l
 
 
 def cable_network():
-    net = pp.create_empty_network()
+    net = empty_network()
     grid, town = pp.create_buses(net, 2, 20)
     pp.create_ext_grid(net, grid)
     pp.create_line_from_parameters(net, grid, town, 4, 0.2, 0.12, 250, 0.3)  # 10.4 MVA

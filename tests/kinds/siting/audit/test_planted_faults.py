@@ -127,6 +127,12 @@ def test_discounting_a_year_off(monkeypatch):
     assert "the operating_cost of" in found and "the investment_cost of" in found
 
 
+def test_cycles_that_are_billed_but_not_run(monkeypatch):
+    change_result(monkeypatch, years.Operator, "operate", lambda found: found._replace(cycles=found.cycles * 1.01))
+    ageing = {"storage.ageing": {"fade_per_cycle": 1e-4}}
+    assert "investment_cost_relative" in disagreements_of(cable_study(NETWORK_DISPATCH | ageing))
+
+
 def test_energy_that_jumps_at_midnight_under_network_dispatch(monkeypatch):
     """Each calendar day is made a cycle of its own, as a typical day is."""
     monkeypatch.setattr(conditions, "_day_order", lambda inputs: network_aware.DayOrder.REPEATED)

@@ -50,6 +50,14 @@ def test_a_battery_that_loses_because_its_schedule_is_not_the_cheapest_fails(mon
     assert {sentence.split()[0] for sentence in audit["disagreements"]} == {"day_cost_relative"}
 
 
+def test_a_far_worse_local_optimum_fails(monkeypatch):
+    """At a negative price, Ipopt finds nothing better near our solution, and much better from its own start."""
+    change_result(monkeypatch, solve, "solve_with_ipopt", lambda found: replace(found, import_mw=found.import_mw - 0.5))
+    monkeypatch.setattr(other_engine, "gain_nearby", lambda *_: [0.0])
+    audit = audit_of(cable_study(NETWORK_DISPATCH | {"days.cold": None}))
+    assert {sentence.split()[0] for sentence in audit["disagreements"]} == {"local_optimum_gap"}
+
+
 def test_an_audit_in_which_ipopt_settles_nothing_does_not_pass(monkeypatch):
     monkeypatch.setattr("solvers.common.ipopt.IpoptSolver.solve", lambda self, **options: Status.UNCONVERGED)
     audit = audit_of(cable_study())
