@@ -16,7 +16,7 @@ from planner.report import sliders
 from planner.report.figures import COMMON_FIGURES
 from planner.report.style import add_legend, money_axis, new_figure
 from planner.results.audit import audit_record
-from planner.results.sweep import with_sweep
+from planner.results.sweep import SweepPoint, with_sweep
 from tests.report.results import (
     NAMES,
     awkward_result,
@@ -113,7 +113,7 @@ def test_a_failed_audit_stands_above_the_answer_when_nothing_is_feasible():
 def test_a_sweep_shows_its_winners_and_its_infeasible_points():
     results = [from_totals({"none": [9], "a": [cost]}) for cost in (5, 12)] + [from_totals({"none": [nan]})]
     points = [
-        (name, value, each)
+        (SweepPoint(name, value, None), each)
         for name, values in (("x", (1, 2, 3)), ("y", "pqr"))
         for value, each in zip(values, results, strict=True)
     ]

@@ -45,7 +45,7 @@ class _Sample(NamedTuple):
     discards: int
 
 
-_SAMPLES = {"analytic": _Sample(3, 12, 8), "network": _Sample(1, 3, 2)}
+_SAMPLES = {"analytic": _Sample(3, 12, 6), "network": _Sample(1, 3, 2)}
 
 
 class WinnerExcerpts(NamedTuple):
@@ -96,7 +96,7 @@ def audit(record: Record, run: AuditedRun, options: RunOptions) -> dict[str, Any
     if "generators" not in record.tables:  # nothing is feasible, but a discard is replayed
         record = replace(record, tables=record.tables | {"generators": generators_table(inputs)})
     checks, result = Checklist(TOLERANCES), SitingResult(record, inputs.feeder.net)
-    checks.counts["replayed"] = 0
+    checks.counts.update(intervals_balanced=0, replayed=0)
     check_ranking(record, checks)
     check_without_power_flows(result, checks)
     deadline = max(deadline, time.time() + budget_s * _LEAST_SHARE_FOR_THE_SAMPLE)

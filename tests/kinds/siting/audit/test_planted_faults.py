@@ -47,6 +47,7 @@ def test_without_a_fault_these_studies_pass(study):
     assert result.best["expected_cost"].startswith("1MW@1")
 
 
+@pytest.mark.slow
 def test_without_a_fault_a_discard_with_an_upgrade_passes():
     result = planner.run(cable_study(NEEDS_AN_UPGRADE | {"horizon.load_growth": 0.8}))
     assert not result.summary["feasible"]
@@ -69,6 +70,7 @@ def test_reactive_power_with_the_wrong_sign(monkeypatch):
     assert "replay_import_mw" in disagreements_of(cable_study())
 
 
+@pytest.mark.slow
 def test_loads_whose_reactive_power_has_the_wrong_sign(monkeypatch):
     change_result(monkeypatch, conditions.OperatingModel, "_power_by_node", np.conj)
     assert "replay_vm_pu" in disagreements_of(cable_study())
@@ -91,6 +93,7 @@ def test_an_upgrade_ignored(monkeypatch, dispatch):
     assert "pandapower finds the limit kept" in disagreements_of(cable_study(NEEDS_AN_UPGRADE | dispatch))
 
 
+@pytest.mark.slow
 def test_an_upgrade_that_raises_only_the_rating(monkeypatch):
     def with_todays_impedance(states):
         today = states[()]
@@ -101,6 +104,7 @@ def test_an_upgrade_that_raises_only_the_rating(monkeypatch):
     assert "replay_import_mw" in disagreements_of(cable_study(NEEDS_AN_UPGRADE))
 
 
+@pytest.mark.slow
 def test_an_upgrade_whose_cost_is_ignored(monkeypatch):
     change_result(monkeypatch, Reinforcement, "cash_flow", np.zeros_like)
     assert "investment_cost_relative" in disagreements_of(cable_study(NEEDS_AN_UPGRADE))
@@ -127,6 +131,7 @@ def test_discounting_a_year_off(monkeypatch):
     assert "the operating_cost of" in found and "the investment_cost of" in found
 
 
+@pytest.mark.slow
 def test_cycles_that_are_billed_but_not_run(monkeypatch):
     change_result(monkeypatch, years.Operator, "operate", lambda found: found._replace(cycles=found.cycles * 1.01))
     ageing = {"storage.ageing": {"fade_per_cycle": 1e-4}}
@@ -175,6 +180,7 @@ def test_a_wrong_verdict(monkeypatch):
     assert "which was discarded" in disagreements_of(cable_study())
 
 
+@pytest.mark.slow
 def test_a_failed_audit_at_a_sweep_point_fails_the_run(monkeypatch):
     def wrong_in_one_year_studies(found):
         return found._replace(import_mw=found.import_mw + (1e-3 if found.import_mw.shape[1] == 1 else 0))

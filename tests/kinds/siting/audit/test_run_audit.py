@@ -24,6 +24,7 @@ def audit_of(study):
     return planner.run(study).summary["audit"]
 
 
+@pytest.mark.slow
 def test_a_cost_below_ipopts_passes_if_the_verifier_confirms_it(monkeypatch):
     change_result(monkeypatch, solve, "solve_with_ipopt", lambda found: replace(found, import_mw=found.import_mw + 0.1))
     audit = audit_of(cable_study(POSITIVE_PRICES))
@@ -50,6 +51,7 @@ def test_a_battery_that_loses_because_its_schedule_is_not_the_cheapest_fails(mon
     assert {sentence.split()[0] for sentence in audit["disagreements"]} == {"day_cost_relative"}
 
 
+@pytest.mark.slow
 def test_a_far_worse_local_optimum_fails(monkeypatch):
     """At a negative price, Ipopt finds nothing better near our solution, and much better from its own start."""
     change_result(monkeypatch, solve, "solve_with_ipopt", lambda found: replace(found, import_mw=found.import_mw - 0.5))
@@ -66,6 +68,7 @@ def test_an_audit_in_which_ipopt_settles_nothing_does_not_pass(monkeypatch):
     assert "that Ipopt could not settle" in audit["not_checked"][0] and "Not checked" in audit["text"]
 
 
+@pytest.mark.slow
 def test_without_time_only_the_arithmetic_is_checked_and_the_key_gives_more(monkeypatch):
     monkeypatch.setattr(run_audit, "LEAST_BUDGET_S", 0)
     monkeypatch.setattr(run_audit, "_SHARE_OF_THE_RUN", 0)
@@ -76,6 +79,7 @@ def test_without_time_only_the_arithmetic_is_checked_and_the_key_gives_more(monk
     assert audit_of(cable_study({"audit.budget_s": 600}))["verdict"] == "passed"
 
 
+@pytest.mark.slow
 def test_of_a_day_that_cannot_fit_one_interval_is_solved_again(monkeypatch):
     monkeypatch.setattr(second_opinion, "_SECONDS_PER_INTERVAL", 200)
     audit = audit_of(cable_study(POSITIVE_PRICES | {"audit.budget_s": 600}))

@@ -5,12 +5,14 @@ import copy
 import numpy as np
 import pandapower as pp
 import pandapower.networks as pn
+import pytest
 
 from planner.kinds.siting.verify.power_flows import power_flows
 from tests.kinds.siting.audit.studies import cable_network
 from tests.kinds.siting.studies import run_pandapower
 
 
+@pytest.mark.slow
 def test_each_copy_equals_a_power_flow_of_its_own():
     net = pn.create_cigre_network_mv(with_der="pv_wind")
     pp.toolbox.reindex_buses(net, {bus: 100 - 3 * bus for bus in net.bus.index})

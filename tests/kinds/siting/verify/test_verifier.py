@@ -69,6 +69,7 @@ def changed(result, table, column, change):
     return replace(result, tables=result.tables | {table: frame})
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("table", "column", "change", "message"),
     [
@@ -104,6 +105,7 @@ def test_numpy_opens_the_intervals_and_they_survive_saving_again(result, tmp_pat
     np.testing.assert_allclose(kept["operated 0/stored_mwh"].ravel(), rows["stored_mwh@1"], atol=1e-6)
 
 
+@pytest.mark.slow
 def test_changed_intervals_are_refused_and_deleted_ones_are_named(result, tmp_path):
     result.save(tmp_path)
     (tmp_path / "intervals.npz").write_bytes(b"other")
@@ -115,6 +117,7 @@ def test_changed_intervals_are_refused_and_deleted_ones_are_named(result, tmp_pa
     assert "the folder has no intervals.npz" in found["text"]
 
 
+@pytest.mark.slow
 def test_the_series_files_are_read_again(tmp_path):
     file, series = tmp_path / "series.csv", three_days()
     series.to_csv(file, index_label="time")
