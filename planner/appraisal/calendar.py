@@ -16,7 +16,7 @@ from planner.common.words import counted, number
 from planner.series.days import Days
 
 _SAFETY_FACTOR = 2  # on the error in savings that has been seen
-_MOST_PRICED_IN_DOUBT = 12  # winners are priced however many there are
+MOST_PRICED_IN_DOUBT = 12  # winners are priced however many there are
 
 
 def with_calendar_costs(typical: CostMatrix, calendar: CostMatrix, size: np.ndarray) -> CostMatrix:
@@ -80,7 +80,7 @@ def next_to_price(
     expected = corrected.total_cost() @ corrected.probabilities
     is_priced = corrected.priced_on_by_alternative() == CALENDAR
     by_cost = [row for row in np.argsort(expected, kind="stable").tolist() if np.isfinite(expected[row])]
-    has_room = (is_priced.sum() if priced is None else priced) < _MOST_PRICED_IN_DOUBT
+    has_room = (is_priced.sum() if priced is None else priced) < MOST_PRICED_IN_DOUBT
 
     baseline = [row for row in by_cost if corrected.alternatives[row] == corrected.baseline]
     rows = _rows_in(corrected, winners).tolist() + baseline
@@ -147,10 +147,13 @@ def calendar_findings(details: dict[str, Any], final: CostMatrix, currency: str)
     if not checked:
         return []
     which = "Every alternative was" if checked == total else f"{checked:,} of the {total:,} alternatives were"
+    when = "every year and future"
     if total == 1:
         which = "It was"
+        if len(final.futures) == 1:
+            when = f"every year of the future '{final.futures[0]}'"
     text = (
-        f"{which} operated on all {counted(details['days_checked'], 'day')} of the data, in every year and future, "
+        f"{which} operated on all {counted(details['days_checked'], 'day')} of the data, in {when}, "
         f"in steps of {details['step_minutes']} minutes."
     )
     if details["data_step_minutes"] < details["step_minutes"]:
@@ -199,13 +202,16 @@ def _doubt(size: np.ndarray, known_size: np.ndarray, known_error: np.ndarray) ->
     """How far each corrected cost may be off, `[alternative]`.
 
     It grows with the distance from the nearest size that was priced, at the steepest rate seen between such sizes,
-    and includes the spread among alternatives of one size.
+    and includes the spread among alternatives of one size. Until two of one size have shown that spread, it is taken
+    to be the whole error in a battery's saving.
     """
     if not len(known_size):
         return np.zeros(len(size))
     sizes = np.unique(known_size)
     errors = [known_error[known_size == each] for each in sizes]
-    spread = max(np.ptp(each) for each in errors)
+    spreads = [np.ptp(each) for own_size, each in zip(sizes, errors, strict=True) if own_size > 0 and len(each) > 1]
+    shares_its_size = np.isin(size, sizes)
+    spread = max(spreads) if spreads else np.ptp(known_error) * shares_its_size
     steepest = np.max(np.abs(np.diff([each.mean() for each in errors])) / np.diff(sizes), initial=0)
     distance = np.abs(size[:, None] - sizes).min(axis=1)
     return _SAFETY_FACTOR * (spread + steepest * distance)

@@ -29,6 +29,17 @@ def full_wear_price_per_mwh(storage: Storage) -> float:
     return float(renewal_per_mwh / (storage.depth_of_discharge * cycles))
 
 
+def resting_price_per_mwh(storage: Storage, dearest_per_mwh: float) -> float | None:
+    """A wear price above all that a MWh can earn, so that the battery moves only to keep limits.
+
+    It is for a battery that fails once trading has faded it. None if cycles fade nothing, or the study sets a price.
+    """
+    if storage.wear_cost_per_mwh is not None or not (storage.ageing and storage.ageing.fade_per_cycle):
+        return None
+    widest_spread_per_mwh = 2 * dearest_per_mwh / storage.charge_efficiency
+    return widest_spread_per_mwh if widest_spread_per_mwh > full_wear_price_per_mwh(storage) else None
+
+
 def wear_prices_per_mwh(storage: Storage, energy_price_per_mwh: np.ndarray) -> tuple[float, ...]:
     """The prices to try for each MWh drawn from store, rising. The one of least life-cycle cost is kept.
 

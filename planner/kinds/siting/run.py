@@ -93,13 +93,13 @@ def _answer(inputs: SitingInputs, scope: Scope, ranked: Ranked) -> Answer:
     if inputs.reinforcements and winners:
         tables["upgrades"], sentences = _wires_against_storage(inputs, ranked)
     sentences += findings.forcing_findings(inputs, ranked)
-    sentences += findings.scope_findings(inputs, scope, ranked.solved, len(costs.alternatives), bool(winners))
+    sentences += findings.scope_findings(inputs, scope, ranked)
     if winners:
         sentences += findings.edge_findings(scope.space, costs.alternatives[winners[0]])
     sentences += findings.discard_findings(inputs, costs, tables["discards"])
     details = {
         "method": "search" if scope.searches else "enumerate",
-        "proven": ranked.solved == scope.count,
+        "proven": ranked.solved == scope.count and ranked.is_priced_alike,
         "possible_alternatives": scope.count,
     }
     return Answer(costs, ranked.decision, winners, sentences, tables, details)
@@ -108,11 +108,12 @@ def _answer(inputs: SitingInputs, scope: Scope, ranked: Ranked) -> Answer:
 def _wires_against_storage(inputs: SitingInputs, ranked: Ranked) -> tuple[pd.DataFrame, list[str]]:
     """The table `upgrades`, for the winners and the best plan of each sort, and the sentences on it."""
     costs, ranking = ranked.costs, ranked.decision.ranking
-    row_of = {label: row for row, label in enumerate(costs.matrix.alternatives)}
-    dearest_first = ranking.query("feasible")["alternative"][::-1]
-    best_of_sort = {costs.alternatives[row_of[label]].sort_of_plan: label for label in dearest_first}
-    rows = list(dict.fromkeys([*ranked.winners, *(row_of[label] for label in best_of_sort.values())]))
-    table = plan_tables.upgrades_table(inputs, costs, rows, row_of.get(costs.matrix.baseline or ""))
+    labels = costs.matrix.alternatives
+    rows = list(dict.fromkeys([*ranked.winners, *ranked.best_of_sort.values()]))
+    has_baseline = ranking.query("feasible")["alternative"].eq(costs.matrix.baseline).any()
+    baseline = labels.index(costs.matrix.baseline) if has_baseline else None
+    table = plan_tables.upgrades_table(inputs, costs, rows, baseline)
+    best_of_sort = {sort: labels[row] for sort, row in ranked.best_of_sort.items()}
     return table, findings.wires_findings(inputs, ranking, best_of_sort, table)
 
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from planner.appraisal.wear import wear_prices_per_mwh
+from planner.appraisal.wear import resting_price_per_mwh, wear_prices_per_mwh
 from planner.common.words import clock
 from planner.kinds.siting.inputs.feeder import Converter
 from planner.kinds.siting.inputs.investments import Upgrades
@@ -100,6 +100,16 @@ class OperatingModel:
         if stretch_of:
             self.prices = [without_demand_charges(prices) for prices in self.prices]
         self.conditions = [self._conditions_of(section) for section in range(len(inputs.network.sections))]
+
+    @property
+    def resting_price_per_mwh(self) -> float | None:
+        """The wear price at which batteries do not trade at all, if that could save a plan."""
+        if self.schedule is not None:
+            return None
+        growth = max(prices.energy_factor.max() for prices in self.prices)
+        curtailment = max((each.curtailment_price or 0.0 for each in self.inputs.feeder.converters), default=0.0)
+        dearest_per_mwh = float(growth * np.abs(self.inputs.year_of_prices).max() + curtailment)
+        return resting_price_per_mwh(self.inputs.study.storage, dearest_per_mwh)
 
     def on(self, days: Days) -> "OperatingModel":
         """The same study on other days."""

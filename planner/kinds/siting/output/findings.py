@@ -27,17 +27,22 @@ def discard_findings(inputs: SitingInputs, costs: Costs, discards: pd.DataFrame)
     return [sentence, *dispatch_hint(inputs)]
 
 
-def scope_findings(inputs: SitingInputs, scope: Scope, solved: int, ranked: int, has_winner: bool) -> list[str]:
+def scope_findings(inputs: SitingInputs, scope: Scope, ranked: Ranked) -> list[str]:
     """How much of the question was searched."""
-    tried = len(scope.space.buses)
+    tried, solved, listed = len(scope.space.buses), ranked.solved, len(ranked.costs.alternatives)
     buses = "1 candidate bus" if tried == 1 else f"{tried} candidate buses"
     if solved == scope.count:
         text = f"All {scope.count:,} alternatives on {buses} were solved"
-        text += ", so the answer is proven among them." if has_winner else "."
+        if not ranked.winners:
+            text += "."
+        elif ranked.is_priced_alike:
+            text += ", so the answer is proven among them."
+        else:
+            text += " on typical days. The answer is the best of those that were then priced on the calendar."
     else:
         text = f"The best found, not proven: a search solved {solved:,} of {scope.count:,} alternatives on {buses}."
-    if ranked < solved:
-        text += f" Left out, for an upgrade that is never built: {solved - ranked:,}."
+    if listed < solved:
+        text += f" Left out, for an upgrade that is never built: {solved - listed:,}."
     places = len(set(inputs.grid.node_of_bus.values()) - set(inputs.grid.slack_nodes.tolist()))
     if inputs.study.alternatives.buses == "auto" and tried < places:
         text += f' The filter kept these of {places:,} buses, and can miss the best: buses = "all" tries them all.'
@@ -58,14 +63,15 @@ def forcing_findings(inputs: SitingInputs, ranked: Ranked) -> list[str]:
     lines = []
     for future, rival, extra_cost in ranked.forcing:
         winner = ranked.winners[0]
+        invested = np.diff(matrix.investment_cost()[[rival, winner], future]).item()
+        effect = f"forces {matrix.alternatives[winner]}" if invested > 0 else "rules out a better plan"
         text = (
             f"The future '{matrix.futures[future]}', with a probability of {percent(matrix.probabilities[future])}, "
-            f"alone forces {matrix.alternatives[winner]}. Without it the best plan is {matrix.alternatives[rival]}"
+            f"alone {effect}. Without it the best plan is {matrix.alternatives[rival]}"
         )
         if round(extra_cost) > 0:
             lines.append(f"{text}, which costs an expected {extra_cost:,.0f} {currency} less in the other futures.")
-        else:
-            invested = np.diff(matrix.investment_cost()[[rival, winner], future]).item()
+        elif invested > 0:
             lines.append(
                 f"{text}, which costs the same in the other futures. The difference, {invested:,.0f} {currency} at "
                 "present value, is invested only if that future comes."
@@ -134,12 +140,23 @@ def _timing_of(name: str, rows: pd.DataFrame) -> list[str]:
     if built.size:
         lines.append(f"The best plan builds '{name}' in {len(built)} of {len(rows)} futures, in year {_span(built)}.")
     in_baseline = rows[rows["baseline_year"].notna()]
-    if in_baseline["deferral_years"].any():
-        span = _span(in_baseline["deferral_years"])
-        years = counted(1, "year") if span == "1" else f"{span} years"
-        beyond = " (to the end of the horizon where it is not built)" if in_baseline["year"].isna().any() else ""
-        lines.append(f"Against wires alone, it defers '{name}' by {years}{beyond}.")
+    deferred = in_baseline[in_baseline["deferral_years"] > 0]
+    if len(deferred):
+        beyond = " (to the end of the horizon where it is not built)" if deferred["year"].isna().any() else ""
+        shift = _shift(deferred["deferral_years"], len(rows))
+        lines.append(f"Against wires alone, it defers '{name}' {shift}{beyond}.")
+    earlier = in_baseline[in_baseline["deferral_years"] < 0]
+    if len(earlier):
+        shift = _shift(-earlier["deferral_years"], len(rows))
+        lines.append(f"Against wires alone, it brings '{name}' forward {shift}.")
     return lines
+
+
+def _shift(years: pd.Series, futures: int) -> str:
+    """Such as "by 2 to 4 years in 3 of 9 futures"."""
+    span = _span(years)
+    amount = counted(1, "year") if span == "1" else f"{span} years"
+    return f"by {amount}" if len(years) == futures else f"by {amount} in {len(years)} of {futures} futures"
 
 
 def _span(years: pd.Series) -> str:

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from planner.appraisal.calendar import with_calendar_costs
+from planner.appraisal.calendar import MOST_PRICED_IN_DOUBT, with_calendar_costs
 from planner.kinds.siting.inputs.network_states import subsets
 from planner.kinds.siting.operation.conditions import OperatingModel
 from planner.kinds.siting.plans.alternatives import Alternative, Units
@@ -15,6 +15,7 @@ from planner.kinds.siting.plans.section_plans import Failure
 
 # Days on each side of a violation. A stretch grows until the plan fails on it even when it starts at its best level.
 _REACHES_DAYS = (0, 1, 3, 7, 15)
+_SPARE_NOMINAL_SECONDS = 30  # of one core, by a fixed rule of thumb, for rivals that nothing speaks for
 
 
 class CalendarCheck:
@@ -79,6 +80,34 @@ class CalendarCheck:
             if self._on_calendar([alternative]).failures:
                 return None
         return None
+
+    def further_rivals(self, costs: Costs) -> list[Alternative]:
+        """Feasible alternatives to price although no error seen so far speaks for them, until a dozen are priced.
+
+        Typical days can hide what a battery is worth at one bus only, such as curtailment that it would spare. So the
+        best alternative at each untried bus comes first. Where plants may be curtailed these are always priced.
+        Otherwise, and for all the rest, the calendar must be quick to operate.
+        """
+        expected = costs.matrix.total_cost() @ costs.matrix.probabilities
+        by_cost = np.argsort(expected, kind="stable")[: np.isfinite(expected).sum()]
+        rivals = {costs.alternatives[row].units: None for row in by_cost}
+        tried_buses = {bus for units in self.priced if units in rivals for bus, _ in units}
+        at_new_buses = []
+        for units in rivals:
+            if not tried_buses.issuperset(bus for bus, _ in units):
+                at_new_buses.append(units)
+                tried_buses.update(bus for bus, _ in units)
+        others = [units for units in rivals if units not in self.priced and units not in at_new_buses]
+
+        model = self.pricer.model
+        seconds_each = len(self.pricer.futures) * sum(
+            by_future[0].nominal_seconds * len(by_future[0].cases) for by_future in model.conditions
+        )
+        affordable = int(_SPARE_NOMINAL_SECONDS / seconds_each) - len(self.priced)
+        if any(plant.curtailment_price is not None for plant in model.inputs.feeder.converters):
+            affordable = max(affordable, len(at_new_buses))
+        room = max(0, min(affordable, MOST_PRICED_IN_DOUBT - len(self.priced)))
+        return [Alternative(units) for units in (at_new_buses + others)[:room]]
 
     def _on_calendar(self, alternatives: Sequence[Alternative]) -> Costs:
         return self.pricer.costs(

@@ -53,14 +53,21 @@ class SectionPlanner:
         """Plan these parts at each wear price that could pay, and keep the plan of least life-cycle cost."""
         wanted = [(each, part) for each, own in parts.items() for part in own if (each, part) not in self._plans]
         lowest_price, *higher_prices = self.model.wear_prices_per_mwh
+        resting_price = self.model.resting_price_per_mwh
         plans = self._plans_at(wanted, lowest_price, description)
-        if plans and higher_prices:
+        if plans and (higher_prices or resting_price):
             trials = WearTrials(self.life_cycle, plans)
+
+            def tried(positions: list[int], price: float) -> list[SectionPlan]:
+                again = f"{description}, with wear at {price:.3g} per MWh"
+                return self._plans_at([wanted[position] for position in positions], price, again)
+
+            if resting_price:
+                failing = trials.failing()
+                trials.enter(failing, tried(failing, resting_price), bounds_the_rest=True)
             for price in reversed(higher_prices):
                 hopeful = trials.hopeful()
-                again = f"{description}, with wear at {price:.3g} per MWh"
-                tried = self._plans_at([wanted[position] for position in hopeful], price, again)
-                trials.enter(hopeful, tried, at_highest_price=price == higher_prices[-1])
+                trials.enter(hopeful, tried(hopeful, price), bounds_the_rest=price == higher_prices[-1])
             plans = trials.best
         self._plans.update(zip(wanted, plans, strict=True))
 
@@ -97,16 +104,15 @@ class SectionPlanner:
     def _age_along_paths(self, timings: Sequence[_Timing], description: str) -> None:
         """Operate again, along its path, each plan whose batteries' health depends on the states before.
 
-        Where such a plan then fails, that year is struck from the state it was in, and the path is sought again.
+        Where such a plan then fails, the cycles before an upgrade are to blame, and a path that builds it earlier is
+        sought. That ends at the latest when the upgrade stands from the first year, which is known to be feasible.
         """
         while timings := [each for each in timings if _ages_across_states(each.conditions, each.plan)]:
             self._operate([(each.conditions, each.plan.assets) for each in timings], f"{description}, as they age")
             failed = []
             for timing in timings:
                 timing.plan = self._plan_of(timing.conditions, timing.plan.assets)
-                if failure := timing.plan.failure:
-                    state = timing.states.index(timing.plan.assets.in_service(failure.violation.year))
-                    timing.by_state[state] = _with_failure(timing.by_state[state], failure)
+                if timing.plan.failure and _bring_forward(timing, timing.plan.failure.violation.year):
                     failed.append(timing)
             self._time(failed)
             timings = failed
@@ -183,7 +189,14 @@ def _ages_across_states(conditions: Conditions, plan: SectionPlan) -> bool:
     return conditions.health_follows_dispatch and bool(plan.assets.placement) and changes_state and not plan.failures
 
 
-def _with_failure(plan: SectionPlan, failure: Failure) -> SectionPlan:
-    cost = plan.cost.copy()
-    cost[failure.violation.year] = np.nan
-    return plan._replace(cost=cost, failures=(*plan.failures, failure))
+def _bring_forward(timing: _Timing, failing_year: int) -> bool:
+    """Forbid the year before the plan's last change of state up to this year. False if there is no such change."""
+    assets = timing.plan.assets
+    changed_in = max((year for _, year in assets.built if year <= failing_year), default=0)
+    if not changed_in:
+        return False
+    before = timing.states.index(assets.in_service(changed_in - 1))
+    cost = timing.by_state[before].cost.copy()
+    cost[changed_in - 1] = np.nan
+    timing.by_state[before] = timing.by_state[before]._replace(cost=cost)
+    return True

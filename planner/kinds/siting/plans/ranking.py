@@ -33,6 +33,19 @@ class Ranked(NamedTuple):
         return [self.costs.matrix.alternatives.index(label) for label in labels if label]
 
     @property
+    def best_of_sort(self) -> dict[str, int]:
+        """The row of the best feasible alternative of each sort of plan, such as "wires"."""
+        row_of = {label: row for row, label in enumerate(self.costs.matrix.alternatives)}
+        dearest_first = [row_of[label] for label in self.decision.ranking.query("feasible")["alternative"][::-1]]
+        return {self.costs.alternatives[row].sort_of_plan: row for row in dearest_first}
+
+    @property
+    def is_priced_alike(self) -> bool:
+        """Whether all feasible alternatives were priced alike, so that none rests on a corrected estimate."""
+        is_feasible = np.isfinite(self.costs.matrix.operating).all(axis=(1, 2))
+        return len(set(self.costs.matrix.priced_on_by_alternative()[is_feasible])) <= 1
+
+    @property
     def forcing(self) -> list[Forcing]:
         """The futures that alone force an investment of the first winner."""
         return forcing_futures(self.costs, self.winners[0])[:_MOST_FORCING_FUTURES] if self.winners else []
@@ -70,13 +83,16 @@ def _ranked(pricer: Pricer, solved: list[Alternative], calendar: CalendarCheck |
 def _leaders_to_price(ranked: Ranked, calendar: CalendarCheck) -> list[Alternative]:
     """Those whose typical days could still mislead the answer. Every plan that the answer names is among them."""
     costs, matrix = ranked.costs, ranked.costs.matrix
-    named = [matrix.alternatives[row] for row in (*ranked.winners, *(each.rival for each in ranked.forcing))]
-    size_mw = matrix.columns["power_mw"]
-    labels = next_to_price(ranked.typical.matrix, matrix, size_mw, named, len(calendar.priced))
+    named = [*ranked.winners, *(each.rival for each in ranked.forcing)]
+    if calendar.typical.inputs.reinforcements:
+        named += ranked.best_of_sort.values()
+    labels = [matrix.alternatives[row] for row in named]
+    labels = next_to_price(ranked.typical.matrix, matrix, matrix.columns["power_mw"], labels, len(calendar.priced))
     if labels:
         return [costs.alternatives[matrix.alternatives.index(label)] for label in labels]
-    doubtful = calendar.doubtful_discard(ranked.typical)
-    return [] if doubtful is None else [doubtful]
+    if (doubtful := calendar.doubtful_discard(ranked.typical)) is not None:
+        return [doubtful]
+    return calendar.further_rivals(costs)
 
 
 def _without_idle_upgrades(costs: Costs) -> list[Alternative]:

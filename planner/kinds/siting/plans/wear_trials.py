@@ -32,16 +32,22 @@ class WearTrials:
         # Fewer cycles leave an ageing battery more capacity, which may save a plan that fails at the lowest price.
         ageing = life_cycle.storage.ageing
         fades_by_cycles = bool(ageing and ageing.fade_per_cycle)
-        has_batteries = np.array([bool(plan.assets.placement) for plan in self.best])
-        self._may_be_saved = np.isinf(self._least_operating) & has_batteries & fades_by_cycles
+        self._may_be_saved = np.array(list(map(_fails_once_used, self.best))) & fades_by_cycles
+
+    def failing(self) -> list[int]:
+        """The positions of the parts that fail, and that a higher wear price could make feasible."""
+        return np.flatnonzero(self._may_be_saved).tolist()
 
     def hopeful(self) -> list[int]:
         """The positions of the parts that a higher wear price could make cheaper, or feasible."""
         could_gain = self._least_operating + self._least_owning + self._worth_a_trial < self._best_cost
         return np.flatnonzero(could_gain | self._may_be_saved).tolist()
 
-    def enter(self, positions: list[int], plans: Sequence[SectionPlan], at_highest_price: bool) -> None:
-        """Keep those of these plans that are cheaper than the best so far."""
+    def enter(self, positions: list[int], plans: Sequence[SectionPlan], bounds_the_rest: bool) -> None:
+        """Keep those of these plans that are cheaper than the best so far.
+
+        `bounds_the_rest` says that all prices still to be tried are lower, so that these plans bound theirs.
+        """
         if not plans:
             return
         owning = self._life_cycle.battery_cost(plans)
@@ -50,6 +56,10 @@ class WearTrials:
             if plan_cost < self._best_cost[position]:
                 self.best[position] = plan
                 self._best_cost[position] = plan_cost
-        if at_highest_price:
+        if bounds_the_rest:
             self._least_owning[positions] = np.where(np.isfinite(cost), owning, self._least_owning[positions])
             self._may_be_saved[positions] &= np.isfinite(cost)
+
+
+def _fails_once_used(plan: SectionPlan) -> bool:
+    return bool(plan.assets.placement and plan.failure and plan.failure.violation.year > 0)

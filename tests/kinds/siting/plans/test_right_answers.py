@@ -1,11 +1,12 @@
 """Small studies on which a rule of thumb recommends the wrong plan. The right answers come from formulas."""
 
 import numpy as np
+import pandapower as pp
 import pandas as pd
 import pytest
 
 import planner
-from tests.kinds.siting.one_line import line_study, upgrade
+from tests.kinds.siting.one_line import line_network, line_study, rating_ka, upgrade
 
 HORIZON = {"years": 20, "discount_rate": 0.06}
 EVENING_PEAK = [0.5] * 18 + [1.0] * 2 + [0.5] * 4
@@ -170,3 +171,68 @@ def test_a_mean_day_that_never_happened_discards_no_plan():
     study = calendar_study(load, [0.5, 2.0], **changes)
     assert planner.run(study.replace({"typical_days.check_calendar": False})).best["expected_cost"] == "0.5MW@1"
     assert best_of(planner.run(study))["alternative"] == "2MW@1"
+
+
+def test_a_site_whose_worth_the_typical_days_hide_still_wins():
+    """Bus 2 loses much sun on every other day, and none on the mean day. Bus 1 loses a little on all days."""
+    net = line_network(1)
+    pp.create_line_from_parameters(net, 0, pp.create_bus(net, 20), 1, 1e-4, 1e-4, 0, rating_ka(10))
+    sun = np.tile(np.r_[np.zeros(10), np.ones(4), np.zeros(10)], (28, 1))
+    fickle = sun * np.where(np.arange(28) % 2, 1, 0.2)[:, None]
+    hours = pd.date_range("2023-03-01", periods=sun.size, freq="h")
+    plants = [
+        {"name": "steady", "bus": 1, "p_mw": 11.15, "profile": "steady", "curtailment_price": 20},
+        {"name": "fickle", "bus": 2, "p_mw": 12, "profile": "fickle", "curtailment_price": 20},
+    ]
+    changes = {
+        "network.source": net,
+        "series.steady": {"file": pd.Series(sun.ravel(), hours)},
+        "series.fickle": {"file": pd.Series(fickle.ravel(), hours)},
+        "generators": plants,
+        "alternatives.buses": [1, 2],
+        "storage.duration_h": 4,
+        "storage.cost_per_kwh": 12,
+    }
+    study = calendar_study(np.full((28, 24), 10.0), [1.0], **changes)
+    assert planner.run(study.replace({"typical_days.check_calendar": False})).best["expected_cost"] == "none"
+    assert best_of(planner.run(study))["alternative"] == "1MW@2"
+
+
+def test_only_a_ranking_that_is_priced_alike_is_called_proven():
+    result = planner.run(calendar_study(quiet_days(), [0.1 * size for size in range(1, 16)]))
+    assert set(result.ranking["priced_on"]) == {"calendar", "typical days"}
+    assert not result.summary["details"]["proven"] and "proven" not in repr(result)
+
+
+FADING = {"fade_per_cycle": 1e-4, "calendar_fade_per_year": 0, "end_of_life_health": 0.5}
+
+
+def test_a_battery_that_trading_would_fade_is_rested_and_not_discarded():
+    peak = {"name": "peak", "count": 5, "price": [80] * 6, "profiles": {"load": [0.6] * 4 + [1.08, 0.6]}}
+    trading = {"name": "other", "count": 360, "price": [20] * 3 + [140] * 3, "profiles": {"load": [0.6] * 6}}
+    storage = {"duration_h": 4, "cost_per_kwh": 100, "cost_per_kw": 1500, "ageing": FADING}
+    study = line_study(10, [1.0, 3.0], storage, horizon={"years": 8}, days=[peak, trading])
+    assert best_of(planner.run(study))["alternative"] == "1MW@1"
+
+
+def test_an_upgrade_comes_earlier_where_the_years_before_it_would_fade_the_battery():
+    day = {"name": "day", "count": 365, "price": [50] * 6, "profiles": {"load": [0.6] * 4 + [1.07, 0.6]}}
+    tables = {"horizon": {"years": 8, "load_growth": 0.0195}, "days": [day], "upgrades": [upgrade("u", 11, 1e6)]}
+    result = planner.run(line_study(10, [1.5], {"duration_h": 4, "cost_per_kwh": 100, "ageing": FADING}, **tables))
+    assert best_of(result)["alternative"] == "1.5MW@1+upgrade:u"
+    assert "on wires" not in repr(result), "no baseline is feasible to compare with"
+
+
+def test_the_best_plan_of_storage_alone_is_checked_before_it_is_named():
+    load = quiet_days()
+    load[3, 18], load[10, 12:21] = 11.5, 11
+    result = planner.run(calendar_study(load, [2.0], upgrades=[upgrade("cable", 15, 1e5)]))
+    assert "Storage alone cannot keep the limits" in repr(result)
+
+
+def test_a_future_that_rules_out_a_battery_is_not_said_to_force_doing_nothing():
+    day = {"name": "day", "count": 365, "price": [10, 200], "profiles": {"load": [1, 1]}}
+    futures = [{"name": "low", "load_scale": 0.8}, {"name": "high"}]
+    storage = {"duration_h": 12, "cost_per_kwh": 1, "dispatch": "analytic"}
+    result = planner.run(line_study(9.5, [1.0], storage, horizon={"years": 1}, days=[day], futures=futures))
+    assert "alone rules out a better plan. Without it the best plan is 1MW@1" in repr(result)
