@@ -6,6 +6,8 @@ One problem for a whole year is slow and large, so the year is cut into periods 
 2. Each period is solved between those levels. All periods are independent, which fills the engine's lanes.
 3. A period that fails there is solved again with free ends. If it still fails, no schedule can keep the limits.
    Otherwise the levels were at fault: both its cuts are dropped, and the longer period is solved.
+4. A battery that cycles on some days only may hold energy for longer than step 1 can see. Its year is solved once more,
+   with half as many cuts, in the middle of periods and at the levels reached there. That can only lower the cost.
 
 In the limit the year is one cyclic problem, so the verdict is exact. The cost can be above the least only by what
 another level at a cut would save. No cut falls inside the days of one demand charge.
@@ -25,6 +27,7 @@ _DAYS_BETWEEN_CUTS = 7
 _PERIODS_AT_ONCE = 48  # short calendars take several years together
 # Of the usable energy. It is added at every cut, so that a need which spans a cut is not met by a hair's breadth.
 _SPARE_SHARE = 1e-3
+_OCCASIONAL_CYCLES_A_DAY = (0.01, 0.8)  # between resting and cycling daily
 
 Cuts = dict[int, np.ndarray]  # the stored MWh per MW, `[battery]`, at the start of each day that follows a cut
 
@@ -77,9 +80,41 @@ def _operate_years(
         for period in to_join:
             cuts[period.year].pop(period.first_day, None)
             cuts[period.year].pop((period.first_day + period.days) % solver.case.days, None)
+    by_year: dict[int, dict[Period, Solved]] = {year: {} for year in years}
     for period in _periods(solver.case, cuts):
         if period in settled:
-            timetable.enter_solved(period, settled[period])
+            by_year[period.year][period] = settled[period]
+    by_year |= _with_shifted_cuts(solver, [each for each in by_year.values() if _holds_energy_for_days(solver, each)])
+    for solved in by_year.values():
+        for period in solved:
+            timetable.enter_solved(period, solved[period])
+
+
+def _holds_energy_for_days(solver: PeriodSolver, year: dict[Period, Solved]) -> bool:
+    """Whether a year has been solved in several periods whose cuts could move, and a battery cycles occasionally."""
+    case = solver.case
+    is_whole = sum(period.days for period in year if year[period].status == Status.OPTIMAL) == case.days
+    if not is_whole or len(year) < 2 or case.prices.peak.size:
+        return False
+    p_mw = np.concatenate([solved.solution.p_mw[solved.problem] for solved in year.values()])
+    mean_discharge = np.maximum(solver.power_share(p_mw), 0).mean(axis=0)
+    cycles_a_day = 24 * mean_discharge / solver.battery.discharge_efficiency / solver.usable_h(next(iter(year)).year)
+    resting, daily = _OCCASIONAL_CYCLES_A_DAY
+    return bool(((resting < cycles_a_day) & (cycles_a_day < daily)).any())
+
+
+def _with_shifted_cuts(solver: PeriodSolver, years: list[dict[Period, Solved]]) -> dict[int, dict[Period, Solved]]:
+    """These years solved again between the middles of every other period, but for any that is not settled."""
+    case = solver.case
+    cuts: dict[int, Cuts] = {}
+    for period, solved in (pair for year in years for pair in list(year.items())[::2]):
+        middle = period.days // 2
+        level_h = solver.stored_h(solved)[middle * case.steps_per_day - 1]
+        day = (period.first_day + middle) % case.days
+        cuts.setdefault(period.year, {})[day] = np.clip(level_h, 0, solver.usable_h(period.year))
+    shifted, failed = _solve_between_cuts(solver, list(_periods(case, cuts)), cuts)
+    kept = cuts.keys() - {period.year for period in failed}
+    return {year: {period: each for period, each in shifted.items() if period.year == year} for year in kept}
 
 
 def _levels_at_cuts(solver: PeriodSolver, years: Sequence[int], cut_days: list[int]) -> dict[int, Cuts]:

@@ -14,6 +14,8 @@ from planner.kinds.siting.plans.section_plans import Failure, Part, SectionPlan
 from planner.kinds.siting.plans.timing import cheapest_paths
 from planner.kinds.siting.plans.wear_trials import WearTrials
 
+_MOST_WEAR_TRIALS = 7  # beyond the lowest price
+
 Wanted = tuple[Conditions, Part]
 
 
@@ -54,34 +56,29 @@ class SectionPlanner:
         wanted = [(each, part) for each, own in parts.items() for part in own if (each, part) not in self._plans]
         lowest_price, *higher_prices = self.model.wear_prices_per_mwh
         resting_price = self.model.resting_price_per_mwh
-        plans = self._plans_at(wanted, lowest_price, description)
+        plans = self._plans_at(wanted, [lowest_price] * len(wanted), description)
         if plans and (higher_prices or resting_price):
-            trials = WearTrials(self.life_cycle, plans)
-
-            def tried(positions: list[int], price: float) -> list[SectionPlan]:
-                again = f"{description}, with wear at {price:.3g} per MWh"
-                return self._plans_at([wanted[position] for position in positions], price, again)
-
-            if resting_price:
-                failing = trials.failing()
-                trials.enter(failing, tried(failing, resting_price), bounds_the_rest=True)
-            for price in reversed(higher_prices):
-                hopeful = trials.hopeful()
-                trials.enter(hopeful, tried(hopeful, price), bounds_the_rest=price == higher_prices[-1])
+            trials = WearTrials(self.life_cycle, plans, resting_price)
+            # A few typical days allow only a few different dispatches, so finer prices pay on the calendar alone.
+            is_fine = self.model.inputs.days.is_calendar
+            for _ in range(_MOST_WEAR_TRIALS):
+                if not (prices := trials.next_prices(is_fine)):
+                    break
+                again = [wanted[position] for position in prices]
+                tried = self._plans_at(again, list(prices.values()), f"{description}, at another price of wear")
+                trials.enter(list(prices), tried)
             plans = trials.best
         self._plans.update(zip(wanted, plans, strict=True))
 
-    def _plans_at(self, wanted: Sequence[Wanted], wear_price: float, description: str) -> list[SectionPlan]:
-        """The plans at one wear price. Each placement is operated in each network state that its part allows."""
-        if not self.model.inputs.reinforcements:
-            assets = [(conditions, _standing_throughout(part, (), wear_price)) for conditions, part in wanted]
-            self._operate(assets, description)
-            return [self._plan_of(*each) for each in assets]
+    def _plans_at(self, wanted: Sequence[Wanted], wear_prices: Sequence[float], description: str) -> list[SectionPlan]:
+        """Each part's plan at its wear price. Its placement is operated in each network state that the part allows."""
         in_each_state = [
-            (conditions, [_standing_throughout(part, state, wear_price) for state in _states_of(conditions, part)])
-            for conditions, part in wanted
+            (conditions, [_standing_throughout(part, state, price) for state in _states_of(conditions, part)])
+            for (conditions, part), price in zip(wanted, wear_prices, strict=True)
         ]
         self._operate([(conditions, each) for conditions, own in in_each_state for each in own], description)
+        if not self.model.inputs.reinforcements:
+            return [self._plan_of(conditions, assets) for conditions, (assets,) in in_each_state]
         timings = []
         for conditions, own in in_each_state:
             by_state = [self._plan_of(conditions, each) for each in own]

@@ -55,11 +55,11 @@ def random_world(seed):
         pv_mw=sun * generator.choice([0.5, 20]),
         price=np.maximum(price + generator.normal(0, 5, len(hour)), 5),
         curtailment_price=generator.uniform(0, 40),
-        cost_per_kwh=generator.uniform(40, 200),
+        cost_per_kwh=generator.uniform(100, 600),
         cycle_life=int(generator.integers(3000, 7000)),
         growth={"low": generator.uniform(0, 0.01), "high": generator.uniform(0.02, 0.05)},
         probability={"low": probability, "high": 1 - probability},
-        upgrades={"small": (11, generator.uniform(3e5, 9e5)), "big": (16, generator.uniform(1e6, 3e6))},
+        upgrades={"small": (11, generator.uniform(2e5, 8e5)), "big": (16, generator.uniform(1e6, 4e6))},
     )
 
 
@@ -135,7 +135,8 @@ def least_expected_cost(world, size_mw):
     )
 
 
-@pytest.mark.parametrize("seed", [0, *(pytest.param(seed, marks=pytest.mark.slow) for seed in range(1, 10))])
+@pytest.mark.slow
+@pytest.mark.parametrize("seed", range(10))
 def test_the_winner_is_feasible_and_saves_within_one_percent_of_the_best(seed):
     world = random_world(seed)
     result = planner.run(study_of(world))
@@ -156,3 +157,32 @@ def test_the_winner_is_feasible_and_saves_within_one_percent_of_the_best(seed):
     print(f"{winner['alternative']}: saves {without_storage - winner['expected_cost']:,.0f} of {best_saving:,.0f}")
     assert without_storage - true_cost >= best_saving - allowed
     assert without_storage - winner["expected_cost"] == pytest.approx(best_saving, abs=allowed)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("cycle_life", [200, 450])
+def test_cycles_that_just_fill_the_horizon_earn_what_a_budget_of_cycles_earns(cycle_life):
+    """Without a residual value, the cycles of one life are free and the next costs a whole battery."""
+    days, years, cost_per_kwh = 365, 2, 30
+    generator, hour = np.random.default_rng(0), np.arange(days * 24)
+    price = 70 + generator.uniform(0, 50, days).repeat(24) * np.sin(hour * np.pi / 12)
+    stamps = pd.date_range("2023-01-01", periods=len(hour), freq="h")
+    series = {"load": pd.Series(0.5, stamps), "price": pd.Series(price, stamps)}
+    storage = {"duration_h": DURATION_H, "cost_per_kwh": cost_per_kwh, "cycle_life": cycle_life}
+    result = planner.run(line_study(10, [1.0], storage, horizon={"years": years}, series=series))
+    earned = result.ranking.set_index("alternative").loc["1MW@1", "saving"] + 1000 * cost_per_kwh * DURATION_H
+
+    one = sparse.eye_array(len(hour))
+    before = sparse.eye_array(len(hour), k=-1) + sparse.eye_array(len(hour), k=len(hour) - 1)
+    by_day_and_in_all = sparse.vstack([sparse.kron(sparse.eye_array(days), np.ones((1, 24))), np.ones((1, len(hour)))])
+    best = linprog(
+        np.r_[price, -price, np.zeros(len(hour))] * years,
+        A_ub=sparse.hstack([0 * by_day_and_in_all, by_day_and_in_all / EFFICIENCY, 0 * by_day_and_in_all]),
+        b_ub=np.r_[np.full(days, DURATION_H), cycle_life * DURATION_H / years],
+        A_eq=sparse.hstack([-EFFICIENCY * one, one / EFFICIENCY, one - before]),
+        b_eq=np.zeros(len(hour)),
+        bounds=[(0, 1)] * (2 * len(hour)) + [(0, DURATION_H)] * len(hour),
+    )
+    assert best.ineqlin.marginals[-1] < 0, "the budget must bind"
+    print(f"earns {earned:,.0f} of {-best.fun:,.0f}")
+    assert earned == pytest.approx(-best.fun, rel=0.01)
