@@ -15,9 +15,9 @@ from solvers.opf.problem.controls import SetPoint
 from solvers.opf.problem.problems import Ends, Problems, Scheduling
 
 # The work is bounded by a gap and by nodes, never by time, so that the answer does not depend on the machine.
-# The gap is a share of what the controls' whole range is worth in the dearest interval.
+GAP = 1e-4  # as a share of `worth_of_controls`
 _OPTIONS = {
-    "mip_abs_gap": 1e-4,
+    "mip_abs_gap": GAP,
     "mip_rel_gap": 0.0,
     "mip_max_nodes": 100,
     # These parts of HiGHS take most of its time on such small programs, and gain little.
@@ -33,13 +33,18 @@ _PENALTY = 1e5
 _ALLOWED_EXCESS = 1e-6  # the solution itself keeps its limits only up to a tolerance
 
 
+def worth_of_controls(problems: Problems) -> np.ndarray:
+    """About what the whole range of the controls is worth in one interval at the highest price, `[problem]`."""
+    return 1 / cost_scale(problems, problems.controls(), problems.devices.rating_mva[None]).factor[:, 0]
+
+
 class DirectionProgram:
     """The MILP of a single problem. The attributes without an underscore hold the numbers of its variables."""
 
     def __init__(self, problem: Problems, scheduling: Scheduling, network: LinearNetwork) -> None:
         self._problem, self._network = problem, network
         self._program = LinearProgram(**_OPTIONS)
-        self._cost_scale = cost_scale(problem, network.controls, problem.devices.rating_mva[None]).factor.item()
+        self._cost_scale = 1 / worth_of_controls(problem).item()
         self._has_limit = np.zeros((problem.intervals, len(network.section.limits.kind)), dtype=bool)
         self._add_controls()
         self._add_import(scheduling)

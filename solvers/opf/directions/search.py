@@ -10,6 +10,7 @@ import numpy as np
 
 from solvers.common.status import Status
 from solvers.opf.directions.choose import choose_directions, net_direction
+from solvers.opf.directions.milp import GAP, worth_of_controls
 from solvers.opf.problem.limits import OVERLAP_TOLERANCE
 from solvers.opf.problem.problems import Problems, Solution
 
@@ -23,12 +24,17 @@ _REFUTATIONS = 2  # a problem is infeasible when this many linearisations in a r
 
 def without_overlap(problems: Problems, relaxed: Solution, solve: Solve) -> tuple[Solution, np.ndarray]:
     """Solve problems whose `relaxed` solutions overlap. Also gives the directions, `[problem, interval, battery]`."""
-    solution, direction = _by_milp(problems, relaxed, solve)
-    simple, simple_direction = _by_net_power(problems, relaxed, solve)
-    is_better = (solution.status != Status.OPTIMAL) | (problems.cost(simple) < problems.cost(solution))
-    better = np.flatnonzero(is_better & (simple.status == Status.OPTIMAL))
-    solution.put(better, simple.take(better))
-    direction[better] = simple_direction[better]
+    solution, direction = _by_net_power(problems, relaxed, solve)
+    cost = np.where(solution.status == Status.OPTIMAL, problems.cost(solution), np.inf)
+    # No directions are cheaper than the relaxed solution, so a cost that close to it needs no MILP.
+    doubtful = np.flatnonzero(cost > problems.cost(relaxed) + GAP * worth_of_controls(problems))
+    if len(doubtful):
+        part = problems.take(doubtful)
+        found, found_direction = _by_milp(part, relaxed.take(doubtful), solve)
+        is_cheaper = (found.status == Status.OPTIMAL) & (part.cost(found) < cost[doubtful])
+        better = np.flatnonzero(is_cheaper | np.isinf(cost[doubtful]))
+        solution.put(doubtful[better], found.take(better))
+        direction[doubtful[better]] = found_direction[better]
     return solution, direction
 
 
