@@ -62,7 +62,7 @@ def compare_with_ipopt(name, variant, seed):
     if ours.violation is None:
         turnover = np.abs(ours.trace.import_mw[0] * case.prices.energy) @ case.prices.hours
         difference = abs(ours.cost[0] - theirs.cost[0])
-        if difference > 5e-5 * turnover and ours.curtailed_mwh[0] > 1:
+        if difference > 5e-6 * turnover and ours.curtailed_mwh[0] > 1:
             # Losses can stand in for curtailment, which leaves several local optima. Ours must be one of them.
             print(f"another local optimum, {difference / turnover:.1e} away")
             first = np.zeros(1, int)
@@ -71,7 +71,7 @@ def compare_with_ipopt(name, variant, seed):
             )
             solution, fixed = solve_days(problems, "batch")
             difference = gain_nearby(fixed, solution)[0]
-        assert difference < 5e-5 * turnover
+        assert difference < 5e-6 * turnover
     return ours
 
 
@@ -118,9 +118,9 @@ def test_stored_energy_balances_at_negative_prices_and_reverse_flow(variant, see
         np.maximum(-share, 0) * BATTERY.charge_efficiency,
     )
     level = np.cumsum(stored - drawn, axis=0)
-    assert np.abs(level[-1]).max() < 1e-5
-    assert np.ptp(level, axis=0).max() < BATTERY.usable_h + 1e-5
-    assert drawn.sum(axis=0).max() < BATTERY.usable_h + 1e-6
+    assert np.abs(level[-1]).max() < 1e-6
+    assert np.ptp(level, axis=0).max() < BATTERY.usable_h + 1e-6
+    assert drawn.sum(axis=0).max() < BATTERY.usable_h + 1e-8
 
 
 @pytest.mark.parametrize("engine", ["batch", "ipopt"])
@@ -134,7 +134,7 @@ def test_burning_energy_is_ruled_out_where_it_would_pay(engine):
     solution, fixed = solve_days(problems, engine)
     assert solution.status[0] == Status.OPTIMAL
     assert fixed.scheduling.direction.any(), "the relaxed problem did burn energy"
-    assert solution.overlap.max() < 1e-6
+    assert solution.overlap.max() < 2e-8
 
 
 @pytest.mark.parametrize("seed", range(3))
@@ -145,4 +145,4 @@ def test_at_negative_prices_ipopt_cannot_better_the_schedule_from_it(seed):
     )
     solution, fixed = solve_days(problems, "batch")
     assert (problems.price < 0).any()
-    assert gain_nearby(fixed, solution)[0] < 5e-5 * np.abs(problems.price * solution.import_mw).sum()
+    assert gain_nearby(fixed, solution)[0] < 1e-8 * np.abs(problems.price * solution.import_mw).sum()

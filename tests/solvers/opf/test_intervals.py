@@ -66,7 +66,7 @@ def compare_with_ipopt(name, seeds, each):
 def test_agrees_with_ipopt(name):
     seen, worst_mw = compare_with_ipopt(name, range(4), each=2)
     assert seen["binding"] >= 8
-    assert worst_mw < 1e-5
+    assert worst_mw < 1e-7
 
 
 @pytest.mark.slow
@@ -77,7 +77,7 @@ def test_agrees_with_ipopt_on_thousands(name):
     assert seen.total() >= 900
     assert seen["binding"] >= seen.total() / 3
     assert seen["infeasible"] >= 50
-    assert worst_mw < 1e-5
+    assert worst_mw < 3e-6
 
 
 @pytest.mark.parametrize("name", FEEDERS)
@@ -129,7 +129,7 @@ def test_unconverged_problems_go_to_ipopt(monkeypatch):
     assert solution.by_ipopt.tolist() == [True, False] * 3
     np.testing.assert_array_equal(solution.status == Status.OPTIMAL, operation.trace.feasible[0])
     feasible = operation.trace.feasible[0]
-    np.testing.assert_allclose(solution.import_mw[feasible, 0], operation.trace.import_mw[0, feasible], atol=1e-5)
+    np.testing.assert_allclose(solution.import_mw[feasible, 0], operation.trace.import_mw[0, feasible], atol=2e-9)
 
 
 def test_no_power_flow_is_unconverged_in_the_batch_engine_and_a_verdict_only_from_ipopt():
@@ -153,7 +153,7 @@ def test_import_limit(which):
     assert over.any()
     assert (solution.status[over] == Status.INFEASIBLE).all()
     assert (solution.limit[over] == IMPORT_LIMIT).all()
-    np.testing.assert_allclose(solution.excess[over], import_mw[over] - np.median(import_mw), atol=1e-5)
+    np.testing.assert_allclose(solution.excess[over], import_mw[over] - np.median(import_mw), atol=4e-9)
 
 
 @pytest.mark.parametrize("name", ["cigre", "case33"])
@@ -175,6 +175,6 @@ def test_curtailment_only_where_needed_and_as_ipopt_finds_it(name):
         assert (cut[firm.status == Status.OPTIMAL] == 0).all()
         saved = np.flatnonzero((ours.status == Status.OPTIMAL) & (firm.status == Status.INFEASIBLE))[:3]
         # Losses may stand in for curtailment, which leaves several local optima.
-        assert (gain_nearby(problems.take(saved), ours.take(saved)) < 1e-5).all()
+        assert (gain_nearby(problems.take(saved), ours.take(saved)) < 2e-6).all()
         curtailed += np.count_nonzero(cut[saved] > 1e-4)
     assert curtailed >= 5

@@ -83,7 +83,7 @@ def test_agrees_with_ipopt(ends):
     problems = with_demand_charge(random_periods("cigre", np.random.default_rng(1), 2, 2, ends, steps=4))
     ours, theirs = solve_constrained(problems), solve_with_ipopt(problems)
     assert (ours.status == Status.OPTIMAL).all() and (theirs.status == Status.OPTIMAL).all()
-    assert problems.cost(ours) == pytest.approx(problems.cost(theirs), rel=5e-8)
+    assert problems.cost(ours) == pytest.approx(problems.cost(theirs), rel=2e-8)
     if ends is not Ends.DAILY_CYCLE:  # a day's own cycle need not use the whole store, and then fits at many levels
         assert ours.start_h == pytest.approx(theirs.start_h, abs=1e-4)
 
