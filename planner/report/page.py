@@ -30,8 +30,9 @@ _MOST_SVG_BYTES = 300_000
 _NOT_IN_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ufffe\uffff]")
 
 
-def render_page(result: Record, kind_report: KindReport) -> str:
-    """The whole report as one file."""
+def render_page(result: Record, kind_report: KindReport, images: dict[str, str] | None = None) -> str:
+    """The whole report as one file. `images` keeps its figures by name, for another page of the same result."""
+    images = {} if images is None else images
     own = kind_report.sections(result)
     leading = 1 + sum(section.leads for section in own[1:])
     before_sliders = [*own[:leading], *criteria.sections(result)]
@@ -44,9 +45,9 @@ def render_page(result: Record, kind_report: KindReport) -> str:
     return _template("page.html").render(
         _opening(result),
         key_figures=_key_figures(result),
-        before=[_section(result, kind_report, section) for section in before_sliders],
+        before=[_section(result, kind_report, section, images) for section in before_sliders],
         sliders=slider_data(result),
-        after=[_section(result, kind_report, section) for section in after_sliders],
+        after=[_section(result, kind_report, section, images) for section in after_sliders],
     )
 
 
@@ -90,15 +91,16 @@ def _key_figures(result: Record) -> list[tuple[str, str, str]]:
     return figures
 
 
-def _section(result: Record, kind_report: KindReport, section: Section) -> dict[str, Any]:
-    return {"title": section.title, "blocks": [_block(result, kind_report, block) for block in section.blocks]}
+def _section(result: Record, kind_report: KindReport, section: Section, images: dict[str, str]) -> dict[str, Any]:
+    return {"title": section.title, "blocks": [_block(result, kind_report, block, images) for block in section.blocks]}
 
 
-def _block(result: Record, kind_report: KindReport, block: Block) -> dict[str, Any]:
+def _block(result: Record, kind_report: KindReport, block: Block, images: dict[str, str]) -> dict[str, Any]:
     """A block as templates/blocks.html takes it."""
     if isinstance(block, FigureBlock):
-        figure = draw(result, kind_report, block.name)
-        return {"image": _image(figure, block.name), "name": block.name, "caption": block.caption}
+        if block.name not in images:
+            images[block.name] = _image(draw(result, kind_report, block.name), block.name)
+        return {"image": images[block.name], "name": block.name, "caption": block.caption}
     if isinstance(block, TableBlock):
         return _table(block)
     return {"text": block}

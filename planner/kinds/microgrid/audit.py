@@ -48,19 +48,21 @@ class Recheck:
         self.bound_gap = float(np.maximum(self.bound_gap, bound_gap))
 
     def audit(self) -> dict[str, Any] | None:
-        """The `audit` of the summary, or None if no day could be scheduled."""
-        if not self.schedules:
+        """The `audit` of the summary, or None if every day is infeasible and so nothing is recommended."""
+        if not self.schedules and not self.unconverged:
             return None
+        if not self.schedules:
+            return audit_record("there was no schedule to recheck.", {}, {}, not_checked=self._not_checked())
         text = (
             f"{counted(self.schedules, 'schedule')} rechecked. Limits hold to {self.violation:.1e} and the exact "
             f"optima meet their lower bounds to {self.bound_gap:.1e} (relative); {self.branched:,} needed branching on "
             "the direction of power."
         )
-        if not_checked := self._not_checked():
-            text += f" Not checked: {' and '.join(not_checked)}."
         largest = {"limit_relative": self.violation, "bound_gap_relative": self.bound_gap}
         tolerances = {"limit_relative": FEASIBILITY_TOLERANCE, "bound_gap_relative": OPTIMALITY_GAP}
-        return audit_record(text, largest, tolerances, rechecked=self.schedules, branched=self.branched)
+        return audit_record(
+            text, largest, tolerances, not_checked=self._not_checked(), rechecked=self.schedules, branched=self.branched
+        )
 
     def _not_checked(self) -> list[str]:
         """Days without a schedule leave nothing to recheck."""

@@ -29,7 +29,7 @@ _DARK_RED = "#A84400"  # readable as small text
 
 def network(result: Record) -> Figure:
     """The first winner's units, and the elements that discarded most or that it brings closest to a limit."""
-    diagram = diagram_of(net_from_json(result._attachments["network.json"]))
+    diagram = diagram_of(net_from_json(str(result._attachments["network.json"])))
     candidates = list(result.tables["candidates"]["bus"]) if "candidates" in result.tables else []
     is_small = len(diagram.places) <= _FEW_BUSES
     figure, axes = new_figure(5 if is_small else 7)
