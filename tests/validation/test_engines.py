@@ -27,7 +27,7 @@ def assert_agree(batch, ipopt, tolerance_mw):
 
 @pytest.mark.parametrize("case", all_cases())
 def test_price_driven(case):
-    assert_agree(evaluated(case, "batch"), evaluated(case, "ipopt"), 1e-5)
+    assert_agree(evaluated(case, "batch"), evaluated(case, "ipopt"), 6e-8)
 
 
 @pytest.mark.slow
@@ -37,4 +37,4 @@ def test_network_aware(case):
     batch, ipopt = (evaluated(case, engine, **changes) for engine in ("batch", "ipopt"))
     assert batch.summary["details"]["solved_by_ipopt"] == 0
     assert batch.costs["feasible"].tolist() == ipopt.costs["feasible"].tolist()
-    np.testing.assert_allclose(batch.costs["operating_cost"], ipopt.costs["operating_cost"], rtol=5e-5)
+    np.testing.assert_allclose(batch.costs["operating_cost"], ipopt.costs["operating_cost"], rtol=3e-8)

@@ -182,8 +182,9 @@ def test_without_a_proof_the_verdict_is_not_infeasible(monkeypatch):
     assert solution.status[0] == Status.UNCONVERGED
 
 
+@pytest.mark.slow
 def test_a_week_keeps_its_energy_and_is_the_same_each_time():
-    problems = random_periods("cigre", np.random.default_rng(1), 1, 7, Ends.GIVEN, load=0.5, wider_pu=0.02, units=1)
+    problems = random_periods("cigre", np.random.default_rng(1), 1, 7, Ends.GIVEN, load=0.5, wider_pu=0.02)
     problems.price[:, :24] = -60
     usable_h = problems.scheduling.usable_h
     problems = rescheduled(problems, start_h=usable_h, end_h=0 * usable_h, wear_price=None)
