@@ -10,7 +10,7 @@ from planner.appraisal.wear import full_wear_price_per_mwh
 from planner.kinds.siting.plans.life_cycle import LifeCycle
 from planner.kinds.siting.plans.section_plans import SectionPlan
 
-_GAIN_WORTH_A_TRIAL = 2e-4  # of the batteries' price
+_GAIN_WORTH_A_TRIAL = 2e-5  # of the batteries' price
 _SHARES = np.linspace(0.1, 0.98, 45)  # of the way between two trials; not from 0, so that a search cannot creep
 
 

@@ -153,10 +153,13 @@ def test_the_winner_is_feasible_and_saves_within_one_percent_of_the_best(seed):
     )
     without_storage = least_expected_cost(world, 0.0)
     best_saving = without_storage - min(least_expected_cost(world, size_mw) for size_mw in [0.0, *SIZES_MW])
-    allowed = 0.01 * best_saving + 1e-6 * abs(without_storage)  # the second is the line's losses
-    print(f"{winner['alternative']}: saves {without_storage - winner['expected_cost']:,.0f} of {best_saving:,.0f}")
-    assert without_storage - true_cost >= best_saving - allowed
-    assert without_storage - winner["expected_cost"] == pytest.approx(best_saving, abs=allowed)
+    # Our costs include the line's slight losses, so our saving is taken against our own best plan without storage.
+    ours_without_storage = result.ranking.query("power_mw == 0")["expected_cost"].min()
+    saving = ours_without_storage - winner["expected_cost"]
+    print(f"{winner['alternative']}: saves {saving:,.0f} of {best_saving:,.0f}")
+    assert ours_without_storage == pytest.approx(without_storage, rel=1e-5)
+    assert without_storage - true_cost >= 0.99 * best_saving - 1e-3
+    assert saving == pytest.approx(best_saving, rel=0.01, abs=1e-3)
 
 
 @pytest.mark.slow
