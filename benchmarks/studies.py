@@ -28,8 +28,8 @@ from planner.kinds.siting.operation.pool import open_pool
 from planner.kinds.siting.operation.warm_up import warm_up
 from planner.kinds.siting.plans.alternatives import Alternative
 from planner.kinds.siting.plans.costs import Pricer
-from planner.kinds.siting.plans.scope import scope_of
 from planner.kinds.siting.plans.planner import SectionPlanner
+from planner.kinds.siting.plans.scope import scope_of
 from planner.kinds.siting.plans.section_plans import parts_of
 from planner.study.battery import battery_of
 from solvers.opf.network_aware import NetworkAware

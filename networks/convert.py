@@ -9,7 +9,7 @@ from networks.errors import NetworkError
 from networks.grid import Grid, Injections
 from networks.labels import labels, listed
 from networks.limits import StudyLimits, branch_ends, voltage_band
-from networks.model import Model, pandapower_errors, power_flow_model
+from networks.model import PowerFlowModel, pandapower_errors, power_flow_model
 from networks.tables import GENERATOR_TABLES, LOAD_TABLES, WARD_TABLES, in_service, numbers
 from networks.unmodelled import unmodelled
 from networks.vetting import check_tables
@@ -88,7 +88,7 @@ def held_outside_band(net: Any, grid: Grid) -> str | None:
     )
 
 
-def _node_labels(net: Any, model: Model) -> tuple[str, ...]:
+def _node_labels(net: Any, model: PowerFlowModel) -> tuple[str, ...]:
     """A node is named for the first of its buses."""
     buses = list(model.node_of_bus)
     label_of: dict[int, str] = {}
@@ -97,7 +97,7 @@ def _node_labels(net: Any, model: Model) -> tuple[str, ...]:
     return tuple(label_of.get(node, f"inner node {node}") for node in range(len(model.base_kv)))
 
 
-def _check_admittances(model: Model, node_labels: tuple[str, ...]) -> None:
+def _check_admittances(model: PowerFlowModel, node_labels: tuple[str, ...]) -> None:
     entries = model.admittance.tocoo()
     faulty_nodes = entries.row[~np.isfinite(entries.data)]
     if len(faulty_nodes):
@@ -114,7 +114,7 @@ def _check_band(lowest_pu: np.ndarray, highest_pu: np.ndarray, node_labels: tupl
         )
 
 
-def _injections(net: Any, model: Model) -> Injections:
+def _injections(net: Any, model: PowerFlowModel) -> Injections:
     parts = [_injections_of(net, model, table) for table in (*LOAD_TABLES, *GENERATOR_TABLES, "storage", *WARD_TABLES)]
     rows = pd.concat([*parts, _xward_sources(net, model)])
     return Injections(
@@ -127,13 +127,13 @@ def _injections(net: Any, model: Model) -> Injections:
     )
 
 
-def _is_injection(net: Any, model: Model, table: str) -> np.ndarray:
+def _is_injection(net: Any, model: PowerFlowModel, table: str) -> np.ndarray:
     """Which rows of a table are in service and supplied. A slack gen is a slack, and no injection."""
     is_live = in_service(net[table]) & net[table]["bus"].isin(model.node_of_bus).to_numpy()
     return is_live & ~net.gen["slack"].to_numpy(bool) if table == "gen" else is_live
 
 
-def _injections_of(net: Any, model: Model, table: str) -> pd.DataFrame:
+def _injections_of(net: Any, model: PowerFlowModel, table: str) -> pd.DataFrame:
     frame = net[table][_is_injection(net, model, table)]
     scaling = 1 if table in WARD_TABLES else numbers(frame, "scaling")
     power_mva = unscaled_power_mva(frame, table) * scaling
@@ -153,7 +153,7 @@ def _injections_of(net: Any, model: Model, table: str) -> pd.DataFrame:
     )
 
 
-def _xward_sources(net: Any, model: Model) -> pd.DataFrame:
+def _xward_sources(net: Any, model: PowerFlowModel) -> pd.DataFrame:
     """Each xward also holds the voltage of an inner node, with no active power."""
     is_live = _is_injection(net, model, "xward")
     return _injections_of(net, model, "xward").assign(

@@ -10,7 +10,7 @@ from scipy.sparse import csr_array, vstack
 
 from networks.grid import BranchEnds
 from networks.labels import labels, listed_once
-from networks.model import Model
+from networks.model import PowerFlowModel
 from networks.tables import numbers
 
 DEFAULT_LIMITS = {"min_vm_pu": 0.9, "max_vm_pu": 1.1, "max_loading_percent": 100.0}
@@ -51,7 +51,7 @@ _END_KINDS = (
 )
 
 
-def voltage_band(net: Any, model: Model, study: StudyLimits) -> tuple[np.ndarray, np.ndarray, list[str]]:
+def voltage_band(net: Any, model: PowerFlowModel, study: StudyLimits) -> tuple[np.ndarray, np.ndarray, list[str]]:
     """The lowest and the highest voltage of each node in pu, and notes on where they come from.
 
     A node of several buses takes the tightest of their bands. Slacks and nodes without a bus get 0 and infinity.
@@ -75,7 +75,7 @@ def voltage_band(net: Any, model: Model, study: StudyLimits) -> tuple[np.ndarray
     return min_vm_pu, max_vm_pu, min_notes + max_notes
 
 
-def branch_ends(net: Any, model: Model, study: StudyLimits) -> tuple[BranchEnds, list[str]]:
+def branch_ends(net: Any, model: PowerFlowModel, study: StudyLimits) -> tuple[BranchEnds, list[str]]:
     """Each end of a supplied line or transformer that has a rating, and notes on the limits."""
     live_ends = pd.concat([_live_ends(net, model, kind) for kind in _END_KINDS])
     ends, unrated = live_ends[live_ends["is_rated"]], live_ends[~live_ends["is_rated"]]
@@ -102,7 +102,7 @@ def branch_ends(net: Any, model: Model, study: StudyLimits) -> tuple[BranchEnds,
     return found, notes + loading_notes
 
 
-def _live_ends(net: Any, model: Model, kind: _EndKind) -> pd.DataFrame:
+def _live_ends(net: Any, model: PowerFlowModel, kind: _EndKind) -> pd.DataFrame:
     """The supplied ends of one kind. `row` counts through the from ends of all branches, and then their to ends."""
     frame = net[kind.table]
     first = kind.winding * len(frame)

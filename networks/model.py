@@ -41,7 +41,7 @@ _RUNPP_OPTIONS = {
 
 
 @dataclass(frozen=True)
-class Model:
+class PowerFlowModel:
     """Admittances on a base of 1 MVA. Each pair is for the branches' from ends and their to ends."""
 
     admittance: csr_array  # [node, node]
@@ -55,7 +55,7 @@ class Model:
     xward_nodes: np.ndarray  # of each xward's internal source
 
 
-def power_flow_model(net: Any) -> Model:
+def power_flow_model(net: Any) -> PowerFlowModel:
     """What `runpp` with voltage angles would solve, without solving it. The network is not changed."""
     with pandapower_errors("pandapower cannot model it", "Run pandapower.diagnostic on it and mend what that finds."):
         return _model(net)
@@ -130,7 +130,7 @@ def _sound_network() -> Any:
     return net
 
 
-def _model(net: Any) -> Model:
+def _model(net: Any) -> PowerFlowModel:
     from pandapower.pypower.idx_brch import F_BUS, T_BUS
     from pandapower.pypower.idx_bus import BASE_KV, BUS_TYPE, REF, VA, VM
     from pandapower.pypower.makeYbus import makeYbus
@@ -144,7 +144,7 @@ def _model(net: Any) -> Model:
     slacks = np.flatnonzero(node_rows[:, BUS_TYPE] == REF)
     buses = np.sort(net.bus.index[net.bus["in_service"]])
     node_of_bus = dict(zip(buses.tolist(), lookups["bus"][buses].tolist(), strict=True))
-    return Model(
+    return PowerFlowModel(
         admittance=whole,
         end_admittance=(from_end, to_end),
         end_node=(branch_rows[:, F_BUS].real.astype(int), branch_rows[:, T_BUS].real.astype(int)),

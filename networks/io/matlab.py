@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from networks.errors import NetworkError
-from networks.io.matlab_expressions import UnreadableError, Workspace, evaluate, scalar, subscripts_of
+from networks.io.matlab_expressions import UnreadableError, Variables, evaluate, scalar, subscripts_of
 
 # What MATPOWER's idx_* functions return: the names, and the number of each.
 _COLUMNS = {
@@ -46,7 +46,7 @@ def variables_of(text: str) -> dict[str, Any]:
 
     They go by their full names, such as `mpc.bus`. Whatever the file calls its result is renamed `mpc`.
     """
-    workspace, result = Workspace(), "mpc"
+    workspace, result = Variables(), "mpc"
     for number, (line, statement) in enumerate(_statements(text)):
         if statement == "return":
             break
@@ -114,7 +114,7 @@ def _without_block_comments(text: str) -> str:
     return "\n".join(lines)
 
 
-def _run(statement: str, workspace: Workspace) -> None:
+def _run(statement: str, workspace: Variables) -> None:
     if statement in ("end", "endfunction"):
         return
     target, _, source = (part.strip() for part in statement.partition("="))
@@ -128,12 +128,12 @@ def _run(statement: str, workspace: Workspace) -> None:
         _assign(target, source, workspace)
 
 
-def _define(names: Sequence[str], numbers: Sequence[int], workspace: Workspace) -> None:
+def _define(names: Sequence[str], numbers: Sequence[int], workspace: Variables) -> None:
     for name, number in zip(names, numbers, strict=False):
         workspace.variables[name] = scalar(number)
 
 
-def _assign(target: str, source: str, workspace: Workspace) -> None:
+def _assign(target: str, source: str, workspace: Variables) -> None:
     parts = _TARGET.fullmatch(target)
     if not source or not parts:
         raise UnreadableError("only assignments are read")
@@ -146,7 +146,7 @@ def _assign(target: str, source: str, workspace: Workspace) -> None:
         workspace.variables[target] = evaluate(source, workspace)
 
 
-def _assign_part(name: str, subscripts: str, source: str, workspace: Workspace) -> None:
+def _assign_part(name: str, subscripts: str, source: str, workspace: Variables) -> None:
     matrix = workspace.counted(workspace.matrix(name).copy())
     value = evaluate(source, workspace)
     where = subscripts_of(subscripts, matrix, workspace)

@@ -38,7 +38,7 @@ class UnreadableError(Exception):
     """Why a statement cannot be interpreted."""
 
 
-class Workspace:
+class Variables:
     """The variables of a file, and a count of the values computed, so that a small file cannot fill the memory."""
 
     def __init__(self) -> None:
@@ -68,7 +68,7 @@ def scalar(value: float) -> np.ndarray:
     return np.full((1, 1), float(value))
 
 
-def evaluate(expression: str, workspace: Workspace) -> np.ndarray:
+def evaluate(expression: str, workspace: Variables) -> np.ndarray:
     """The matrix that an expression stands for."""
     parser = _Parser(expression, workspace)
     value = parser.sum()
@@ -76,7 +76,7 @@ def evaluate(expression: str, workspace: Workspace) -> np.ndarray:
     return value
 
 
-def subscripts_of(text: str, matrix: np.ndarray, workspace: Workspace) -> tuple[np.ndarray, ...]:
+def subscripts_of(text: str, matrix: np.ndarray, workspace: Variables) -> tuple[np.ndarray, ...]:
     """The NumPy index for subscripts of a matrix, such as "(:, [3 4])"."""
     parser = _Parser(text, workspace)
     where = parser.subscripts(matrix)
@@ -87,7 +87,7 @@ def subscripts_of(text: str, matrix: np.ndarray, workspace: Workspace) -> tuple[
 class _Parser:
     """Reads one expression from left to right, and computes as it goes."""
 
-    def __init__(self, expression: str, workspace: Workspace) -> None:
+    def __init__(self, expression: str, workspace: Variables) -> None:
         self._tokens: list[str] = _TOKEN.findall(expression)[::-1]  # the next one last
         self._workspace = workspace
 
@@ -197,7 +197,7 @@ def _works_by_element(operator: str, left: np.ndarray, right: np.ndarray) -> boo
     return left_is_number or right_is_number or left.shape == right.shape
 
 
-def _matrix_literal(content: str, workspace: Workspace) -> np.ndarray:
+def _matrix_literal(content: str, workspace: Variables) -> np.ndarray:
     rows = [_row(text, workspace) for text in re.split("[;\n]", content)]
     rows = [row for row in rows if row]
     for number, row in enumerate(rows, start=1):
@@ -206,7 +206,7 @@ def _matrix_literal(content: str, workspace: Workspace) -> np.ndarray:
     return workspace.counted(np.array(rows, dtype=float) if rows else np.zeros((0, 0)))
 
 
-def _row(text: str, workspace: Workspace) -> list[float]:
+def _row(text: str, workspace: Variables) -> list[float]:
     try:
         return [float(cell) for cell in text.replace(",", " ").split()]
     except ValueError:  # not only plain numbers

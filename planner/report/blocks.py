@@ -29,7 +29,7 @@ Block = str | FigureBlock | TableBlock  # a string is a paragraph of plain text
 
 
 @dataclass(frozen=True)
-class Section:
+class Chapter:
     """A heading and its content."""
 
     title: str
@@ -42,5 +42,5 @@ class KindReport:
     """What a kind of study hands to the page."""
 
     figures: Mapping[str, Callable[[Record], Figure]]  # by the name that follows `plot_`
-    sections: Callable[[Record], list[Section]]
+    sections: Callable[[Record], list[Chapter]]
     assumptions: Callable[[Record], list[str]] = lambda _: []

@@ -6,7 +6,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from planner.common.words import listing, percent, shortened
-from planner.report.blocks import FigureBlock, Section, TableBlock
+from planner.report.blocks import Chapter, FigureBlock, TableBlock
 from planner.report.feasible import feasible_ranking
 from planner.report.style import BLUE, GREEN, RED, add_legend, money_axis, new_figure
 from planner.report.wording import (
@@ -26,22 +26,22 @@ _MANY_POINTS = 500  # more are drawn small, and as pixels
 _MARKS = (("*", RED, 16), ("D", BLUE, 9), ("s", GREEN, 9), ("^", "black", 9))
 
 
-def sections(result: Record) -> list[Section]:
+def sections(result: Record) -> list[Chapter]:
     """The ranking and, where there are futures to weigh, regret and stability."""
     if not result.summary["feasible"] or is_evaluation(result):
         return []
     if future_count(result) == 1 or result.summary["feasible"] == 1:
         why = "one future" if future_count(result) == 1 else "one feasible alternative"
         text = f"With {why}, expected cost, regret and stability all choose alike."
-        return [Section("The best alternatives", [text, best_table(result)])]
+        return [Chapter("The best alternatives", [text, best_table(result)])]
     regret_caption = (
         "Regret is what an alternative costs above the best one for a future, weighted by that future's probability. "
         "Lower left is better."
     )
     stability_figure = FigureBlock("stability", _stability_caption(result))
     return [
-        Section("The best alternatives", [FigureBlock("regret", regret_caption), best_table(result)]),
-        Section("Stability: who wins if the probabilities are unknown", [stability_figure]),
+        Chapter("The best alternatives", [FigureBlock("regret", regret_caption), best_table(result)]),
+        Chapter("Stability: who wins if the probabilities are unknown", [stability_figure]),
     ]
 
 

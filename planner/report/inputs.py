@@ -6,7 +6,7 @@ from typing import Any
 import pandas as pd
 
 from planner.common.words import shortened
-from planner.report.blocks import KindReport, Section, TableBlock
+from planner.report.blocks import Chapter, KindReport, TableBlock
 from planner.report.wording import cost_unit, has_horizon
 from planner.results.record import Record
 from planner.study.uncertainty import SCALES
@@ -17,9 +17,9 @@ _FIRST_KEYS = ("currency", "horizon", "storage", "alternatives")
 _KEYS_SHOWN_ELSEWHERE = ("version", "kind", "name", "futures")
 
 
-def sections(result: Record, kind_report: KindReport) -> list[Section]:
+def sections(result: Record, kind_report: KindReport) -> list[Chapter]:
     """What the answer rests on."""
-    inputs = Section("Inputs", [_futures_table(result), _study_table(result)])
+    inputs = Chapter("Inputs", [_futures_table(result), _study_table(result)])
     return [inputs, _assumptions(result, kind_report), _audit(result)]
 
 
@@ -92,7 +92,7 @@ def _days_as_run(given: dict[str, Any], days: dict[str, Any]) -> dict[str, Any]:
     return used | {"method": days["method"], "step_minutes": days["step_minutes"]}
 
 
-def _assumptions(result: Record, kind_report: KindReport) -> Section:
+def _assumptions(result: Record, kind_report: KindReport) -> Chapter:
     general = "Each day's inputs are known in advance, and the batteries do not move prices."
     if has_horizon(result):
         general += " Costs are discounted to year 1, in which the batteries are bought."
@@ -101,22 +101,22 @@ def _assumptions(result: Record, kind_report: KindReport) -> Section:
     if len(notes) > _NOTES_LISTED:
         notes = [*notes[:_NOTES_LISTED], f"summary.json has {len(notes) - _NOTES_LISTED:,} more notes."]
     title = "Assumptions, and what was not modelled"
-    return Section(title, [general, *kind_report.assumptions(result), unmodelled, *notes])
+    return Chapter(title, [general, *kind_report.assumptions(result), unmodelled, *notes])
 
 
-def _audit(result: Record) -> Section:
+def _audit(result: Record) -> Chapter:
     audit = result.summary["audit"]
     if not audit:
-        return Section("Audit", ["This result was not audited."])
+        return Chapter("Audit", ["This result was not audited."])
     if not audit["largest_difference"]:
-        return Section("Audit", [audit["text"]])
+        return Chapter("Audit", [audit["text"]])
     rows = [
         (quantity, _scientific(difference), _scientific(audit["tolerance"][quantity]))
         for quantity, difference in audit["largest_difference"].items()
     ]
     table = pd.DataFrame(rows, columns=["Quantity", "Largest difference", "Tolerance"])
     caption = "Differences between the result and its independent checks."
-    return Section("Audit", [audit["text"], TableBlock(table, caption)])
+    return Chapter("Audit", [audit["text"], TableBlock(table, caption)])
 
 
 def _scientific(value: float | None) -> str:

@@ -15,7 +15,7 @@ from matplotlib.figure import Figure
 from planner.common.words import number
 from planner.report import criteria, inputs, sweeps, what_if
 from planner.report.answer import alarms, answer
-from planner.report.blocks import Block, FigureBlock, KindReport, Section, TableBlock
+from planner.report.blocks import Block, Chapter, FigureBlock, KindReport, TableBlock
 from planner.report.figures import draw
 from planner.report.sliders import slider_data
 from planner.report.style import settle_layout
@@ -91,7 +91,7 @@ def _key_figures(result: Record) -> list[tuple[str, str, str]]:
     return figures
 
 
-def _section(result: Record, kind_report: KindReport, section: Section, images: dict[str, str]) -> dict[str, Any]:
+def _section(result: Record, kind_report: KindReport, section: Chapter, images: dict[str, str]) -> dict[str, Any]:
     return {"title": section.title, "blocks": [_block(result, kind_report, block, images) for block in section.blocks]}
 
 

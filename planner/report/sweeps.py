@@ -7,7 +7,7 @@ from matplotlib.figure import Figure
 
 from planner.common.errors import InputError
 from planner.common.words import shortened
-from planner.report.blocks import FigureBlock, Section, TableBlock
+from planner.report.blocks import Chapter, FigureBlock, TableBlock
 from planner.report.style import RED, money_axis, new_figure
 from planner.report.wording import cost_unit
 from planner.results.record import Record
@@ -24,14 +24,14 @@ _HEADINGS = {
 }
 
 
-def sections(result: Record) -> list[Section]:
+def sections(result: Record) -> list[Chapter]:
     """Nothing, unless the study has sweeps."""
     if "sweep" not in result.tables:
         return []
     table = result.tables["sweep"].filter(list(_HEADINGS)).replace({"alternative": {"": "nothing is feasible"}})
     figure = FigureBlock("sweep", "The whole study, run again for each value. A name marks each change of winner.")
     caption = f"Costs in {cost_unit(result)}. sweep.csv has every column."
-    return [Section("Sweeps", [figure, TableBlock(table.rename(columns=_HEADINGS), caption)])]
+    return [Chapter("Sweeps", [figure, TableBlock(table.rename(columns=_HEADINGS), caption)])]
 
 
 def sweep(result: Record) -> Figure:

@@ -12,7 +12,7 @@ from matplotlib.patches import Rectangle
 from planner.common.errors import InputError
 from planner.common.words import number, percent, shortened
 from planner.report.answer import break_even
-from planner.report.blocks import FigureBlock, Section
+from planner.report.blocks import Chapter, FigureBlock
 from planner.report.style import COLOURS, GREY, GRID_GREY, new_figure
 from planner.report.wording import NO_STORAGE, baseline_name, cost_unit, has_horizon, price_per_kwh
 from planner.results.record import Record
@@ -21,7 +21,7 @@ _LONGEST_IN_A_CELL = 10  # characters
 _LEAST_SAVING_IN_THOUSANDS = 1e5
 
 
-def sections(result: Record) -> list[Section]:
+def sections(result: Record) -> list[Chapter]:
     """Break-even and sensitivity, where there are alternatives to choose from."""
     if "sensitivity" not in result.tables:
         return []
@@ -35,7 +35,7 @@ def sections(result: Record) -> list[Section]:
         caption += f" Savings are against {baseline_name(result)}."
     has_rates = has_horizon(result) and table["discount_rate"].nunique() > 1
     title = "Battery price and discount rate" if has_rates else "Battery price"
-    return [Section(title, [*break_even(result), FigureBlock("sensitivity", caption)])]
+    return [Chapter(title, [*break_even(result), FigureBlock("sensitivity", caption)])]
 
 
 def sensitivity(result: Record) -> Figure:

@@ -22,7 +22,7 @@ _ROUNDING = 1e-12
 
 
 @dataclass(frozen=True)
-class Factors:
+class RandomFactors:
     """The factors of one input, and the cells that each of them moves."""
 
     given: UncertainInput
@@ -68,7 +68,7 @@ class Factors:
         return -np.inf if self.given.name in PRICES or lowest_observed < 0 else 0.0
 
 
-def factors_of(study: Study, days: Days | None, given: UncertainInput, curve: np.ndarray | None) -> Factors:
+def factors_of(study: Study, days: Days | None, given: UncertainInput, curve: np.ndarray | None) -> RandomFactors:
     """The factors of an input. `curve` is its `[day, step]` values in the study, and None for a scale or a rate."""
     if given.is_from_data and days is not None:
         marginal = observed_marginal(observed_days(study, days, given.name))
@@ -89,10 +89,10 @@ def factors_of(study: Study, days: Days | None, given: UncertainInput, curve: np
     distinct_keys, factor = np.unique(keys, axis=0, return_inverse=True)
     factor_of_cell = np.zeros(varies.shape, dtype=int)
     factor_of_cell[varies] = factor.ravel()
-    return Factors(given, marginal, factor_of_cell, day=distinct_keys[:, 0], hour=distinct_keys[:, 1])
+    return RandomFactors(given, marginal, factor_of_cell, day=distinct_keys[:, 0], hour=distinct_keys[:, 1])
 
 
-def correlated(scores: np.ndarray, uncertainty: Uncertainty, inputs: Sequence[Factors]) -> np.ndarray:
+def correlated(scores: np.ndarray, uncertainty: Uncertainty, inputs: Sequence[RandomFactors]) -> np.ndarray:
     """Mix independent `scores[point, factor]` by a Cholesky factor. For random points that is a Gaussian copula.
 
     Factors of different days are independent. Within a day, two have the correlation of their inputs, times the

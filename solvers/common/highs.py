@@ -13,7 +13,7 @@ Term = tuple[ArrayLike, np.ndarray]  # weights and the variables that they multi
 _LEAST_WEIGHT = 1e-9  # HiGHS takes no weight of this size or less
 
 
-class Outcome(NamedTuple):
+class HighsAnswer(NamedTuple):
     """Without values and without a proof of infeasibility, HiGHS gave up."""
 
     values: np.ndarray | None  # [variable]: the best that was found
@@ -79,11 +79,11 @@ class LinearProgram:
         if status == highspy.HighsStatus.kError:
             raise ValueError("HiGHS refused a row of a linear program")
 
-    def solve(self) -> Outcome:
+    def solve(self) -> HighsAnswer:
         """Solve as far as the options allow."""
         self._highs.run()
         has_values = self._highs.getInfo().primal_solution_status == highspy.kSolutionStatusFeasible
-        return Outcome(
+        return HighsAnswer(
             values=np.array(self._highs.getSolution().col_value) if has_values else None,
             is_infeasible=self._highs.getModelStatus() == highspy.HighsModelStatus.kInfeasible,
         )

@@ -91,7 +91,7 @@ class PriceDriven:
     def _solve_unconstrained(self, placements: Sequence[Placement], keeps_set_points: bool) -> UnconstrainedOptima:
         """`[placement, year, slot]`. The Ipopt engine leaves all problems to the constrained solve."""
         if self.engine == "batch":
-            return self.unconstrained.solve(placements, 0, keeps_set_points)
+            return self.unconstrained.solve(placements, keeps_set_points)
         shape = (self.case.years, len(self.interval_of_slot))
         import_mw, excess = np.full((2, len(placements), *shape), np.nan)
         return UnconstrainedOptima(import_mw, excess, np.zeros((*shape, len(self.case.section.nodes))))

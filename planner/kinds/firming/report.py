@@ -6,7 +6,7 @@ from matplotlib.ticker import PercentFormatter
 
 from planner.kinds.one_site.report_sizes import methods_sections, readable
 from planner.report import style
-from planner.report.blocks import FigureBlock, KindReport, Section, TableBlock
+from planner.report.blocks import Chapter, FigureBlock, KindReport, TableBlock
 from planner.results.record import Record
 
 _HISTOGRAM_BINS = 30
@@ -99,18 +99,18 @@ def operation(result: Record) -> Figure:
 FIGURES = {"needs": needs, "replay": replay, "cut_offs": cut_offs, "operation": operation}
 
 
-def sections(result: Record) -> list[Section]:
+def sections(result: Record) -> list[Chapter]:
     """The ratings, the replay, and the split."""
     page = [_ratings_section(result), _replay_section(result)]
     if "cut_offs" in result.tables:
         caption = (
             "One battery firms what is slower than the cut-off, and another the rest. Dashed: one battery for all."
         )
-        page.append(Section("A slow and a fast battery", [FigureBlock("cut_offs", caption)]))
+        page.append(Chapter("A slow and a fast battery", [FigureBlock("cut_offs", caption)]))
     return page + methods_sections(result)
 
 
-def _ratings_section(result: Record) -> Section:
+def _ratings_section(result: Record) -> Chapter:
     ratings = result.tables["ratings"].merge(result.ranking[["alternative", "cost_per_mwh_throughput"]])
     ratings["resting_soc"] = (100 * ratings["resting_soc"]).round()
     if (ratings["part"] == "whole").all():
@@ -129,10 +129,10 @@ def _ratings_section(result: Record) -> Section:
         f"The daily needs of {result.best['expected_cost']}. The rated energy covers the days that first charge and "
         "those that first discharge from one resting state, so it can exceed every day's own need.",
     )
-    return Section("Ratings", [table, histograms])
+    return Chapter("Ratings", [table, histograms])
 
 
-def _replay_section(result: Record) -> Section:
+def _replay_section(result: Record) -> Chapter:
     replays = result.tables["replay"].copy()
     replays["sigmas"] = replays["sigmas"].map("{:g}".format)
     for share in ("short_share", "variability_share"):
@@ -156,7 +156,7 @@ def _replay_section(result: Record) -> Section:
         "lasts longer, so a larger battery can cost less a year.",
     )
     days = FigureBlock("operation", "Export is constant wherever the ratings suffice.")
-    return Section(f"The year replayed with {result.best['expected_cost']}", [rules, table, days])
+    return Chapter(f"The year replayed with {result.best['expected_cost']}", [rules, table, days])
 
 
 REPORT = KindReport(FIGURES, sections)

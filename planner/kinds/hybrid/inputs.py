@@ -11,7 +11,7 @@ from planner.kinds.one_site.profiles import export_notes, prices_per_kwh, profil
 from planner.series.days import Days
 from planner.study.base import study_error
 from planner.uncertainty.sample import Sample
-from solvers.storage.hybrid.site import ON_PEAK, Curves, Plant, tariff_levels
+from solvers.storage.hybrid.site import ON_PEAK, Curves, Equipment, tariff_levels
 
 _PROFILES = ("ac_load", "dc_load", "pv")
 _MOST_LEVELS = 3
@@ -22,7 +22,7 @@ class HybridInputs(SiteInputs):
     """A hybrid microgrid's days and its converter."""
 
     study: HybridStudy
-    plant: Plant
+    plant: Equipment
     running_count: np.ndarray  # [day]: on how many days of a year the battery runs through it
     resting_count: np.ndarray  # [day]: and on how many it rests, outside `storage.operating_months`
     affordable_days = 20_000_000  # the closed form is that much faster than a schedule
@@ -58,7 +58,7 @@ def prepare(study: HybridStudy) -> HybridInputs:
     if not running_count[has_peak].any():
         notes.append("The battery never runs: no day in its months has a price above that day's lowest.")
     notes += export_notes(days, can_export="pv" in ratings, has_surplus="pv" in ratings)
-    plant = Plant(
+    plant = Equipment(
         inverter_efficiency=study.site.inverter_efficiency,
         rectifier_efficiency=study.site.rectifier_efficiency,
         charge_efficiency=study.storage.charge_efficiency,

@@ -7,7 +7,7 @@ from matplotlib.figure import Figure
 
 from planner.kinds.one_site.report_sizes import cost_against_size, in_future, operation_title, readable, sizing_sections
 from planner.report import style
-from planner.report.blocks import FigureBlock, KindReport, Section, TableBlock
+from planner.report.blocks import Chapter, FigureBlock, KindReport, TableBlock
 from planner.results.record import Record
 from planner.uncertainty.statistics import gram_charlier
 
@@ -100,7 +100,7 @@ def _peak_day(operation_table: pd.DataFrame) -> pd.DataFrame:
 FIGURES = {"cost_against_size": cost_against_size, "cost_density": cost_density, "operation": operation}
 
 
-def sections(result: Record) -> list[Section]:
+def sections(result: Record) -> list[Chapter]:
     """Cost against size, what it is made of, and how the best size is run."""
     page = sizing_sections(result)
     if (result.tables["spread"]["cost_std"] > 0).any():
@@ -113,7 +113,7 @@ def sections(result: Record) -> list[Section]:
     return page
 
 
-def _running_cost_section(result: Record) -> Section:
+def _running_cost_section(result: Record) -> Chapter:
     headings = {
         "alternative": "Size",
         "running_cost": "Running cost",
@@ -134,13 +134,13 @@ def _running_cost_section(result: Record) -> Section:
         f"Means in {result.summary['currency']} a day. The operator's benefit is net of the incentives. Only the "
         "objective includes the battery's own cost."
     )
-    return Section("Running cost and demand response", [TableBlock(table, caption)])
+    return Chapter("Running cost and demand response", [TableBlock(table, caption)])
 
 
-def _operation_section(result: Record) -> Section:
+def _operation_section(result: Record) -> Chapter:
     first_row = _peak_day(result.tables["operation"]).iloc[0]
     caption = f"The day of highest load{in_future(result, first_row['future'])}. Charging and export are below zero."
-    return Section(operation_title(first_row["alternative"]), [FigureBlock("operation", caption)])
+    return Chapter(operation_title(first_row["alternative"]), [FigureBlock("operation", caption)])
 
 
 REPORT = KindReport(FIGURES, sections)

@@ -27,7 +27,7 @@ Operate = Callable[[Inputs, Cases, Sample], tuple[CashFlows, Outcome]]
 
 
 @dataclass(frozen=True)
-class Costs:
+class SizeCosts:
     """The final costs of all alternatives, and what the result says about the days behind them."""
 
     matrix: CostMatrix
@@ -62,7 +62,7 @@ class Batch(Generic[Inputs, Outcome]):
 class Pricing(Generic[Inputs, Outcome]):
     """The costs, and the operation behind them."""
 
-    costs: Costs
+    costs: SizeCosts
     batches: Sequence[Batch[Inputs, Outcome]]  # all sizes on the study's own days, then some on the calendar
 
     def batch_of(self, size: int) -> tuple[Batch[Inputs, Outcome], int]:
@@ -73,10 +73,10 @@ class Pricing(Generic[Inputs, Outcome]):
 
 def costs_on_own_days(
     study: Study, days: Days, cases: Cases, flows: Sequence[CashFlows], discount_rate: float, cost_basis: str
-) -> Costs:
+) -> SizeCosts:
     """The costs of alternatives that were operated on `days` only. `flows` has an entry for each sample."""
     matrix = cost_matrix(cases, flows[0], cases.samples[0].design, discount_rate, cost_basis)
-    costs = Costs(matrix, flows[0].total_cost(discount_rate), flows)
+    costs = SizeCosts(matrix, flows[0].total_cost(discount_rate), flows)
     if not days.is_calendar:
         return costs
     matrix = replace(matrix, priced_on=CALENDAR)
@@ -110,7 +110,7 @@ class _CalendarCheck(Generic[Inputs, Outcome]):
     is operated at their mean, and what it shows of the typical days' error is added to the cost at each point.
     """
 
-    def __init__(self, typical: Batch[Inputs, Outcome], costs: Costs, operate: Operate[Inputs, Outcome]) -> None:
+    def __init__(self, typical: Batch[Inputs, Outcome], costs: SizeCosts, operate: Operate[Inputs, Outcome]) -> None:
         study, days, sample = typical.inputs.study, typical.inputs.days, typical.cases.samples[0]
         assert days.calendar is not None
         self._study = study

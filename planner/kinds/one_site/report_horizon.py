@@ -5,7 +5,7 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from planner.kinds.one_site.report_sizes import cost_against_size, in_future, operation_title, readable, sizing_sections
-from planner.report.blocks import FigureBlock, KindReport, Section, TableBlock
+from planner.report.blocks import Chapter, FigureBlock, KindReport, TableBlock
 from planner.report.style import BLUE, GREEN, GREY, ORANGE, PURPLE, add_legend, new_figure
 from planner.results.record import Record
 
@@ -64,7 +64,7 @@ def _telling_days(table: pd.DataFrame) -> list[pd.DataFrame]:
 FIGURES = {"cost_against_size": cost_against_size, "operation": operation}
 
 
-def sections(result: Record) -> list[Section]:
+def sections(result: Record) -> list[Chapter]:
     """Cost against size, then how the best size is run."""
     first = result.tables["operation"].iloc[0]
     years = result.tables["years"]
@@ -79,7 +79,7 @@ def sections(result: Record) -> list[Section]:
         FigureBlock("operation", f"Year 1{where}. operation.csv has every {which_day}."),
         TableBlock(readable(years.drop(columns=unused), _YEAR_HEADINGS), caption),
     ]
-    return [*sizing_sections(result), Section(operation_title(first["alternative"]), blocks)]
+    return [*sizing_sections(result), Chapter(operation_title(first["alternative"]), blocks)]
 
 
 REPORT = KindReport(FIGURES, sections)

@@ -5,7 +5,7 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from planner.report.blocks import FigureBlock, Section, TableBlock
+from planner.report.blocks import Chapter, FigureBlock, TableBlock
 from planner.report.style import BLUE, GREY, ORANGE, RED, add_legend, money_axis, new_figure
 from planner.report.wording import cost_unit
 from planner.results.record import Record
@@ -54,7 +54,7 @@ def _band(axes: Axes, size: pd.Series, spread: pd.DataFrame, name: str, best: st
         axes.plot(size[chosen], mean[chosen], "o", color=ORANGE, label=best)
 
 
-def sizing_sections(result: Record) -> list[Section]:
+def sizing_sections(result: Record) -> list[Chapter]:
     """Cost against size, and the comparison of methods where there is one."""
     spread = result.tables["spread"]
     caption = "The cost of each size over all futures and sample points."
@@ -74,10 +74,10 @@ def sizing_sections(result: Record) -> list[Section]:
         }
         table = readable(spread.loc[sorted(nearest)], headings)
         blocks.append(TableBlock(table, f"The sizes of least mean cost, in {cost_unit(result)}. spread.csv has all."))
-    return [Section("Cost against size", blocks), *methods_sections(result)]
+    return [Chapter("Cost against size", blocks), *methods_sections(result)]
 
 
-def methods_sections(result: Record) -> list[Section]:
+def methods_sections(result: Record) -> list[Chapter]:
     """The methods side by side, where the study compares some."""
     if (methods := result.tables.get("methods")) is None:
         return []
@@ -103,7 +103,7 @@ def methods_sections(result: Record) -> list[Section]:
         f"Each method's best alternative, in {cost_unit(result)}. The first decides. The last column compares mean "
         "costs with the first's, over all alternatives."
     )
-    return [Section("Methods side by side", [TableBlock(readable(winners, headings), caption)])]
+    return [Chapter("Methods side by side", [TableBlock(readable(winners, headings), caption)])]
 
 
 def operation_title(alternative: str) -> str:

@@ -8,7 +8,7 @@ import pandas as pd
 
 from planner.common.words import unit_of_cost
 from planner.kinds.one_site.cases import Cases
-from planner.kinds.one_site.pricing import Costs
+from planner.kinds.one_site.pricing import SizeCosts
 from planner.kinds.one_site.spread import (
     methods_sentence,
     methods_table,
@@ -37,7 +37,7 @@ class KindOutput:
     tables: Mapping[str, pd.DataFrame] = field(default_factory=dict)
 
 
-def sizing_result(study: Study, cases: Cases, costs: Costs, output: KindOutput) -> Record:
+def sizing_result(study: Study, cases: Cases, costs: SizeCosts, output: KindOutput) -> Record:
     """Rank the alternatives. The result gets the table `spread`, and `methods` where the study compares methods."""
     design, matrix = cases.samples[0].design, costs.matrix
     decision = matrix.decide(study.seed)

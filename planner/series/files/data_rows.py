@@ -11,7 +11,7 @@ from planner.series.files.errors import ReadError, shown
 from planner.series.files.headings import find_column, folded
 from planner.series.files.numbers import is_number
 from planner.series.files.sheet import Row
-from planner.series.files.table import Table
+from planner.series.files.table import FoundTable
 
 _SAMPLE_ROWS = 100
 _LOOKS_DATED = re.compile(r"(?!#)\W*\d+\W+\w+\W+\d|\d{5}|###|#VA|#RE")  # the last three are Excel's errors
@@ -21,7 +21,7 @@ _LOOKS_DATED = re.compile(r"(?!#)\W*\d+\W+\w+\W+\d|\d{5}|###|#VA|#RE")  # the la
 class DataRows:
     """The rows of a table that hold data."""
 
-    table: Table
+    table: FoundTable
     rows: list[int]  # their positions in the sheet
     dates: list[StampParts]  # what the date columns hold in each
     titles: list[Row]  # the rows above the header
@@ -49,7 +49,7 @@ class DataRows:
         return [" ".join(row) for row in (*self.titles, *self.footers)]
 
 
-def data_rows(table: Table, where: dict[str, str | int]) -> DataRows:
+def data_rows(table: FoundTable, where: dict[str, str | int]) -> DataRows:
     """The rows that have a date and the values of `where`. A note says which rows without a date were left out."""
     sheet = table.sheet
     rows, dates, undated = _split_by_date(table)
@@ -73,7 +73,7 @@ def data_rows(table: Table, where: dict[str, str | int]) -> DataRows:
     return data
 
 
-def _split_by_date(table: Table) -> tuple[list[int], list[StampParts], list[int]]:
+def _split_by_date(table: FoundTable) -> tuple[list[int], list[StampParts], list[int]]:
     """The rows with a date, those dates, and the rows without one."""
     sheet, time = table.sheet, table.time
     rows, undated = [], []
@@ -96,7 +96,7 @@ def _split_by_date(table: Table) -> tuple[list[int], list[StampParts], list[int]
     return rows, dates, undated
 
 
-def _continues_day(table: Table, row: int) -> bool:
+def _continues_day(table: FoundTable, row: int) -> bool:
     """Whether the row has a time but no date, as where merged cells show each date once."""
     position = table.time.count if table.time.time is None else table.time.time
     if position is None or table.sheet.cell(row, table.time.date[0]):
@@ -104,7 +104,7 @@ def _continues_day(table: Table, row: int) -> bool:
     return table.sheet.cell(row, position)[:1].isdigit()
 
 
-def _refuse_split_numbers(table: Table, row: int) -> None:
+def _refuse_split_numbers(table: FoundTable, row: int) -> None:
     sheet = table.sheet
     if sheet.separator == "," and any(map(str.isdigit, sheet.rows[row][table.header_width :])):
         raise ReadError(
@@ -113,7 +113,7 @@ def _refuse_split_numbers(table: Table, row: int) -> None:
         )
 
 
-def _refuse_damaged_stamps(table: Table, undated: list[int], dated: list[int]) -> None:
+def _refuse_damaged_stamps(table: FoundTable, undated: list[int], dated: list[int]) -> None:
     """Stop at a row with a value whose date could not be read: leaving it out would lose data."""
     sheet, position = table.sheet, table.time.date[0]
     # A spreadsheet may turn the first twelve days into day numbers, which then stand above the first date.
@@ -132,7 +132,7 @@ def _refuse_damaged_stamps(table: Table, undated: list[int], dated: list[int]) -
         raise ReadError(f"{sheet.place(row)}: {shown(stamp)} is no time stamp. Correct it, or remove the row.")
 
 
-def _refuse_second_table(table: Table, skipped: list[int]) -> None:
+def _refuse_second_table(table: FoundTable, skipped: list[int]) -> None:
     """Joined exports repeat their header. If it changes, the columns or their units may have changed too."""
     sheet = table.sheet
     if not table.header_width or table.value_columns:

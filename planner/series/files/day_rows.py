@@ -11,7 +11,7 @@ from planner.series.files.errors import ReadError, shown
 from planner.series.files.headings import TIME_FIELDS, interval_edge, words
 from planner.series.files.numbers import is_blank
 from planner.series.files.sheet import Row, padded, require_size
-from planner.series.files.table import Table
+from planner.series.files.table import FoundTable
 
 _FEWEST_TIMES = 23
 # By the number of columns, the intervals of a day. Some tables leave room for the day that has 25 hours.
@@ -92,7 +92,7 @@ def _as_times(labels: list[str]) -> list[str] | None:
     return times
 
 
-def with_row_for_each_time(table: Table, groups: list[TimeHeadings]) -> Table:
+def with_row_for_each_time(table: FoundTable, groups: list[TimeHeadings]) -> FoundTable:
     """The table with a row for each day and time: its other columns, then the time, then a value for each group."""
     sheet, first_group = table.sheet, groups[0]
     _require_times_of_day(table, groups)
@@ -128,10 +128,10 @@ def with_row_for_each_time(table: Table, groups: list[TimeHeadings]) -> Table:
     headings = [*(table.headings[at] for at in kept), f"{edge} time" if edge else "time", *_value_headings(groups)]
     value_columns = tuple(range(len(kept) + 1, len(headings)))
     long_sheet = replace(sheet, rows=rows, lines=lines)
-    return Table(long_sheet, table.first_row, headings, len(headings), time, value_columns=value_columns)
+    return FoundTable(long_sheet, table.first_row, headings, len(headings), time, value_columns=value_columns)
 
 
-def _require_times_of_day(table: Table, groups: list[TimeHeadings]) -> None:
+def _require_times_of_day(table: FoundTable, groups: list[TimeHeadings]) -> None:
     known_words = _INTERVAL_WORDS | _VALUE_WORDS
     if not groups[0].interval_minutes or any(set(words(group.stem)) <= known_words for group in groups):
         return
@@ -142,7 +142,7 @@ def _require_times_of_day(table: Table, groups: list[TimeHeadings]) -> None:
     )
 
 
-def _require_heading_for_each_cell(table: Table, day: Row, line: int) -> None:
+def _require_heading_for_each_cell(table: FoundTable, day: Row, line: int) -> None:
     """Numbers past the last heading would shift the day: its values hold commas, or it has 25 hours."""
     if any(map(str.isdigit, (cell[:1] for cell in day[table.header_width :]))):
         raise ReadError(

@@ -15,7 +15,7 @@ from planner.series.files.find_table import find_table
 from planner.series.files.formats import read_sheet
 from planner.series.files.nem12 import is_meter_data_file, nem12_rows
 from planner.series.files.numbers import decimal_mark, is_number, parse_numbers
-from planner.series.files.rows import Rows
+from planner.series.files.rows import StampedRows
 from planner.series.files.sheet import require_size
 from planner.series.files.stamps import read_stamps
 from planner.series.files.time_columns import with_time_columns
@@ -23,7 +23,7 @@ from planner.series.files.value_columns import value_columns
 from planner.study.time import Series
 
 
-def file_rows(path: Path, settings: Series, one_column: bool, study_start: dt.date | None) -> Rows:
+def file_rows(path: Path, settings: Series, one_column: bool, study_start: dt.date | None) -> StampedRows:
     """The chosen rows and columns of a CSV, Excel or NEM12 file. The arguments are those of `read_series`."""
     sheet = read_sheet(path, settings.sheet)
     if is_meter_data_file(sheet):
@@ -32,7 +32,7 @@ def file_rows(path: Path, settings: Series, one_column: bool, study_start: dt.da
     data = data_rows(table, settings.where)
     positions = value_columns(data, settings, one_column)
     require_size(cells=len(data.rows) * len(positions))
-    return Rows(
+    return StampedRows(
         stamps=read_stamps(data, settings.date_order, study_start),
         values=_values(data, positions, settings),
         columns=[table.headings[position] for position in positions],

@@ -9,7 +9,7 @@ from planner.series.files.errors import ReadError
 from planner.series.files.headings import TIME_FIELDS, field_column, words
 from planner.series.files.numbers import is_number
 from planner.series.files.sheet import Row, Sheet, filled_width, padded
-from planner.series.files.table import SAMPLE_COLUMNS, SAMPLE_ROWS, SPLITTERS, DateForm, Table, TimeColumns
+from planner.series.files.table import SAMPLE_COLUMNS, SAMPLE_ROWS, SPLITTERS, DateForm, FoundTable, TimeColumns
 
 _MOST_HEADER_ROWS = 3
 _NEARLY_AS_MANY = 0.8
@@ -19,7 +19,7 @@ _RULED_LINE = re.compile(r"[-=:_ ]*")
 _DAMAGED_DATE = re.compile(r"\d+\D\d+\D\d")
 
 
-def find_table(sheet: Sheet) -> Table:
+def find_table(sheet: Sheet) -> FoundTable:
     """The table, found by its dates. Its time of day is still to be found."""
     table = (
         _by_date_fields(sheet, ("year", "month", "day"))
@@ -35,7 +35,7 @@ def find_table(sheet: Sheet) -> Table:
     return table
 
 
-def _by_date_fields(sheet: Sheet, fields: tuple[str, ...]) -> Table | None:
+def _by_date_fields(sheet: Sheet, fields: tuple[str, ...]) -> FoundTable | None:
     """A table that has these parts of the date in columns of their own, and no time stamps."""
     for header_row, row in enumerate(sheet.rows[:SAMPLE_ROWS]):
         headings = row[:SAMPLE_COLUMNS]
@@ -56,7 +56,7 @@ def _by_date_fields(sheet: Sheet, fields: tuple[str, ...]) -> Table | None:
     return None
 
 
-def _by_date_column(sheet: Sheet, form: DateForm) -> Table | None:
+def _by_date_column(sheet: Sheet, form: DateForm) -> FoundTable | None:
     """The table whose dates stand in the first column that has nearly as many as any other."""
     split = SPLITTERS[form]
     dated_columns = [
@@ -102,11 +102,11 @@ def _first_data_row(sheet: Sheet, position: int, is_dated: list[bool]) -> int:
     return first
 
 
-def _table_from(sheet: Sheet, first_row: int, time: TimeColumns) -> Table:
+def _table_from(sheet: Sheet, first_row: int, time: TimeColumns) -> FoundTable:
     width = max(filled_width(row) for row in sheet.rows[first_row : first_row + SAMPLE_ROWS])
     header = _header(sheet.rows[max(0, first_row - _MOST_HEADER_ROWS) : first_row], width, time)
     headings = [" ".join(heading.split()) or f"column {at + 1}" for at, heading in enumerate(padded(header, width))]
-    return Table(sheet, first_row, headings, len(header), time)
+    return FoundTable(sheet, first_row, headings, len(header), time)
 
 
 def _header(above: list[Row], width: int, time: TimeColumns) -> list[str]:

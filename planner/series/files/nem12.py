@@ -17,7 +17,7 @@ from planner.series.files.dates import day_number
 from planner.series.files.errors import ReadError, shown
 from planner.series.files.headings import find_columns, listed
 from planner.series.files.numbers import decimal_mark, parse_numbers
-from planner.series.files.rows import Rows, Stamps
+from planner.series.files.rows import StampedRows, Stamps
 from planner.series.files.sheet import Sheet, filled_width, padded, require_size
 from planner.study.time import Series
 
@@ -57,7 +57,7 @@ def is_meter_data_file(sheet: Sheet) -> bool:
     return types == ["200", "300"] or (types[:1] == ["100"] and sheet.cell(0, 1).upper() in ("NEM12", "NEM13"))
 
 
-def nem12_rows(sheet: Sheet, settings: Series, one_column: bool) -> Rows:
+def nem12_rows(sheet: Sheet, settings: Series, one_column: bool) -> StampedRows:
     """The chosen channels as columns, at the shortest interval among them."""
     if sheet.cell(0, 1).upper() == "NEM13":
         raise ReadError("this is NEM13, which holds meter readings but no intervals. Ask for the data as NEM12.")
@@ -72,7 +72,7 @@ def nem12_rows(sheet: Sheet, settings: Series, one_column: bool) -> Rows:
     seconds = np.add.outer(np.array(days) * DAY_SECONDS, np.arange(per_day) * DAY_SECONDS // per_day).ravel()
     record_of_day = {day: record.row for channel in reversed(channels) for day, record in channel.days.items()}
     sheet.notes.extend(_notes(channels, per_day, settings))
-    return Rows(
+    return StampedRows(
         stamps=Stamps(seconds, edge="start", zone=_MARKET_TIME, clock="standard"),
         values=values,
         columns=names,

@@ -6,11 +6,11 @@ import pandas as pd
 from planner.common.units import unit_in
 from planner.series.files.errors import ReadError
 from planner.series.files.headings import find_columns
-from planner.series.files.rows import Rows, Stamps
+from planner.series.files.rows import StampedRows, Stamps
 from planner.study.time import Series
 
 
-def pandas_rows(source: pd.Series | pd.DataFrame, settings: Series, one_column: bool) -> Rows:
+def pandas_rows(source: pd.Series | pd.DataFrame, settings: Series, one_column: bool) -> StampedRows:
     """The chosen columns. Units come from their names."""
     frame = source
     if isinstance(frame, pd.Series):
@@ -28,7 +28,7 @@ def pandas_rows(source: pd.Series | pd.DataFrame, settings: Series, one_column: 
         raise ReadError(f'it has {len(names)} columns. Choose one, such as `column = "{names[0]}"`.')
     local_seconds = index.tz_localize(None).as_unit("s").asi8
     offset_minutes = None if index.tz is None else (local_seconds - index.as_unit("s").asi8) // 60
-    return Rows(
+    return StampedRows(
         stamps=Stamps(local_seconds, offset_minutes, edge="start" if has_periods else None, zone=index.tz),
         values=_numbers(frame),
         columns=names,

@@ -13,8 +13,8 @@ from planner.series.files.errors import ReadError, shown
 from planner.series.files.file_rows import file_rows
 from planner.series.files.pandas_rows import pandas_rows
 from planner.series.files.repair import EqualSteps, fill_gaps, in_equal_steps
-from planner.series.files.rows import Rows
-from planner.series.files.timeline import Timeline, find_timeline
+from planner.series.files.rows import StampedRows
+from planner.series.files.timeline import Instants, find_timeline
 from planner.study.time import Series
 
 _LARGEST_VALUE = 1e15
@@ -88,7 +88,7 @@ def read_series(
     )
 
 
-def _with_checked_values(rows: Rows, settings: Series) -> Rows:
+def _with_checked_values(rows: StampedRows, settings: Series) -> StampedRows:
     """The rows with NaN for the numbers in `missing`. Values that cannot be readings are refused."""
     missing_numbers = [each for each in settings.missing if not isinstance(each, str)]
     rows = replace(rows, values=np.where(np.isin(rows.values, missing_numbers), np.nan, rows.values))
@@ -105,7 +105,7 @@ def _with_checked_values(rows: Rows, settings: Series) -> Rows:
     return rows
 
 
-def _refuse_marks_for_no_reading(rows: Rows) -> None:
+def _refuse_marks_for_no_reading(rows: StampedRows) -> None:
     """Stop at a value such as -9999 that is far larger than all others, or the only negative one."""
     is_suspect = np.isin(rows.values, _MARKS_FOR_NO_READING)
     for column in np.flatnonzero(is_suspect.any(axis=0)):
@@ -120,7 +120,7 @@ def _refuse_marks_for_no_reading(rows: Rows) -> None:
             )
 
 
-def _units(rows: Rows, settings: Series, notes: list[str]) -> list[Unit | None]:
+def _units(rows: StampedRows, settings: Series, notes: list[str]) -> list[Unit | None]:
     """The unit that the user states, or else those of the source."""
     stated = parse_unit(settings.unit) if settings.unit else None
     if stated is None:
@@ -131,7 +131,7 @@ def _units(rows: Rows, settings: Series, notes: list[str]) -> list[Unit | None]:
     return [stated] * len(rows.units)
 
 
-def _powers_from_running_totals(totals: EqualSteps, timeline: Timeline) -> np.ndarray:
+def _powers_from_running_totals(totals: EqualSteps, timeline: Instants) -> np.ndarray:
     """`[step, column]`: the mean power from each reading of a meter to the next, so one step fewer."""
     powers = np.diff(totals.values, axis=0) * 60 / timeline.step_minutes
     falls = (powers < 0).any(axis=1)

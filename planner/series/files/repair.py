@@ -9,8 +9,8 @@ import pandas as pd
 from planner.common.words import counted
 from planner.common.zones import DAY_MINUTES, time_text
 from planner.series.files.errors import ReadError, shown
-from planner.series.files.rows import Rows
-from planner.series.files.timeline import LONGEST_INTERPOLATED_MINUTES, Timeline, are_intervals
+from planner.series.files.rows import StampedRows
+from planner.series.files.timeline import LONGEST_INTERPOLATED_MINUTES, Instants, are_intervals
 from planner.study.time import Series
 
 MAX_VALUES = 50_000_000
@@ -26,7 +26,7 @@ class EqualSteps(NamedTuple):
     interval_minutes: np.ndarray  # [step]: the length of the source's interval that the step lies in
 
 
-def in_equal_steps(rows: Rows, timeline: Timeline, settings: Series) -> EqualSteps:
+def in_equal_steps(rows: StampedRows, timeline: Instants, settings: Series) -> EqualSteps:
     """Sort the rows and merge repeats. A value for a longer interval is held over all steps within it."""
     step = timeline.step_minutes
     order = np.argsort(timeline.minutes, kind="stable")
@@ -54,7 +54,7 @@ def in_equal_steps(rows: Rows, timeline: Timeline, settings: Series) -> EqualSte
     return steps
 
 
-def _on_nearest_steps(minutes: np.ndarray, positions: np.ndarray, rows: Rows, timeline: Timeline) -> np.ndarray:
+def _on_nearest_steps(minutes: np.ndarray, positions: np.ndarray, rows: StampedRows, timeline: Instants) -> np.ndarray:
     step = timeline.step_minutes
     usual_remainder = np.bincount(minutes % step).argmax()
     late_minutes = (minutes - usual_remainder + step // 2) % step - step // 2
@@ -70,7 +70,7 @@ def _on_nearest_steps(minutes: np.ndarray, positions: np.ndarray, rows: Rows, ti
 
 
 def _without_repeats(
-    minutes: np.ndarray, positions: np.ndarray, rows: Rows, timeline: Timeline, rule: str | None
+    minutes: np.ndarray, positions: np.ndarray, rows: StampedRows, timeline: Instants, rule: str | None
 ) -> tuple[np.ndarray, np.ndarray]:
     """The distinct times and their values. `minutes` are sorted, and `positions` are their rows in the source."""
     values = rows.values[positions]
@@ -94,7 +94,7 @@ def _without_repeats(
     return np.unique(minutes), by_time.first().to_numpy()
 
 
-def _refuse_long_spans(minutes: np.ndarray, columns: int, timeline: Timeline, max_gap_hours: float) -> None:
+def _refuse_long_spans(minutes: np.ndarray, columns: int, timeline: Instants, max_gap_hours: float) -> None:
     """Stop before memory is taken for every step, since one mistyped year can ask for a great deal."""
     step, gaps = timeline.step_minutes, np.diff(minutes)
     if gaps.size:
@@ -107,7 +107,7 @@ def _refuse_long_spans(minutes: np.ndarray, columns: int, timeline: Timeline, ma
         )
 
 
-def _interval_minutes(minutes: np.ndarray, timeline: Timeline) -> np.ndarray:
+def _interval_minutes(minutes: np.ndarray, timeline: Instants) -> np.ndarray:
     """The length of each row's interval: up to the next stamp, or back to the previous one where stamps mark ends."""
     gaps = np.diff(minutes)
     if not gaps.size:
@@ -116,7 +116,7 @@ def _interval_minutes(minutes: np.ndarray, timeline: Timeline) -> np.ndarray:
     return np.append(lengths[0], lengths) if timeline.stamps_mark_ends else np.append(lengths, lengths[-1])
 
 
-def fill_gaps(steps: EqualSteps, columns: list[str], timeline: Timeline, settings: Series) -> None:
+def fill_gaps(steps: EqualSteps, columns: list[str], timeline: Instants, settings: Series) -> None:
     """Fill in place: short gaps by a straight line, longer ones from the same time of the nearest week or day."""
     step = timeline.step_minutes
     is_absent = np.isnan(steps.values)
@@ -158,7 +158,7 @@ def _fill_column(values: np.ndarray, is_copied: np.ndarray, steps_a_day: int) ->
     values[holes] = filled
 
 
-def _gap_error(timeline: Timeline, start_minute: int, gap_minutes: int, within: str = "") -> ReadError:
+def _gap_error(timeline: Instants, start_minute: int, gap_minutes: int, within: str = "") -> ReadError:
     return ReadError(
         f"{within}there are no values for {gap_minutes / 60:,.6g} hours from {time_text(start_minute, timeline.zone)}. "
         f"Add them or correct the date, or set `max_gap_hours = {math.ceil(gap_minutes / 60)}` to fill the gap from "

@@ -27,7 +27,7 @@ class Stamps:
 
 
 @dataclass(frozen=True)
-class Rows:
+class StampedRows:
     """Stamps and values before any repair."""
 
     stamps: Stamps

@@ -49,7 +49,7 @@ class TimeColumns:
 
 
 @dataclass(frozen=True)
-class Table:
+class FoundTable:
     """The part of a sheet that holds the series, with one row for each time."""
 
     sheet: Sheet

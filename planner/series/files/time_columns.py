@@ -8,7 +8,7 @@ from planner.series.files.dates import StampParts, is_date, split_serial, split_
 from planner.series.files.day_rows import time_headings, with_row_for_each_time
 from planner.series.files.errors import ReadError
 from planner.series.files.headings import TIME_FIELDS, field_column, find_column, interval_edge, words, zone_in
-from planner.series.files.table import SAMPLE_COLUMNS, SAMPLE_ROWS, Table, TimeColumns
+from planner.series.files.table import SAMPLE_COLUMNS, SAMPLE_ROWS, FoundTable, TimeColumns
 
 _NEARLY_AS_VARIED = 0.7
 _FEWEST_COUNTS_IN_A_DAY = 12
@@ -16,7 +16,7 @@ _WITHIN_HOUR_WORDS = TIME_FIELDS["interval"] | TIME_FIELDS["minute"] | {"quarter
 _FULL_HOUR = re.compile(r"\d\d?:00(:00)?")
 
 
-def with_time_columns(table: Table, time_column: str | None) -> Table:
+def with_time_columns(table: FoundTable, time_column: str | None) -> FoundTable:
     """The table with all its time columns, and with one row for each time. `time_column` is the user's choice."""
     if time_column is not None:
         position = find_column(table.headings, time_column, "time_column")
@@ -28,7 +28,7 @@ def with_time_columns(table: Table, time_column: str | None) -> Table:
     return table if _dates_have_times(table) else _with_time_of_day(table)
 
 
-def _chosen_dates(table: Table, position: int) -> TimeColumns:
+def _chosen_dates(table: FoundTable, position: int) -> TimeColumns:
     if table.time.date == (position,):
         return table.time
     if table.mostly_holds(position, split_stamp):
@@ -38,7 +38,7 @@ def _chosen_dates(table: Table, position: int) -> TimeColumns:
     raise ReadError(f"the column '{table.headings[position]}' holds no dates. Choose another `time_column`.")
 
 
-def _with_best_stamp_column(table: Table) -> Table:
+def _with_best_stamp_column(table: FoundTable) -> FoundTable:
     """Of the columns of stamps that vary most, prefer one that starts the interval, then offsets, then a named zone."""
     stamps: dict[int, list[StampParts]] = {}
     for position in range(min(len(table.headings), SAMPLE_COLUMNS)):
@@ -64,12 +64,12 @@ def _with_best_stamp_column(table: Table) -> Table:
     return replace(table, time=TimeColumns((best,)), has_end_column=has_end_column)
 
 
-def _dates_have_times(table: Table) -> bool:
+def _dates_have_times(table: FoundTable) -> bool:
     rows = table.sheet.rows[table.first_row : table.first_row + SAMPLE_ROWS]
     return len({parts.time for parts in map(table.time.date_parts, rows) if parts}) > 1
 
 
-def _with_time_of_day(table: Table) -> Table:
+def _with_time_of_day(table: FoundTable) -> FoundTable:
     """Find the time of day in a column of times, in a count of hours or intervals, or in the headings."""
     others = [at for at in range(min(len(table.headings), SAMPLE_COLUMNS)) if at not in table.time.date]
     clocks = [at for at in others if table.mostly_holds(at, split_time)]
@@ -95,7 +95,7 @@ def _with_time_of_day(table: Table) -> Table:
     return replace(table, time=replace(table.time, count=hour, within_hour=within_hour))
 
 
-def _with_clock_column(table: Table, clocks: list[int]) -> Table:
+def _with_clock_column(table: FoundTable, clocks: list[int]) -> FoundTable:
     best = min(clocks, key=lambda at: interval_edge(table.headings[at]) == "end")
     if len(clocks) == 1 and table.mostly_holds(best, _FULL_HOUR.fullmatch):
         within_hour = _column_within_hour(table, best)
@@ -104,7 +104,7 @@ def _with_clock_column(table: Table, clocks: list[int]) -> Table:
     return replace(table, time=replace(table.time, time=best), has_end_column=len(clocks) > 1)
 
 
-def _column_within_hour(table: Table, hour: int) -> int | None:
+def _column_within_hour(table: FoundTable, hour: int) -> int | None:
     """The column of intervals or minutes that tells the rows of one hour apart."""
     hour_of_row = list(zip(*(table.sample(at) for at in (*table.time.date, hour)), strict=True))
     for position, heading in enumerate(table.headings[:SAMPLE_COLUMNS]):

@@ -18,7 +18,7 @@ _SHORTEST_RUN_OF_ONE_STEP = 12
 
 
 @dataclass(frozen=True)
-class Timeline:
+class Instants:
     """When each row's interval starts."""
 
     rows: np.ndarray  # the positions in the source of the rows that are kept
@@ -30,7 +30,7 @@ class Timeline:
     notes: list[str]
 
 
-def find_timeline(stamps: Stamps, values: np.ndarray, settings: Series) -> Timeline:
+def find_timeline(stamps: Stamps, values: np.ndarray, settings: Series) -> Instants:
     """Settle the order of the rows, their step, whether stamps start or end intervals, and the zone.
 
     `values` are `[row, column]`, with NaN where there is no reading.
@@ -61,7 +61,7 @@ def find_timeline(stamps: Stamps, values: np.ndarray, settings: Series) -> Timel
     else:
         is_zero = ~np.nan_to_num(values).any(axis=1)
         placed = _by_zone(_on_whole_steps(times, settings, notes), stamps, is_zero, settings, notes)
-    return Timeline(placed.rows, placed.minutes, step, mark_ends, placed.zone, placed.zone_is_known, notes)
+    return Instants(placed.rows, placed.minutes, step, mark_ends, placed.zone, placed.zone_is_known, notes)
 
 
 def are_intervals(gap_minutes: np.ndarray) -> np.ndarray:

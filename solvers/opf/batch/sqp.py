@@ -172,7 +172,8 @@ def _solve_block(model: Model, block: _Block, workspace: Workspace, subproblem: 
             accuracy, warm = first_accuracy(violation, block.borrowed, intervals), block.borrowed
         else:
             accuracy, warm = next_accuracy(prediction, outcome, intervals, row_count)
-        _set_guess(template, iterate, unknowns, row_count, warm | ~unfinished)
+        keeps_guess = warm | ~unfinished  # a finished lane's solution is borrowed by the next block
+        _set_guess(template, iterate, unknowns, row_count, keeps_guess)
         solved = solve_socp(subproblem, row_count, iterate, accuracy, unfinished)
         _zero_unless(iterate.multiplier.head, row_count, solved | ~unfinished)  # failed ones would spoil the prices
 

@@ -53,10 +53,10 @@ class UnconstrainedSolver:
             plant_headroom_mvar=to_lanes(headroom_mvar @ is_at_site),
         )
 
-    def solve(self, placements: Sequence[Placement], first_year: int = 0, traced: bool = False) -> UnconstrainedOptima:
-        """Solve each placement from a year on. With `traced`, the set-points of a single placement are returned too.
+    def solve(self, placements: Sequence[Placement], traced: bool = False) -> UnconstrainedOptima:
+        """Solve each placement. With `traced`, the set-points of a single placement are returned too.
 
-        Earlier years are NaN. So is everything if a generator holds a voltage or the section's factors are unusable.
+        Everything is NaN if a generator holds a voltage or the section's factors are unusable.
         """
         if traced and len(placements) != 1:
             raise ValueError("only a single placement can be traced")
@@ -68,13 +68,10 @@ class UnconstrainedSolver:
         q_share = np.zeros((1 if traced else 0, years, blocks, len(sites.node), WIDTH))
         optima = Optima(np.empty(shape), np.empty(shape), q_share)
 
-        # Only the skipped years are filled here. The kernel fills the rest, without holding the interpreter lock.
-        can_solve = network.usable and not len(section.held_nodes)
-        skipped_years = first_year if can_solve else years
-        optima.import_mw[:, :skipped_years] = np.nan
-        optima.excess[:, :skipped_years] = np.nan
-        if can_solve:
-            settings = Settings(int(first_year), _SET_POINT_TOLERANCE_PU if traced else _TOLERANCE_PU)
+        if not network.usable or len(section.held_nodes):
+            optima.import_mw[:] = optima.excess[:] = np.nan
+        else:
+            settings = Settings(_SET_POINT_TOLERANCE_PU if traced else _TOLERANCE_PU)
             most_controls = len(self._plant_nodes) + sites.battery_mw.shape[1]
             space = scratch_for(len(section.nodes), most_controls)
             solve_unconstrained(network.arrays, self._demand, sites, settings, optima, space)

@@ -73,9 +73,8 @@ class Sites(NamedTuple):
 
 
 class Settings(NamedTuple):
-    """What to solve, and how exactly."""
+    """How exactly to solve."""
 
-    first_year: int
     tolerance_pu: float  # the change of any voltage or adjoint at which the iteration stops
 
 
@@ -140,8 +139,8 @@ def solve_unconstrained(
         controls = _list_controls(sites, placement, demand.plant_headroom_mvar.shape[1], controlled)
         for block in range(len(demand.load_mva)):
             state = _start_block(factors, controls, reals(space.memory))
-            for year in range(settings.first_year, len(demand.load_factor)):
-                _predict(state, len(factors.inverse_pivot), demand.load_factor, settings.first_year, year)
+            for year in range(len(demand.load_factor)):
+                _predict(state, len(factors.inverse_pivot), demand.load_factor, year)
                 _set_power_and_bounds(state, demand, controlled, block, year)
                 import_mw, converged = _minimise_import(factors, state, controlled, settings.tolerance_pu)
                 excess = _largest_excess(section.limits, state.flow.voltage)
@@ -200,20 +199,20 @@ def _start_block(factors: Factors, controls: int, memory: Row) -> _State:
 
 
 @step
-def _predict(state: _State, nodes: int, load_factor: np.ndarray, first_year: int, year: int) -> None:
+def _predict(state: _State, nodes: int, load_factor: np.ndarray, year: int) -> None:
     """Turn last year's solution into this year's start, and remember it for next year.
 
     From the third year on, the start lies on the straight line through the last two solutions, as a function of the
     load factor. The second year starts from the first.
     """
     flow, earlier, newton = state.flow, state.earlier_flow, state.newton
-    if year == first_year + 1:
+    if year == 1:
         for node in range(nodes):
             earlier.voltage[node] = flow.voltage[node]
             earlier.adjoint[node] = flow.adjoint[node]
         for control in range(newton.controls):
             state.earlier_q_mvar[control] = newton.q_mvar[control]
-    elif year > first_year + 1:
+    elif year > 1:
         growth = load_factor[year] - load_factor[year - 1]
         growth_before = load_factor[year - 1] - load_factor[year - 2]
         ratio = growth / growth_before if growth_before != 0 else 0.0

@@ -8,7 +8,7 @@ there it moves only the losses, which a linear model follows badly.
 import numpy as np
 
 from networks.sections import LimitKind
-from solvers.common.highs import LinearProgram, Outcome
+from solvers.common.highs import HighsAnswer, LinearProgram
 from solvers.opf.batch.patches import cost_scale
 from solvers.opf.directions.linear_network import LinearNetwork
 from solvers.opf.problem.controls import SetPoint
@@ -50,7 +50,7 @@ class DirectionProgram:
         self._add_import(scheduling)
         self._add_storage(scheduling)
 
-    def solve(self) -> Outcome:
+    def solve(self) -> HighsAnswer:
         """Solve with the limits and binaries given so far."""
         return self._program.solve()
 

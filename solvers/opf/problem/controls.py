@@ -22,7 +22,7 @@ class SetPoint(Enum):
     @property
     def is_reactive(self) -> bool:
         """Whether it is reactive power, and not active power."""
-        return self is not SetPoint.P_MW
+        return self in (SetPoint.Q_MVAR, SetPoint.HELD_Q_MVAR)
 
     def nodes(self, section: Section, device_nodes: np.ndarray) -> np.ndarray:
         """The node of each of its columns, `[..., column]`, with the devices at `[..., device]`."""

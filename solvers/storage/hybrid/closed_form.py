@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from solvers.storage.hybrid.site import MID_PEAK, OFF_PEAK, ON_PEAK, Curves, Plant
+from solvers.storage.hybrid.site import MID_PEAK, OFF_PEAK, ON_PEAK, Curves, Equipment
 
 _ROUNDING = 1e-12
 _TINY_KWH = 1e-300  # keeps an empty tier from dividing by zero
@@ -48,7 +48,7 @@ class Strategy:
     The tiers do not depend on a battery's energy, so one `Strategy` serves every state of health.
     """
 
-    def __init__(self, plant: Plant, curves: Curves, power_kw: np.ndarray) -> None:
+    def __init__(self, plant: Equipment, curves: Curves, power_kw: np.ndarray) -> None:
         step_h = 24 / curves.price.shape[-1]
         idle = _idle_flows(plant, curves)
         idle_price = np.where(idle.import_kw > 0, curves.price, curves.export_price)
@@ -84,7 +84,7 @@ class Strategy:
         return cost
 
 
-def _idle_flows(plant: Plant, curves: Curves) -> _IdleFlows:
+def _idle_flows(plant: Equipment, curves: Curves) -> _IdleFlows:
     """Equations 4, 5, 22 to 25, 29 and 31."""
     dc_surplus_kw = curves.pv_kw - curves.dc_load_kw
     ac_per_dc = np.where(dc_surplus_kw > 0, plant.inverter_efficiency, 1 / plant.rectifier_efficiency)
@@ -103,7 +103,7 @@ def _idle_flows(plant: Plant, curves: Curves) -> _IdleFlows:
     )
 
 
-def _discharging_bands(plant: Plant, curves: Curves, idle: _IdleFlows) -> list[_Band]:
+def _discharging_bands(plant: Equipment, curves: Curves, idle: _IdleFlows) -> list[_Band]:
     """Beyond what the import limit forces: the DC load, then the AC load."""
     on_peak = curves.level == ON_PEAK
     dc_served_kw = np.maximum(-idle.dc_surplus_kw, idle.forced_kw)
@@ -113,7 +113,7 @@ def _discharging_bands(plant: Plant, curves: Curves, idle: _IdleFlows) -> list[_
     ]
 
 
-def _charging_bands(plant: Plant, curves: Curves, idle: _IdleFlows) -> list[_Band]:
+def _charging_bands(plant: Equipment, curves: Curves, idle: _IdleFlows) -> list[_Band]:
     """PV surplus, then off-peak, then mid-peak."""
     zero_kw = np.zeros(curves.price.shape)
     bands = [_Band(curves.level != ON_PEAK, zero_kw, idle.surplus_kw, curves.export_price * plant.inverter_efficiency)]

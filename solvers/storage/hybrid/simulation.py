@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from solvers.storage.hybrid.site import MID_PEAK, OFF_PEAK, ON_PEAK, Curves, Plant
+from solvers.storage.hybrid.site import MID_PEAK, OFF_PEAK, ON_PEAK, Curves, Equipment
 
 # The battery's uses, each list in the order in which they are served.
 _DISCHARGING_USES = _HOLD_LIMIT, _SERVE_DC_LOAD, _SERVE_AC_LOAD = range(3)
@@ -23,7 +23,7 @@ class Simulation:
     cost: float  # NaN if the import limit is violated
 
 
-def simulate_day(plant: Plant, day: Curves, power_kw: float, usable_kwh: float) -> Simulation:
+def simulate_day(plant: Equipment, day: Curves, power_kw: float, usable_kwh: float) -> Simulation:
     """Follow the strategy through one day of curves `[step]`, and take the bill from the flows that result."""
     steps = len(day.price)
     step_h = 24 / steps
@@ -45,7 +45,7 @@ def simulate_day(plant: Plant, day: Curves, power_kw: float, usable_kwh: float) 
     return Simulation(discharge_kw, import_kw, stored_kwh - stored_kwh.min(), cost if holds_limit else np.nan)
 
 
-def _room_of_each_use(plant: Plant, day: Curves, power_kw: float) -> tuple[np.ndarray, np.ndarray]:
+def _room_of_each_use(plant: Equipment, day: Curves, power_kw: float) -> tuple[np.ndarray, np.ndarray]:
     """The power on the DC bus that each use could take, `[use, step]`, for discharging and for charging."""
     inverter, rectifier = plant.inverter_efficiency, plant.rectifier_efficiency
     steps = len(day.price)

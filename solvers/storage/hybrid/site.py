@@ -7,7 +7,7 @@ import numpy as np
 OFF_PEAK, MID_PEAK, ON_PEAK = range(3)
 
 
-class Plant(NamedTuple):
+class Equipment(NamedTuple):
     """Efficiencies, and the limit at the point of common coupling."""
 
     inverter_efficiency: float

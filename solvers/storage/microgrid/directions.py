@@ -16,7 +16,7 @@ _TANGENT_DECIMALS = 6  # so that a solver's noise around zero adds no tangent
 _INFEASIBLE = (TerminationCondition.provenInfeasible, TerminationCondition.infeasibleOrUnbounded)
 
 
-class Directions(NamedTuple):
+class DayDirections(NamedTuple):
     """Two masks, each `[step]`."""
 
     discharges: np.ndarray  # elsewhere the battery may only charge
@@ -88,8 +88,8 @@ class MasterProblem:
         return Status.OPTIMAL
 
     @property
-    def directions(self) -> Directions:
-        return Directions(values_of(self._model.discharges) > 0.5, values_of(self._model.imports) > 0.5)
+    def directions(self) -> DayDirections:
+        return DayDirections(values_of(self._model.discharges) > 0.5, values_of(self._model.imports) > 0.5)
 
     @property
     def schedule(self) -> Schedule:

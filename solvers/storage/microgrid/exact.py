@@ -19,7 +19,7 @@ from solvers.common.ipopt import IpoptSolver
 from solvers.common.status import Status
 from solvers.storage.microgrid.day import DayProfiles, Microgrid, Schedule, cost_scale, dispatch_objective
 from solvers.storage.microgrid.definition import day_model, imbalance_model, net_schedule, set_day, values_of
-from solvers.storage.microgrid.directions import Directions, MasterProblem, steps_where_export_pays
+from solvers.storage.microgrid.directions import DayDirections, MasterProblem, steps_where_export_pays
 from solvers.storage.microgrid.limits import FEASIBILITY_TOLERANCE, worst_violation
 from solvers.storage.microgrid.linear import LinearSolver
 
@@ -57,7 +57,7 @@ class ExactSolver:
         if self._is_optimal(day, relaxed, lower_bound):
             return DayOptimum(Status.OPTIMAL, relaxed, lower_bound)
 
-        directed = self._solve_with(day, Directions(relaxed.discharge_kw > 0, relaxed.import_kw > 0))
+        directed = self._solve_with(day, DayDirections(relaxed.discharge_kw > 0, relaxed.import_kw > 0))
         if directed is None:
             return self._outer_approximation(day, [relaxed])
         if self._is_optimal(day, directed, lower_bound):
@@ -76,7 +76,7 @@ class ExactSolver:
     def _is_optimal(self, day: DayProfiles, schedule: Schedule, lower_bound: float) -> bool:
         return self._cost(day, schedule) <= lower_bound + self._allowed_gap(day)
 
-    def _solve_with(self, day: DayProfiles, directions: Directions) -> Schedule | None:
+    def _solve_with(self, day: DayProfiles, directions: DayDirections) -> Schedule | None:
         """The best schedule that keeps to these directions, if the solver finds one."""
         model = self._model
         set_day(model, day)

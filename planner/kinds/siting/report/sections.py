@@ -9,7 +9,7 @@ from planner.common.words import clock, counted, shortened
 from planner.kinds.siting.report.day import limits, operation, tightest_of_each_quantity
 from planner.kinds.siting.report.network import network
 from planner.kinds.siting.report.upgrades import upgrade_sections, upgrades
-from planner.report.blocks import Block, FigureBlock, KindReport, Section, TableBlock
+from planner.report.blocks import Block, Chapter, FigureBlock, KindReport, TableBlock
 from planner.report.style import RED, new_figure
 from planner.results.record import Record
 
@@ -41,14 +41,14 @@ def discards(result: Record) -> Figure:
 FIGURES = {"network": network, "operation": operation, "limits": limits, "discards": discards, "upgrades": upgrades}
 
 
-def sections(result: Record) -> list[Section]:
+def sections(result: Record) -> list[Chapter]:
     """The network, wires against storage, the hardest day, the discards and the candidates."""
     caption = (
         "Numbers are bus indices. Binding elements are those whose limits discarded most alternatives, and the bus "
         "and the branch closest to their limits on the hardest day."
     )
     return [
-        Section("The network", [FigureBlock("network", caption)]),
+        Chapter("The network", [FigureBlock("network", caption)]),
         *upgrade_sections(result),
         *_hardest_day(result),
         *_discards(result),
@@ -56,7 +56,7 @@ def sections(result: Record) -> list[Section]:
     ]
 
 
-def _hardest_day(result: Record) -> list[Section]:
+def _hardest_day(result: Record) -> list[Chapter]:
     if "hardest_day" not in result.tables:
         return []
     state = result.tables["hardest_day"]
@@ -71,28 +71,28 @@ def _hardest_day(result: Record) -> list[Section]:
         FigureBlock("operation", "A battery feeds in when it discharges. operation.csv has the numbers."),
         FigureBlock("limits", "The lines are the elements closest to their limits. hardest_day.csv has every one."),
     ]
-    return [Section("The hardest day", blocks)]
+    return [Chapter("The hardest day", blocks)]
 
 
-def _discards(result: Record) -> list[Section]:
+def _discards(result: Record) -> list[Chapter]:
     if "discards" not in result.tables:
         return []
     if result.tables["discards"].empty:
-        return [Section("Discarded alternatives", ["None: every alternative keeps all limits in every future."])]
+        return [Chapter("Discarded alternatives", ["None: every alternative keeps all limits in every future."])]
     caption = (
         "An alternative that breaks a limit in any future is discarded. It counts once, for the limit that it breaks "
         "in most futures. costs.csv gives the year, day and hour of each."
     )
-    return [Section("Why alternatives were discarded", [FigureBlock("discards", caption)])]
+    return [Chapter("Why alternatives were discarded", [FigureBlock("discards", caption)])]
 
 
-def _candidates(result: Record) -> list[Section]:
+def _candidates(result: Record) -> list[Chapter]:
     if "candidates" not in result.tables:
         return []
     buses_by_reason = result.tables["candidates"].groupby("reason", sort=False)["bus"]
     rows = [(shortened(", ".join(map(str, buses)), 600), reason) for reason, buses in buses_by_reason]
     shown = pd.DataFrame(rows, columns=["Buses", "Why"])
-    return [Section("Candidate buses", [TableBlock(shown, "Only these buses were tried.")])]
+    return [Chapter("Candidate buses", [TableBlock(shown, "Only these buses were tried.")])]
 
 
 def assumptions(result: Record) -> list[str]:

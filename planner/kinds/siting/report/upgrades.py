@@ -7,7 +7,7 @@ from matplotlib.figure import Figure
 
 from planner.common.errors import InputError
 from planner.common.words import money, shortened
-from planner.report.blocks import Block, FigureBlock, Section, TableBlock
+from planner.report.blocks import Block, Chapter, FigureBlock, TableBlock
 from planner.report.style import BLUE, GREEN, GREY, LIGHT_GREY, ORANGE, add_legend, money_axis, new_figure
 from planner.report.wording import is_evaluation
 from planner.results.record import Record
@@ -17,7 +17,7 @@ _ROWS_DRAWN = 18
 _MOST_YEAR_TICKS = 21
 
 
-def upgrade_sections(result: Record) -> list[Section]:
+def upgrade_sections(result: Record) -> list[Chapter]:
     """Nothing, unless the study lists upgrades."""
     if "upgrades" not in result.tables:
         return []
@@ -29,7 +29,7 @@ def upgrade_sections(result: Record) -> list[Section]:
         tables.append(_builds_table(builds, currency))
     figure = FigureBlock("upgrades", "Each future builds an upgrade in the year of least cost, or never.")
     blocks: list[Block] = [figure, *tables] if tables else ["No future needs an upgrade."]
-    return [Section("Battery or reinforcement?", blocks, leads=True)]
+    return [Chapter("Battery or reinforcement?", blocks, leads=True)]
 
 
 def upgrades(result: Record) -> Figure:

@@ -9,9 +9,9 @@ import pandas as pd
 
 from planner.kinds.siting.verify.batteries import StorageRun, check_storage, drawn_mwh, usable_mwh
 from planner.kinds.siting.verify.bill import why_no_bill, yearly_bill
-from planner.kinds.siting.verify.claims import Battery, BilledDays, Table, Trajectory, batteries_of, upgrades_of
+from planner.kinds.siting.verify.claims import BilledDays, ClaimedBattery, Table, Trajectory, batteries_of, upgrades_of
 from planner.kinds.siting.verify.life_cycle import (
-    Life,
+    RecountedLife,
     battery_cash_flow,
     battery_life,
     present_cost,
@@ -121,7 +121,7 @@ class _Accounts:
             self._check_investment(reported["investment_cost"])
 
     @cached_property
-    def lives(self) -> list[list[Life]]:
+    def lives(self) -> list[list[RecountedLife]]:
         """For each battery, its life at slightly fewer cycles than it ran, at those, and at slightly more."""
         days_per_year = float(self.trajectory.days.count.sum())
         return [
@@ -143,7 +143,7 @@ class _Accounts:
                 cycles = np.ones(cycles.shape)
         return np.minimum(cycles, 1) @ days.count
 
-    def _check_battery(self, number: int, battery: Battery) -> None:
+    def _check_battery(self, number: int, battery: ClaimedBattery) -> None:
         """A period ends at the level at which it starts. It is a day, or under network dispatch the calendar year."""
         trajectory, days = self.trajectory, self.trajectory.days
         is_continuous = days.is_calendar and self.storage["dispatch"] == "network"

@@ -14,17 +14,17 @@ Table = Mapping[str, Any]  # a table of the study, as summary.json has it
 _UPGRADE = "upgrade:"
 
 
-class Battery(NamedTuple):
+class ClaimedBattery(NamedTuple):
     """One unit of an alternative."""
 
     bus: int
     power_mw: float
 
 
-def batteries_of(alternative: str) -> list[Battery]:
+def batteries_of(alternative: str) -> list[ClaimedBattery]:
     """The units in a label such as `2.5MW@1+upgrade:cable`, in its order."""
     units = [part for part in alternative.split("+") if part != "none" and not part.startswith(_UPGRADE)]
-    return [Battery(int(bus), float(power_mw)) for power_mw, bus in (unit.split("MW@") for unit in units)]
+    return [ClaimedBattery(int(bus), float(power_mw)) for power_mw, bus in (unit.split("MW@") for unit in units)]
 
 
 def upgrades_of(alternative: str) -> list[str]:

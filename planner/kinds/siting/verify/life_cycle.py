@@ -53,7 +53,7 @@ class Cells(NamedTuple):
         return min((max(1 - used, 0) / pace for used, pace in lives if pace > 0), default=math.inf)
 
 
-class Life(NamedTuple):
+class RecountedLife(NamedTuple):
     """How a battery gets through the horizon."""
 
     health: list[float]  # [year]: the share of the new usable energy that it may count on
@@ -61,7 +61,7 @@ class Life(NamedTuple):
     life_left: float  # the share of a life at the end
 
 
-def battery_life(storage: Table, cycles: Sequence[float], days_per_year: float) -> Life:
+def battery_life(storage: Table, cycles: Sequence[float], days_per_year: float) -> RecountedLife:
     """The life of a battery that runs these full cycles in each year.
 
     A year's health is the least that the cells could reach in it at one cycle a day, before they are replaced.
@@ -80,10 +80,10 @@ def battery_life(storage: Table, cycles: Sequence[float], days_per_year: float) 
             cells = Cells(storage)
         replacements.append(replaced)
         cells = cells.after(rest_of_year, cycles_per_year)
-    return Life(health, replacements, max(1 - max(cells.lives_used), 0))
+    return RecountedLife(health, replacements, max(1 - max(cells.lives_used), 0))
 
 
-def battery_cash_flow(storage: Table, power_mw: float, life: Life) -> np.ndarray:
+def battery_cash_flow(storage: Table, power_mw: float, life: RecountedLife) -> np.ndarray:
     """`[year]`: purchase, maintenance, replacements and disposal, less the residual value if the battery ages."""
     power_kw = _KW_PER_MW * power_mw
     energy_kwh = power_kw * storage["duration_h"]

@@ -15,7 +15,7 @@ _NO_BAND_PU = 2  # pandapower fills in 0 and 2 where a bus has no band
 _PLACEHOLDERS = {"line": ("max_i_ka", 20.0), "trafo": ("sn_mva", 9000.0), "trafo3w": ("sn_hv_mva", 9000.0)}
 
 
-class Limits(NamedTuple):
+class StatedLimits(NamedTuple):
     """In the order of `Flows`. NaN stands for no limit."""
 
     min_vm_pu: np.ndarray  # [bus]
@@ -24,7 +24,7 @@ class Limits(NamedTuple):
     max_import_mw: float
 
 
-def limits_of(net: Any, network: Table) -> Limits:
+def limits_of(net: Any, network: Table) -> StatedLimits:
     """Where both the study and the element give a limit, the tighter one holds."""
     has_band = ~net.bus.index.isin(_slack_buses(net))
     min_vm_pu, max_vm_pu = (
@@ -37,7 +37,7 @@ def limits_of(net: Any, network: Table) -> Limits:
         rating = _numbers(net[table], column)
         is_rated = (rating > 0) & (rating < placeholder)
         max_loading_percent.append(np.where(is_rated, _limit(net[table], network, "max_loading_percent"), np.nan))
-    return Limits(min_vm_pu, max_vm_pu, np.concatenate(max_loading_percent), network.get("max_import_mw", np.inf))
+    return StatedLimits(min_vm_pu, max_vm_pu, np.concatenate(max_loading_percent), network.get("max_import_mw", np.inf))
 
 
 def _limit(elements: pd.DataFrame, network: Table, key: str, below: float = np.inf) -> np.ndarray:

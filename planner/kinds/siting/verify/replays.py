@@ -10,7 +10,7 @@ import pandas as pd
 from networks.replay import net_with_injections
 from networks.upgrade import reinforce_all
 from planner.kinds.siting.verify.claims import Snapshots, Table
-from planner.kinds.siting.verify.limits import Limits, limits_of
+from planner.kinds.siting.verify.limits import StatedLimits, limits_of
 from planner.kinds.siting.verify.power_flows import BRANCH_TABLES, Flows, power_flows
 from planner.kinds.siting.verify.reading import SitingResult
 from planner.kinds.siting.verify.set_points import devices_in
@@ -38,7 +38,7 @@ class Replayer:
     def __init__(self, result: SitingResult) -> None:
         self.result = result
         self.out_of_time = 0  # intervals that were not replayed
-        self._states: dict[frozenset[str], tuple[Any, Limits]] = {}
+        self._states: dict[frozenset[str], tuple[Any, StatedLimits]] = {}
 
     def tasks(self, snapshots: Snapshots, checks: Checklist) -> list[Task]:
         """Each task replays intervals that have the same upgrades in service. Those of the first row come first."""
@@ -67,7 +67,7 @@ class Replayer:
         excess = _excess(flows, limits)[0, _limited_elements(net).index(element)]
         return -np.inf if np.isnan(excess) else float(excess)
 
-    def state(self, upgrades: frozenset[str], elements: pd.DataFrame) -> tuple[Any, Limits]:
+    def state(self, upgrades: frozenset[str], elements: pd.DataFrame) -> tuple[Any, StatedLimits]:
         """The network with these upgrades, in which the elements whose power is given have none, and its limits."""
         if upgrades not in self._states:
             tables, indices, no_power = list(elements["table"]), list(elements["index"]), np.zeros(len(elements))
@@ -116,7 +116,7 @@ class _Replay(Task):
         self._compare_hardest_day(snapshots, flows)
         self._check_limits(snapshots, flows, limits)
 
-    def _compare_figures(self, snapshots: Snapshots, flows: Flows, limits: Limits) -> None:
+    def _compare_figures(self, snapshots: Snapshots, flows: Flows, limits: StatedLimits) -> None:
         """A result's extremes are over the buses and branches that have a limit."""
         has_band = np.isfinite(limits.min_vm_pu + flows.vm_pu)
         is_rated = np.isfinite(limits.max_loading_percent + flows.loading_percent)
@@ -149,7 +149,7 @@ class _Replay(Task):
 
             self.checks.compare(name, np.abs(own["value"].to_numpy() - values), place)
 
-    def _check_limits(self, snapshots: Snapshots, flows: Flows, limits: Limits) -> None:
+    def _check_limits(self, snapshots: Snapshots, flows: Flows, limits: StatedLimits) -> None:
         """Every interval that is called feasible keeps them."""
         excess = _excess(flows, limits)
         applies = snapshots.rows["feasible"].to_numpy()[:, None] & ~np.isnan(excess)
@@ -161,7 +161,7 @@ class _Replay(Task):
         self.checks.compare("replay_excess", np.where(applies, excess, 0), place)
 
 
-def _excess(flows: Flows, limits: Limits) -> np.ndarray:
+def _excess(flows: Flows, limits: StatedLimits) -> np.ndarray:
     """By how much each limit is broken, `[row, element]`. Dead and unlimited elements have NaN."""
     return np.column_stack(
         [

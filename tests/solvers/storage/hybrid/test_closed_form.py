@@ -4,7 +4,7 @@ from scipy.optimize import linprog
 
 from solvers.storage.hybrid.closed_form import Strategy
 from solvers.storage.hybrid.simulation import simulate_day
-from solvers.storage.hybrid.site import ON_PEAK, Curves, Plant, tariff_levels
+from solvers.storage.hybrid.site import ON_PEAK, Curves, Equipment, tariff_levels
 
 POWER_KW = np.array([0.0, 5, 20, 60, 150, 400])
 
@@ -28,7 +28,7 @@ def one(curves, day):
 @pytest.mark.parametrize("levels", [1, 2, 3])
 @pytest.mark.parametrize("max_import_kw", [np.inf, 125])
 def test_closed_form_equals_the_simulation(levels, max_import_kw):
-    plant, (curves, usable_kwh) = Plant(0.96, 0.94, 0.95, 0.9, max_import_kw), random_days(levels, 100, levels)
+    plant, (curves, usable_kwh) = Equipment(0.96, 0.94, 0.95, 0.9, max_import_kw), random_days(levels, 100, levels)
     strategy = Strategy(plant, curves, POWER_KW)
     cost, cycled = strategy.cost(usable_kwh), np.minimum(strategy.most_kwh, usable_kwh)
     for size, day in np.ndindex(cost.shape):
@@ -67,7 +67,7 @@ def least_cost(plant, day, power_kw, usable_kwh):
 
 @pytest.mark.parametrize("levels", [2, 3])
 def test_closed_form_never_beats_the_linear_programme(levels):
-    plant, (curves, usable_kwh) = Plant(0.96, 0.94, 0.95, 0.9, 150), random_days(7, 25, levels)
+    plant, (curves, usable_kwh) = Equipment(0.96, 0.94, 0.95, 0.9, 150), random_days(7, 25, levels)
     cost = Strategy(plant, curves, POWER_KW).cost(usable_kwh)
     assert np.isfinite(cost).mean() > 0.5
     for size, day in np.argwhere(np.isfinite(cost)):
@@ -77,7 +77,7 @@ def test_closed_form_never_beats_the_linear_programme(levels):
 
 
 def test_closed_form_is_the_optimum_under_a_plain_two_level_tariff():
-    plant, (curves, usable_kwh) = Plant(0.96, 0.94, 0.95, 0.9, np.inf), random_days(8, 5, 2)
+    plant, (curves, usable_kwh) = Equipment(0.96, 0.94, 0.95, 0.9, np.inf), random_days(8, 5, 2)
     price = np.tile(np.where((np.arange(24) >= 16) & (np.arange(24) < 21), 0.39, 0.15), (5, 1))
     curves = curves._replace(pv_kw=0 * price, price=price, level=tariff_levels(price))
     cost = Strategy(plant, curves, POWER_KW).cost(usable_kwh)
