@@ -35,7 +35,7 @@ def test_run_decide_and_report(command, tmp_path):
     assert "Audit passed" in out
     assert (summary["format_version"], summary["kind"], summary["alternatives"]) == (1, "siting", 25)
     lines = (tmp_path / "out" / "costs.csv").read_text(encoding="utf-8").splitlines()
-    assert lines[0] == "alternative,future,feasible,investment_cost,operating_cost,total_cost,reason"
+    assert lines[0] == "alternative,future,feasible,investment_cost,operating_cost,total_cost,reason,priced_on"
     assert lines[1].startswith("none,F1,true,0.0,")
     assert json.loads(command("decide", "out/costs.csv", "--json")[1])["best"] == summary["best"]
     page = (tmp_path / "out" / "report.html").read_bytes()

@@ -246,7 +246,10 @@ def test_refusals(keys, message):
 
 
 @pytest.mark.parametrize("method", ["seasons", "all"])
-def test_a_demand_charge_on_typical_days_is_named(method):
+@pytest.mark.parametrize("checked", [True, False])
+def test_a_demand_charge_on_typical_days_alone_is_named(method, checked):
     tariff = {"price": 50, "demand_charge_per_kw_year": 100}
-    days = resolve_days(study(series={"load": LOAD}, tariff=tariff, typical_days={"method": method}))
-    assert any("demand charge" in note for note in days.notes) == (method != "all")
+    days = resolve_days(
+        study(series={"load": LOAD}, tariff=tariff, typical_days={"method": method, "check_calendar": checked})
+    )
+    assert any("demand charge" in note for note in days.notes) == (method != "all" and not checked)

@@ -55,7 +55,7 @@ def random_world(seed):
         pv_mw=sun * generator.choice([0.5, 20]),
         price=np.maximum(price + generator.normal(0, 5, len(hour)), 5),
         curtailment_price=generator.uniform(0, 40),
-        cost_per_kwh=generator.uniform(100, 600),
+        cost_per_kwh=generator.uniform(60, 300),
         cycle_life=int(generator.integers(3000, 7000)),
         growth={"low": generator.uniform(0, 0.01), "high": generator.uniform(0.02, 0.05)},
         probability={"low": probability, "high": 1 - probability},
