@@ -238,3 +238,25 @@ def test_a_future_that_rules_out_a_battery_is_not_said_to_force_doing_nothing():
     storage = {"duration_h": 12, "cost_per_kwh": 1, "dispatch": "analytic"}
     result = planner.run(line_study(9.5, [1.0], storage, horizon={"years": 1}, days=[day], futures=futures))
     assert "alone rules out a better plan. Without it the best plan is 1MW@1" in repr(result)
+
+
+def test_a_schedule_that_breaks_a_limit_on_one_ordinary_day_is_discarded():
+    """On one day the price is lowest in the evening, so the analytic schedule charges on top of a middling peak."""
+    load, price = quiet_days(), np.tile(60 + 2.0 * np.arange(24), (28, 1))
+    load[3, 18], load[10, 18], price[10, 18] = 9.9, 8.5, 0
+    prices = pd.Series(price.ravel(), pd.date_range("2023-03-01", periods=price.size, freq="h"))
+    storage = {"duration_h": 2, "cost_per_kwh": 1, "charge_efficiency": 0.95, "discharge_efficiency": 0.95}
+    changes = {"tariff": None, "series.price": {"file": prices}, "storage": storage, "typical_days.method": "seasons"}
+    study = calendar_study(load, [1.0, 2.0, 3.0], **changes)
+    assert planner.run(study.replace({"typical_days.check_calendar": False})).best["expected_cost"] == "3MW@1"
+    result = planner.run(study)
+    assert best_of(result)["alternative"] == "1MW@1"
+    assert result.costs.query("not feasible")["reason"].str.endswith("day 2023-03-11, hour 18:00").all()
+
+
+def test_a_battery_earns_its_losses_on_a_day_of_negative_prices():
+    day = {"name": "day", "count": 365, "price": [-100] * 24, "profiles": {"load": [1] * 24}}
+    storage = {"duration_h": 2, "cost_per_kwh": 1, "charge_efficiency": 0.9, "discharge_efficiency": 0.9}
+    best = best_of(planner.run(line_study(2, [1.0], storage, horizon={"years": 1}, days=[day])))
+    assert best["alternative"] == "1MW@1"
+    assert (best["saving"] + 2000) / 365 == pytest.approx(100 * (2 / 0.9 - 2 * 0.9), abs=1e-2)
