@@ -159,9 +159,7 @@ def test_the_winner_is_feasible_and_saves_within_one_percent_of_the_best(seed):
     print(f"{winner['alternative']}: saves {saving:,.0f} of {best_saving:,.0f}")
     assert ours_without_storage == pytest.approx(without_storage, rel=1e-5)
     assert without_storage - true_cost >= 0.99 * best_saving - 1e-3
-    # The reported saving comes from one wear price for all years, which shows where a battery barely pays.
-    battery_price = 1000 * world.cost_per_kwh * winner["energy_mwh"]
-    assert saving == pytest.approx(best_saving, rel=0.01, abs=1e-3 + 5e-4 * battery_price)
+    assert saving == pytest.approx(best_saving, rel=0.01, abs=1e-3)
 
 
 @pytest.mark.slow
