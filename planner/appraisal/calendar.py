@@ -156,13 +156,15 @@ def calendar_findings(details: dict[str, Any], final: CostMatrix, currency: str)
         f"{which} operated on all {counted(details['days_checked'], 'day')} of the data, in {when}, "
         f"in steps of {details['step_minutes']} minutes."
     )
+    if checked < total:
+        text += (
+            " The winners are among them; the column priced_on in ranking.csv marks the rest as priced on typical days."
+        )
     if details["data_step_minutes"] < details["step_minutes"]:
         text += (
             f" The data is finer, at {details['data_step_minutes']} minutes, and shorter peaks were not checked: "
             "typical_days.step_minutes sets the step."
         )
-    if checked < total:
-        text += " The winners are among them; `priced_on` in ranking.csv marks the rest as priced on typical days."
     lines = [text]
     if details["days_added"]:
         lines.append(f"Leading plans failed on days that then joined the study: {', '.join(details['days_added'])}.")
