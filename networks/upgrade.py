@@ -43,27 +43,8 @@ class _Change:
     added_circuits: int
 
 
-def reinforce(
-    net: Any,
-    *,
-    lines: Sequence[int | str] = (),
-    trafos: Sequence[int | str] = (),
-    add_parallel: int = 0,
-    std_type: str | None = None,
-    sn_mva: float | None = None,
-    max_i_ka: float | None = None,
-) -> None:
-    """Build one upgrade: give the named branches a new type or rating, and then more circuits.
-
-    A new `sn_mva` keeps the per-unit impedance and losses, and a new `max_i_ka` keeps the impedance. An upgrade that
-    changes neither an impedance nor a rating is a `NetworkError`. To build several, use `reinforce_all`.
-    """
-    upgrade = {"lines": lines, "trafos": trafos, "add_parallel": add_parallel}
-    reinforce_all(net, [upgrade | {"std_type": std_type, "sn_mva": sn_mva, "max_i_ka": max_i_ka}])
-
-
 def reinforce_all(net: Any, upgrades: Sequence[Mapping[str, Any]]) -> None:
-    """Build several upgrades, each given by the keyword arguments of `reinforce`. Their order does not matter.
+    """Build upgrades, each given by the keyword arguments of `_changes`. Their order does not matter.
 
     Where several rate the same branch anew, it gets the highest of their ratings, with the impedance that this one
     upgrade would give it alone. Of equal ratings the lower impedance holds. Added circuits add up.
@@ -112,7 +93,11 @@ def _changes(
     sn_mva: float | None = None,
     max_i_ka: float | None = None,
 ) -> list[_Change]:
-    """What one upgrade would do to the network on its own."""
+    """What one upgrade would do on its own: give the named branches a new type or rating, and then more circuits.
+
+    A new `sn_mva` keeps the per-unit impedance and losses, and a new `max_i_ka` keeps the impedance. An upgrade that
+    changes neither an impedance nor a rating is a `NetworkError`.
+    """
     new_rating = {"line": max_i_ka, "trafo": sn_mva}
     changes = []
     for branch in sorted(branches_of(net, lines, trafos)):

@@ -10,11 +10,15 @@ from networks.convert import grid_from_pandapower
 from networks.errors import NetworkError
 from networks.io.saved import net_from_json, net_to_json
 from networks.model import empty_network
-from networks.upgrade import reinforce, reinforce_all
+from networks.upgrade import reinforce_all
 from tests.networks.flow import runpp, solve
 
 SMALL, LARGE = "25 MVA 110/20 kV", "63 MVA 110/20 kV"
 THIN, THICK = "NA2XS2Y 1x95 RM/25 12/20 kV", "NA2XS2Y 1x240 RM/25 12/20 kV"
+
+
+def reinforce(net, **upgrade):
+    reinforce_all(net, [upgrade])
 
 
 def substation(first_type=SMALL):

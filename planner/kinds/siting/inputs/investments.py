@@ -53,7 +53,7 @@ class Reinforcement:
     name: str
     cost: float
     life_years: float
-    change: Mapping[str, Any]  # the keyword arguments of `networks.upgrade.reinforce`
+    change: Mapping[str, Any]  # as `networks.upgrade.reinforce_all` takes it
 
     @classmethod
     def of(cls, upgrade: Upgrade) -> "Reinforcement":
