@@ -66,8 +66,8 @@ def voltage_band(net: Any, model: PowerFlowModel, study: StudyLimits) -> tuple[n
         holds = study.own_limits & (values > _NO_MIN_VM_PU) & (values < _NO_MAX_VM_PU)
         return np.where(holds, values, np.nan)
 
-    bus_min_pu, min_notes = _tighter("min_vm_pu", study.min_vm_pu, own_pu("min_vm_pu"), bus_labels)
-    bus_max_pu, max_notes = _tighter("max_vm_pu", study.max_vm_pu, own_pu("max_vm_pu"), bus_labels)
+    bus_min_pu, min_notes = tighter_limit("min_vm_pu", study.min_vm_pu, own_pu("min_vm_pu"), bus_labels)
+    bus_max_pu, max_notes = tighter_limit("max_vm_pu", study.max_vm_pu, own_pu("max_vm_pu"), bus_labels)
     min_vm_pu = np.zeros(len(model.base_kv))
     max_vm_pu = np.full(len(model.base_kv), np.inf)
     np.maximum.at(min_vm_pu, nodes, bus_min_pu)
@@ -86,7 +86,9 @@ def branch_ends(net: Any, model: PowerFlowModel, study: StudyLimits) -> tuple[Br
     end_labels = ends["label"].tolist()
     own_percent = ends["max_loading_percent"].to_numpy(float)
     own_percent = np.where(study.own_limits & (own_percent > 0), own_percent, np.nan)
-    max_percent, loading_notes = _tighter("max_loading_percent", study.max_loading_percent, own_percent, end_labels)
+    max_percent, loading_notes = tighter_limit(
+        "max_loading_percent", study.max_loading_percent, own_percent, end_labels
+    )
 
     rows = ends["row"].to_numpy(int)
     found = BranchEnds(
@@ -128,7 +130,7 @@ def _live_ends(net: Any, model: PowerFlowModel, kind: _EndKind) -> pd.DataFrame:
     )
 
 
-def _tighter(
+def tighter_limit(
     key: str, of_study: float | None, own: np.ndarray, element_labels: Sequence[str]
 ) -> tuple[np.ndarray, list[str]]:
     """One kind of limit for each element: the tighter of the study's and its own, which is NaN where it has none.

@@ -24,10 +24,10 @@ _ALL_ROWS = True
 CONSTANT_POWER_NOTE = "Voltage-dependent loads are taken at constant power"
 
 
-def unmodelled(net: Any, supplied_buses: list[int]) -> list[str]:
+def unmodelled(net: Any, supplied_buses: list[int], has_phases: bool = False) -> list[str]:
     """What its reader found, and then a sentence for each thing that a study leaves out or simplifies."""
     notes = [*net.get(READING_NOTES, []), *_controller_notes(net)]
-    for table, is_concerned, sentence in _simplifications(net, supplied_buses):
+    for table, is_concerned, sentence in _simplifications(net, supplied_buses, has_phases):
         is_named = np.asarray(is_concerned, dtype=bool) & in_service(net[table])
         if is_named.any():
             notes.append(f"{sentence}: {named(net, table, is_named)}.")
@@ -48,7 +48,7 @@ def _controller_notes(net: Any) -> list[str]:
     ]
 
 
-def _simplifications(net: Any, supplied_buses: list[int]) -> Iterator[tuple[str, Any, str]]:
+def _simplifications(net: Any, supplied_buses: list[int], has_phases: bool) -> Iterator[tuple[str, Any, str]]:
     """Each one's table, a mask of the rows that it concerns, and its sentence."""
     yield "bus", ~net.bus.index.isin(supplied_buses), "Not supplied, and so left out"
     for table in POWER_TABLES:
@@ -56,7 +56,7 @@ def _simplifications(net: Any, supplied_buses: list[int]) -> Iterator[tuple[str,
 
     depends_on_voltage = is_nonzero(net.load, *voltage_dependence_columns(net))
     yield "load", depends_on_voltage, CONSTANT_POWER_NOTE
-    for table in ("asymmetric_load", "asymmetric_sgen"):
+    for table in () if has_phases else ("asymmetric_load", "asymmetric_sgen"):
         yield table, _ALL_ROWS, "Unbalance is not modelled, so the three phases are summed"
     for table in WARD_TABLES:
         yield table, _ALL_ROWS, "Wards keep their power in every hour, year and future"

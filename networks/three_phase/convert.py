@@ -12,7 +12,7 @@ from scipy.sparse import csr_array
 
 from networks.errors import NetworkError
 from networks.grid import BranchEnds, Grid, Injections, UnbalanceLimits, VoltageBands
-from networks.limits import StudyLimits, _tighter
+from networks.limits import StudyLimits, tighter_limit
 from networks.ports import CONSTANT_POWER, EARTH, Ports, VoltageLaw
 from networks.three_phase.circuit import Circuit, Port
 from networks.three_phase.gauges import CurrentGauges, current_gauges, unbalance_gauges, voltage_gauges
@@ -121,8 +121,8 @@ def _voltage_limits(
     labels = [bus.label for bus in gauges.bus]
     own_pu = np.array([(bus.min_vm_pu, bus.max_vm_pu) for bus in gauges.bus]).reshape(-1, 2)
     own_pu = np.where(limits.own_limits, own_pu, np.nan)
-    lowest_pu, min_notes = _tighter("min_vm_pu", limits.min_vm_pu, own_pu[:, 0], labels)
-    highest_pu, max_notes = _tighter("max_vm_pu", limits.max_vm_pu, own_pu[:, 1], labels)
+    lowest_pu, min_notes = tighter_limit("min_vm_pu", limits.min_vm_pu, own_pu[:, 0], labels)
+    highest_pu, max_notes = tighter_limit("max_vm_pu", limits.max_vm_pu, own_pu[:, 1], labels)
     for row in np.flatnonzero(lowest_pu >= highest_pu)[:1]:
         raise NetworkError(
             f"the voltage band of {labels[row]} is empty: {lowest_pu[row]:g} to {highest_pu[row]:g} pu. "
@@ -144,7 +144,7 @@ def _branch_ends(
 ) -> tuple[BranchEnds, list[str]]:
     own_percent = np.array([branch.max_loading_percent if limits.own_limits else np.nan for branch in rated.branch])
     labels = [branch.label for branch in rated.branch]
-    max_percent, notes = _tighter("max_loading_percent", limits.max_loading_percent, own_percent, labels)
+    max_percent, notes = tighter_limit("max_loading_percent", limits.max_loading_percent, own_percent, labels)
     node = circuit.conductor_nodes[rated.conductor]
     base_kv = circuit.base_kv[node]
     ends = BranchEnds(

@@ -14,12 +14,15 @@ from networks.convert import unscaled_power_mva
 from networks.errors import NetworkError
 from networks.labels import labels, listed, named, texts
 from networks.limits import PLACEHOLDER_KA, PLACEHOLDER_MVA
+from networks.model import model_options
 from networks.ports import EARTH
 from networks.relay_settings import positions_of, raising_step, relay_settings
 from networks.tables import in_service, numbers
 from networks.three_phase.circuit import Branch, Bus, Circuit, Injection, Regulator, Sensor, Source
 from networks.three_phase.gauges import POSITIVE_SEQUENCE
+from networks.three_phase.pandapower_faults import fault_notes, refuse_earthing_impedances
 from networks.three_phase.sequence_model import SequenceModel, between_phases, sequence_model
+from networks.unmodelled import unmodelled
 from networks.vetting import check_tables
 
 INJECTION_TABLES = ("load", "asymmetric_load", "motor", "sgen", "asymmetric_sgen", "storage")
@@ -41,6 +44,7 @@ def circuit_from_pandapower(net: Any) -> Circuit:
     """It has the tap changers that `set_relay` gave the network, which is not changed."""
     check_tables(net)
     _check_three_phase_data(net)
+    refuse_earthing_impedances(net)
     model = sequence_model(net)
     base_kv = np.repeat(model.base_kv / np.sqrt(3), 3)
     branches = {branch.name: branch for branch in (*_branches(net, model), *_shunts(model))}
@@ -232,18 +236,16 @@ def _regulators(net: Any, model: SequenceModel, branches: dict[str, Branch]) -> 
 
 
 def _notes(net: Any, model: SequenceModel, branches: dict[str, Branch]) -> tuple[str, ...]:
-    share_columns = [column for column in net.load if column.startswith("const_")]
-    depends = (net.load[share_columns].fillna(0) != 0).any(axis=1).to_numpy() & in_service(net.load)
     rated_kinds = [branch for branch in branches.values() if branch.table in ("line", "trafo")]
-    unsupplied = net.bus.index[in_service(net.bus) & ~net.bus.index.isin(list(model.point_of_bus))]
     said = {
-        "On three phases they draw constant power, as in runpp_3ph": labels(net, "load", net.load.index[depends]),
+        "On three phases, the network's options for its admittances are not applied": list(model_options(net)),
         "On three phases they keep their step": [
             f"shunt {setting.element}" for setting in relay_settings(net) if setting.table == "shunt"
         ],
         "No loading limit, as the rating is missing or a placeholder": [
             branch.label for branch in rated_kinds if np.isnan(branch.rating_ka).all()
         ],
-        "Not supplied, and left out": labels(net, "bus", unsupplied),
+        **fault_notes(net),
     }
-    return tuple(f"{sentence}: {listed(names)}." for sentence, names in said.items() if names)
+    own_notes = [f"{sentence}: {listed(names)}." for sentence, names in said.items() if names]
+    return (*unmodelled(net, list(model.point_of_bus), has_phases=True), *own_notes)

@@ -9,7 +9,6 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from networks.labels import texts
 from networks.model import pandapower_errors
 from networks.ports import EARTH
 from networks.relay_settings import relay_settings, remove_relays
@@ -19,6 +18,7 @@ from networks.three_phase.from_pandapower import INJECTION_TABLES, circuit_from_
 from networks.three_phase.gauges import POSITIVE_SEQUENCE
 from networks.three_phase.network import OperatingPoints, Replayed
 from networks.three_phase.new_loads import NewLoad, net_with_loads
+from networks.three_phase.pandapower_faults import mended_copy
 from networks.three_phase.sites import bus_of_site, ports_of_site
 from networks.upgrade import index_of, reinforce_all
 
@@ -74,6 +74,8 @@ class PandapowerNetwork:
                     pandapower.runpp_3ph(net, numba=False, max_iteration=_MOST_ITERATIONS)
                 except pandapower.LoadflowNotConverged:
                     continue
+            if net.res_bus_3ph["vm_a_pu"].isna().all():  # `runpp_3ph` takes a flow that ends in NaN as converged
+                continue
             self._read_results(net, found, interval)
             found.is_resting[interval] = self._is_resting(found, points, interval)
         return found
@@ -90,12 +92,9 @@ class PandapowerNetwork:
 
     def _net_in(self, points: OperatingPoints, interval: int) -> Any:
         """All power becomes asymmetric loads, because `runpp_3ph` passes over storage and over unknown types."""
-        circuit, net = self.circuit, copy.deepcopy(self.net)
+        circuit, net = self.circuit, mended_copy(self.net)
         net.user_pf_options = {}
         remove_relays(net)
-        # The tolerance of `runpp_3ph` grows with the base power. Only its model of a Yzn transformer depends on that.
-        if "yzn" not in map(str.lower, texts(net.trafo, "vector_group")):
-            net.sn_mva = min(net.sn_mva, 1.0)
         for table in INJECTION_TABLES:
             net[table] = net[table].iloc[:0]
         for regulator, position in zip(circuit.regulators, points.positions(circuit, interval), strict=True):

@@ -1,12 +1,12 @@
 """The three sequence networks that `runpp_3ph` solves. It takes them from pandapower's private parts."""
 
-import copy
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from networks.model import pandapower_errors
+from networks.three_phase.pandapower_faults import mended_copy
 
 _TO_PHASES = np.exp(-2j * np.pi / 3 * np.outer(np.arange(3), np.arange(3)))  # [phase, sequence]
 
@@ -66,7 +66,7 @@ def _sequence_cases(net: Any) -> tuple[list[dict[str, Any]], dict[str, Any]]:
     from pandapower.build_bus import _add_ext_grid_sc_impedance
     from pandapower.pd2ppc import _pd2ppc
 
-    net = copy.deepcopy(net)
+    net = mended_copy(net)
     net._options = {}
     _add_ppc_options(
         net,

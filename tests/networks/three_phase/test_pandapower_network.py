@@ -3,9 +3,12 @@
 import numpy as np
 import pandapower as pp
 import pandapower.networks
+import pandas as pd
 import pytest
+from pandapower.control import DiscreteTapControl
 
 from networks.errors import NetworkError
+from networks.io.sources import load_network
 from networks.model import empty_network
 from networks.relay_settings import set_relay
 from networks.three_phase.network import OperatingPoints
@@ -74,3 +77,24 @@ def test_missing_data_is_named():
     net.line.loc[1, "x0_ohm_per_km"] = np.nan
     with pytest.raises(NetworkError, match="line 1: three phases need x0_ohm_per_km"):
         PandapowerNetwork.of(net)
+
+
+def test_what_a_balanced_study_would_leave_out_is_noted_too():
+    net = street()
+    DiscreteTapControl(net, 0, 0.99, 1.02)
+    net.ext_grid["max_p_mw"] = 0.1
+    net.trafo = net.trafo.assign(tap_pos=1, tap_changer_type=None)
+    notes = " ".join(PandapowerNetwork.of(load_network(net)).circuit.notes)
+    assert "controllers (1) are not run" in notes
+    assert "Power limits of external grids" in notes
+    assert "tap_pos is applied although" in notes
+    assert "phases are summed" not in notes
+
+
+def test_a_flow_that_ends_in_nan_is_not_taken_as_converged(monkeypatch):
+    def diverge(net, **_):
+        net["res_bus_3ph"] = pd.DataFrame({"vm_a_pu": np.nan}, index=net.bus.index)
+
+    monkeypatch.setattr(pp, "runpp_3ph", diverge)
+    network = PandapowerNetwork.of(street())
+    assert np.isnan(network.replay(OperatingPoints.as_saved(network.circuit)).import_mw).all()
