@@ -23,10 +23,14 @@ KIND = "class"
 _OWN_RELAY = "relay"  # the kind of a relay that was saved in the network's tables, as in a result's network.json
 _DEEPEST_NESTING = 6
 _PANDAPOWER_TOLERANCE_PU = 1e-3
+_SCALED_CURVE_NOTE = (
+    "A plant's `scaling` lowers only its output here, and its DERController's curve keeps the whole sn_mva. "
+    "pandapower follows the curve at the unscaled output, and then scales the reactive power too."
+)
 _ATTRIBUTES = (
     *("element", "element_index", "side", "vm_lower_pu", "vm_upper_pu", "vm_set_pu", "tol"),
     *("tid", "trafotype", "trafotable", "u_lower", "u_upper", "u_set"),  # of pandapower 2
-    *("shunt_index", "controlled_bus", "increment"),
+    *("shunt_index", "controlled_bus", "increment", "reset_at_init"),
     *("q_model", "pqv_area", "saturate_sn_mva", "qv_curve", "vm_points_pu", "q_points_pu"),
     *("cosphi_p_curve", "p_points_pu", "cosphi_points", "cosphi"),
 )
@@ -175,6 +179,8 @@ def _read_shunt(net: Any, controller: Mapping[str, Any], found: FileControls) ->
     own_bus = net.shunt.loc[index, "bus"]
     bus = int(controller.get("controlled_bus", own_bus))
     found.relays.append(RelaySetting("shunt", index, middle_pu - float(reach_pu), middle_pu + float(reach_pu), bus))
+    if controller.get("reset_at_init") and net.shunt.loc[index, "step"]:
+        found.notes.append("A DiscreteShuntController starts from its shunt's saved step here, despite reset_at_init.")
     return True
 
 
@@ -192,6 +198,8 @@ def _read_plant_curve(net: Any, controller: Mapping[str, Any], found: FileContro
         if not numbers(net.sgen.loc[[index]], "sn_mva")[0] > 0:
             raise NetworkError(f"sgen {index}: its controller's curve is in shares of sn_mva. Give that rating.")
         found.curves.append(PlantCurve(index, *curve))
+        if net.sgen.loc[index, "scaling"] != 1:
+            found.notes.append(_SCALED_CURVE_NOTE)
     return True
 
 

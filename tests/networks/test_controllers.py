@@ -97,3 +97,14 @@ def test_the_relays_of_a_saved_result_act_in_another_study_only_if_it_says_so():
     assert relay_settings(saved) == relay_settings(net)
     again = load_network(saved)
     assert not relay_settings(again) and file_controls(again).relays == relay_settings(net)
+
+
+def test_where_pandapower_would_run_a_controller_otherwise_a_note_says_so():
+    net = substation()
+    shunt, sgen = pp.create_shunt(net, 1, q_mvar=-0.1, step=1, max_step=2), pp.create_sgen(net, 1, 1, sn_mva=1)
+    control.DiscreteShuntController(net, shunt, 1.0, tol=0.02, reset_at_init=True)
+    DERController(net, [sgen], q_model=QModelQVCurve({"vm_points_pu": [1, 1.05], "q_points_pu": [0, -0.3]}))
+    (note,) = file_controls(load_network(net)).notes
+    assert "reset_at_init" in note
+    net.sgen["scaling"] = 0.5
+    assert "`scaling`" in file_controls(load_network(net)).notes[1]

@@ -5,20 +5,26 @@ import subprocess
 import sys
 from pathlib import Path
 
+import highspy
 import numba
 import numpy as np
 import pyomo.environ as pyo
 import pytest
 
 import planner
+from networks.io.opendss import branches, regulators, session
+from networks.io.opendss.syntax import edit
 from planner.series.typical import _cluster_days
+from solvers.common import highs
 from solvers.common.ipopt import IpoptSolver
 from solvers.common.status import Status
+from solvers.opf.directions import milp as directions
 from solvers.simd import jit
 from solvers.simd.lanes import WIDTH, complexes, conj, to_lanes
-from solvers.storage.facility import milp
+from solvers.storage.facility import cap_search, milp
 from solvers.storage.facility.one_cycle import solve_days
 from solvers.storage.facility.site import Site, SiteDays
+from solvers.storage.microgrid import linear
 from tests.kinds.siting.studies import run_pandapower, small
 
 
@@ -95,6 +101,74 @@ def test_highs_out_of_time_proves_nothing(monkeypatch):
     monkeypatch.setattr(milp, "_TIME_LIMIT_S", 1e-9)
     lower, upper = milp.day_cost_bounds(*day_with_rounding_noise(), 0)
     assert lower < solve_days(*day_with_rounding_noise()).cost[0] < upper
+
+
+@pytest.mark.parametrize("options", [directions._OPTIONS, milp._EXACT, cap_search._TOLERANCES, linear._OPTIONS])
+def test_highs_knows_our_options(options):
+    """It passes over one that it does not know."""
+    model = highspy.Highs()
+    model.silent()
+    assert [name for name in options if model.setOptionValue(name, options[name]) != highspy.HighsStatus.kOk] == []
+
+
+def test_highs_keeps_every_weight_that_we_keep():
+    program = highs.LinearProgram()
+    large = program.variables((1,), 0, np.inf, cost=1e-6)
+    program.rows((1,), [(2 * highs._LEAST_WEIGHT, large)], 1, np.inf)
+    assert program.solve().values == pytest.approx(0.5 / highs._LEAST_WEIGHT)
+
+
+def test_highs_stopped_at_its_node_limit_gives_its_best_and_a_true_bound():
+    generator = np.random.default_rng(0)
+    weights, worth = generator.uniform(1, 2, (4, 14)), generator.uniform(1, 2, 14)
+    every_choice = (np.arange(2**14)[:, None] >> np.arange(14)) & 1
+    least_cost = -(every_choice[(every_choice @ weights.T <= 9).all(axis=1)] @ worth).max()
+    program = highs.LinearProgram(mip_max_nodes=1, mip_allow_restart=False)
+    taken = program.binaries(14)
+    program.set_cost(taken, -worth)
+    program.rows((4,), [(weights, taken)], -np.inf, 9)
+    values, is_infeasible = program.solve()
+    lower, cost = program.cost_bounds()
+    assert not is_infeasible and not program.is_optimal()
+    assert cost == pytest.approx(-worth @ values) and lower < least_cost <= cost + 1e-9
+
+
+def opendss_with(*elements):
+    pytest.importorskip("dss")
+    engine = session.Session()
+    engine.run(each._replace(verb="new") for each in (edit("circuit.test", basekv=10, bus1="a"), *elements))
+    return engine
+
+
+def test_opendss_numbers_its_modes_and_units_as_we_do():
+    enums = pytest.importorskip("dss.enums")
+    assert enums.YMatrixModes.WholeMatrix == session._WHOLE_MATRIX
+    assert enums.ControlModes.Off == regulators._CONTROLS_OFF
+    engine = opendss_with(*(edit(f"linecode.{unit}", units=unit) for unit in ("none", *branches.KM_PER_UNIT)))
+    assert all(code == unit for code, unit in branches._units_of_codes(engine).items())
+
+
+def test_a_new_opendss_context_may_start_no_program():
+    engine = opendss_with()._engine
+    assert not (engine.AllowDOScmd or engine.AllowEditor or engine.AllowChangeDir or engine.AllowForms)
+
+
+def test_opendss_gives_admittances_by_columns_and_rates_a_line_at_400_a():
+    engine = opendss_with(edit("line.feeder", bus1="a", bus2="b"))
+    engine.run([edit("vsource.source", z1=[1, 2], z2=[3, 4], z0=[5, 6])])  # not symmetric, as z1 is not z2
+    engine.list_buses()
+    engine.build()
+    positive = np.exp(-2j * np.pi / 3 * np.arange(3))
+    assert engine.admittance_s("vsource.source")[:3, :3] @ positive == pytest.approx(positive / (1 + 2j))
+    assert engine.activate("line.feeder").NormalAmps == branches._DEFAULT_AMPS
+
+
+def test_opendss_goes_on_when_its_controls_do_not_settle():
+    winding = {"buses": ["a", "b"], "kvs": [10, 10], "kvas": [1000, 1000]}
+    hunting = edit("regcontrol.narrow", transformer="unit", winding=2, vreg=120.3, band=0.01, ptratio=48)
+    engine = opendss_with(edit("transformer.unit", **winding), hunting)
+    engine.run([session.setting(maxcontroliter=1), session.Command("solve")])
+    assert "did not come to rest" in engine.notes[0]
 
 
 def test_tsam_gives_each_cluster_its_medoid():
