@@ -114,9 +114,7 @@ def resolve_inputs(study: SitingStudy) -> SitingInputs:
     feeder = with_curtailable_plants(study, feeder, reinforcements)
     check_perspective(study, feeder.grid, has_upgrades=bool(reinforcements))
     warnings += perspective_warnings(study, feeder)
-    whole = depends_on_total_import(study, feeder.days) or switching_joins_sections(study, feeder)
-    whole |= study.network.phases == 3  # the impedance of its source couples all feeders
-    network = NetworkStates(study, feeder, reinforcements, whole=whole)
+    network = states_of_network(study, feeder, reinforcements)
     calendar = feeder.days.calendar if study.typical_days.check_calendar else None
     if calendar and (warning := _too_large_warning(feeder, calendar)):
         calendar = None
@@ -129,6 +127,13 @@ def resolve_inputs(study: SitingStudy) -> SitingInputs:
     return SitingInputs(
         study, feeder, futures, reinforcements, network, calendar, year_of_prices, notes, warnings, outages
     )
+
+
+def states_of_network(study: SitingStudy, feeder: Feeder, reinforcements: list[Reinforcement]) -> NetworkStates:
+    """In sections, unless something in the study ties them together."""
+    whole = depends_on_total_import(study, feeder.days) or switching_joins_sections(study, feeder)
+    whole |= study.network.phases == 3  # the impedance of its source couples all feeders
+    return NetworkStates(study, feeder, reinforcements, whole=whole)
 
 
 def _too_large_warning(feeder: Feeder, calendar: Days) -> str | None:

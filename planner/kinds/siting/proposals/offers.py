@@ -6,7 +6,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from networks.errors import NetworkError
-from networks.relay_settings import relay_settings
+from networks.linear import FULL_STRAIN_PU
+from networks.relay_settings import RelaySetting, raising_step, relay_settings
 from networks.supply import Branch, SupplyTree
 from networks.tables import in_service, numbers
 from networks.taps import tap_range, tap_step_pu
@@ -77,8 +78,9 @@ class Offers:
         row = self._net.trafo.loc[[trafo]]
         saved = numbers(row, "tap_pos")[0]
         saved = int(np.nan_to_num(numbers(row, "tap_neutral")[0]) if np.isnan(saved) else saved)
-        raising = 1 if (row["tap_side"].iloc[0] == "lv") == (not numbers(row, "tap_step_percent")[0] < 0) else -1
-        enough = int(np.ceil(0.1 * need.excess.max() / tap_step_pu(self._net, "trafo", trafo)))
+        own_bus = int(row["lv_bus"].iloc[0])
+        raising = raising_step(self._net, RelaySetting("trafo", trafo, 0.0, np.inf, own_bus))
+        enough = int(np.ceil(FULL_STRAIN_PU * need.excess.max() / tap_step_pu(self._net, "trafo", trafo)))
         for steps in np.unique(np.linspace(1, enough + 1, _MOST_TAP_STEPS_TRIED).round().astype(int)).tolist():
             position = int(np.clip(saved + need.voltage_direction * raising * steps, lowest, highest))
             if position != saved:

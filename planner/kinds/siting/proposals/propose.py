@@ -5,13 +5,11 @@ from dataclasses import replace
 from typing import get_args
 
 from networks.supply import SupplyTree
-from planner.kinds.siting.inputs.network_states import NetworkStates
-from planner.kinds.siting.inputs.outages import Outages, switching_joins_sections
-from planner.kinds.siting.inputs.perspective import check_perspective
-from planner.kinds.siting.inputs.prices import depends_on_total_import
+from planner.kinds.siting.inputs.outages import Outages
+from planner.kinds.siting.inputs.perspective import check_perspective, perspective_warnings
 from planner.kinds.siting.inputs.proposal import Proposal
 from planner.kinds.siting.inputs.reinforcements import Reinforcement
-from planner.kinds.siting.inputs.resolved import SitingInputs
+from planner.kinds.siting.inputs.resolved import SitingInputs, states_of_network
 from planner.kinds.siting.inputs.rights import with_curtailable_plants
 from planner.kinds.siting.proposals import flexibility
 from planner.kinds.siting.proposals.catalogue import Catalogue, catalogue_of
@@ -55,10 +53,13 @@ def with_proposals(inputs: SitingInputs) -> SitingInputs:
     added = [replace(Reinforcement.of(each.upgrade), proposal=each) for each in proposals]
     feeder, reinforcements = with_curtailable_plants(study, inputs.feeder, added), inputs.reinforcements + added
     check_perspective(study, feeder.grid, has_upgrades=True)
-    whole = depends_on_total_import(study, feeder.days) or switching_joins_sections(study, feeder)
-    network = NetworkStates(study, feeder, reinforcements, whole=whole)
+    network = states_of_network(study, feeder, reinforcements)
     outages = Outages(study, feeder, network, inputs.futures) if study.security else None
-    return replace(inputs, feeder=feeder, reinforcements=reinforcements, network=network, outages=outages)
+    outdated = perspective_warnings(study, inputs.feeder)  # a proposed right to curtail adds plants to them
+    warnings = [each for each in inputs.warnings if each not in outdated] + perspective_warnings(study, feeder)
+    return replace(
+        inputs, feeder=feeder, reinforcements=reinforcements, network=network, outages=outages, warnings=warnings
+    )
 
 
 def _remedies(trials: Trials, catalogue: Catalogue, wanted: Remedies) -> list[Proposal]:

@@ -64,6 +64,23 @@ def test_each_kind_of_proposed_remedy_cures_its_need(kind):
     assert best["feasible"] and best["plan"] == "remedies"
 
 
+def test_a_tap_setting_is_proposed_also_where_higher_positions_lower_the_ratio():
+    net = feeder(5, 2, km=(3, 7))
+    net.trafo["tap_step_degree"] = 180.0
+    assert flow(net).res_bus["vm_pu"].min() < 0.95
+    (upgrade,) = proposed(study_of(copy.deepcopy(net), remedies={"kinds": ["tap_setting"]})).values()
+    build(net, [upgrade.change])
+    assert flow(net).res_bus["vm_pu"].min() > 0.95
+
+
+def test_the_operator_is_warned_of_a_proposed_curtailment_that_costs_less_than_losses():
+    net = feeder(1)
+    pp.create_sgen(net, 3, 10)
+    remedies = {"kinds": ["curtailment"], "curtailment_price_per_mwh": 1}
+    study = study_of(net, remedies=remedies, perspective="network_operator")
+    assert any("to spare losses" in each for each in with_proposals(resolve_inputs(study)).warnings)
+
+
 def test_nothing_is_proposed_where_no_limit_breaks():
     assert not proposed(study_of(feeder(1), wires={}, remedies={}))
 
