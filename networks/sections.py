@@ -35,7 +35,6 @@ class Section:
     held_vm_pu: np.ndarray
     ports: Ports = field(default_factory=Ports)
     further_connections: tuple[int, ...] = ()  # the grid's number of each port and group of `ports`
-    grid_relays: tuple[int, ...] = ()  # the grid's number of each relay
     source: SourceImpedance | None = None  # only the section with its terminals has it
 
     @property
@@ -83,11 +82,6 @@ class Section:
     def without_limits(self) -> "Section":
         """The same network with no limit on any voltage or flow."""
         return replace(self, limits=no_limits(self.limits))
-
-    def with_relays_from(self, *, highest: bool) -> "Section":
-        """The same network, but each interval starts from the positions of the highest or of the lowest voltage."""
-        relays = tuple(replace(relay, saved=relay.highest if highest else relay.lowest) for relay in self.relays)
-        return replace(self, limits=replace(self.limits, relays=relays))
 
 
 @dataclass(frozen=True)
@@ -217,7 +211,6 @@ def _section(grid: Grid, no_load: _NoLoad, part: _Part, ties: csr_array) -> Sect
         held_vm_pu=injections.held_vm_pu[holders[first_holder]],
         ports=_ports(grid.ports, further, local),
         further_connections=tuple((node_count + further).tolist()),
-        grid_relays=tuple(relays),
         source=source,
     )
 

@@ -3,7 +3,6 @@
 Cash flows are undiscounted, with the years on the last axis. Year 1 is not discounted.
 """
 
-from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -14,7 +13,6 @@ from planner.common.units import DAYS_A_YEAR
 from planner.study.common import Horizon, Storage
 
 _YEAR_EPSILON = 1e-9
-_HEALTH_TOLERANCE = 1e-7
 
 
 def discount_factors(discount_rate: float, years: int) -> np.ndarray:
@@ -80,29 +78,6 @@ def _life_used_per_year(storage: Storage, cycles: np.ndarray) -> np.ndarray:
 
 def _years_left(used: np.ndarray, pace: np.ndarray) -> np.ndarray:
     return np.divide(np.maximum(1 - used, 0), pace, out=np.full(used.shape, np.inf), where=pace > 0).min(axis=0)
-
-
-def settle_wear(
-    storage: Storage,
-    shape: tuple[int, ...],
-    cycles_at: Callable[[np.ndarray], np.ndarray],
-    most_cycles_per_year: float = DAYS_A_YEAR,
-) -> Wear:
-    """The wear that agrees with the cycles really run. `shape` is `[..., year]`.
-
-    `cycles_at(health)` operates all years and gives their cycles, in units of the new usable energy; its last call
-    is the operation that holds. Each pass settles at least one more year, and the first usually settles all.
-    """
-    wear = wear_from_cycles(storage, np.full(shape[-1], most_cycles_per_year), most_cycles_per_year)
-    for _ in range(shape[-1] if storage.ageing else 0):
-        wear = wear_from_cycles(storage, wear.health * most_cycles_per_year, most_cycles_per_year)
-    health = np.broadcast_to(wear.health, shape)
-    while True:
-        wear = wear_from_cycles(storage, np.broadcast_to(cycles_at(health), shape), most_cycles_per_year)
-        unsettled = np.abs(wear.health - health) > _HEALTH_TOLERANCE
-        if not unsettled.any():
-            return Wear(np.array(health), wear.replacements, wear.life_left)
-        health = np.where(np.logical_or.accumulate(unsettled, axis=-1), wear.health, health)
 
 
 def battery_price(storage: Storage, energy_kwh: ArrayLike, power_kw: ArrayLike) -> np.ndarray:

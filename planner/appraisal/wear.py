@@ -1,6 +1,12 @@
 """The price of wear, which keeps a dispatch that optimises from spending a battery to earn little.
 
 The price only steers the dispatch. It is never a cash flow, because replacements and residual value pay for wear.
+
+Three searches start from these prices. They differ because of what a trial costs, and what shape the cost has:
+
+- `planner.kinds.siting.plans.wear_trials` saves trials, each of which is years of OPFs, by estimates between them.
+- `planner.kinds.facility.wear_search` tries all sizes and futures at once, and halves towards a spared replacement.
+- `planner.kinds.microgrid.wear` prices one year and no replacements, so it seeks the price that just fills a life.
 """
 
 import numpy as np

@@ -1,4 +1,4 @@
-"""The life-cycle cost against sums worked by hand, and ageing against a day-by-day simulation."""
+"""The life-cycle cost against sums worked by hand."""
 
 import numpy as np
 import pytest
@@ -8,7 +8,6 @@ from planner.appraisal.economics import (
     asset_cash_flow,
     ownership_cost,
     present_value,
-    settle_wear,
     wear_from_cycles,
 )
 from planner.study.common import Storage
@@ -51,26 +50,6 @@ def test_no_battery_costs_nothing():
 def test_with_ageing_the_life_left_has_a_value():
     # 1 % a year uses half of the 20 % that may fade.
     assert life_cycle_cost(10, ageing={"calendar_fade_per_year": 0.01}) == pytest.approx(80_000 * (1 - 0.5 * 1.05**-9))
-
-
-@pytest.mark.parametrize("seed", range(10))
-def test_ageing_against_a_daily_simulation(seed):
-    generator = np.random.default_rng(seed)
-    calendar, per_cycle = generator.uniform([0.002, 2e-5], [0.02, 1.5e-4])
-    storage = Storage(**BASE, ageing={"calendar_fade_per_year": calendar, "fade_per_cycle": per_cycle})
-    duty = generator.uniform(100, 365, 25)
-    wear = settle_wear(storage, (25,), lambda health: health * duty)
-    health, lowest, replacements = 1.0, np.ones(25), np.zeros(25)
-    for year in range(25):
-        for _ in range(3650):
-            health -= (calendar + per_cycle * wear.health[year] * duty[year]) / 3650
-            lowest[year] = min(lowest[year], max(health, 0.8))
-            if health < 0.8:
-                health, replacements[year] = health + 0.2, replacements[year] + 1
-    np.testing.assert_array_equal(wear.replacements, replacements)
-    assert (wear.health <= lowest + 1e-6).all(), "a year's health is never overstated"
-    assert (wear.health >= lowest - per_cycle * 365).all()
-    assert wear.life_left == pytest.approx((health - 0.8) / 0.2, abs=1e-6)
 
 
 def test_an_asset_is_renewed_and_has_a_residual_value():

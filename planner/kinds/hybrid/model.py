@@ -4,11 +4,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from planner.appraisal.economics import Wear, settle_wear
+from planner.appraisal.economics import Wear
 from planner.appraisal.streams import Stream
 from planner.common.progress import Progress
 from planner.kinds.hybrid.inputs import HybridInputs
 from planner.kinds.hybrid.schedules import simulate_year, worst_interval
+from planner.kinds.hybrid.wear import settle_wear
 from planner.kinds.one_site.cases import Cases
 from planner.kinds.one_site.cash_flows import full_cycles
 from planner.kinds.one_site.life import Life, first_failures, life_shape, limit_reason

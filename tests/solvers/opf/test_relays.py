@@ -161,7 +161,8 @@ def test_relays_that_start_from_the_top_rest_no_lower_than_those_from_the_bottom
     grid = regulated_grid()
     section, load_mva = section_and_load(replace(grid, relays=grid.relays[:1]))
     power_mva = np.linspace(0, 1, 30)[:, None] * load_mva
-    high, low = (flow_at_rest(section.with_relays_from(highest=each), power_mva) for each in (True, False))
+    (relay,) = section.relays
+    high, low = (flow_at_rest(section, power_mva, np.full((30, 1), start)) for start in (relay.highest, relay.lowest))
     assert high.rests.all()
     assert low.rests.all()
     assert set((low.position - high.position).ravel().tolist()) == {0, 1}

@@ -2,6 +2,9 @@
 
 Arrays over all nodes are `[year, future, placement, state]`. All costs are present costs, and infinite where
 something is not allowed. Every future has its own path.
+
+`timing.py` solves a smaller case apart: each placement stands from year 1, so its few states need no graph. It also
+follows a placement that fails as far as that goes, which gives every discard its reason. Here such a path has no cost.
 """
 
 from collections.abc import Sequence

@@ -123,11 +123,6 @@ def battery_streams(storage: Table, power_mw: float, life: RecountedLife, first_
     }
 
 
-def battery_cash_flow(storage: Table, power_mw: float, life: RecountedLife, first_year: int = 0) -> np.ndarray:
-    """`[year]`: the sum of its streams."""
-    return np.sum(list(battery_streams(storage, power_mw, life, first_year).values()), axis=0)
-
-
 def upgrade_streams(upgrade: Table, built_year: int, years: int) -> Streams:
     """It is bought again whenever its life ends, and the life left is credited in the last year."""
     investment, replacement, residual_value, fees = np.zeros((4, years))
@@ -139,8 +134,3 @@ def upgrade_streams(upgrade: Table, built_year: int, years: int) -> Streams:
     residual_value[-1] = -upgrade["cost"] * (paid_until - years) / upgrade["life_years"]
     fees[built_year:] = upgrade.get("contract", {}).get("fee_per_year", 0)
     return {"investment": investment, "replacement": replacement, "residual value": residual_value, "contracts": fees}
-
-
-def upgrade_cash_flow(upgrade: Table, built_year: int, years: int) -> np.ndarray:
-    """`[year]`: the sum of its streams."""
-    return np.sum(list(upgrade_streams(upgrade, built_year, years).values()), axis=0)

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from planner.appraisal import economics
-from planner.kinds.siting.verify.life_cycle import battery_cash_flow, battery_life, upgrade_cash_flow
+from planner.kinds.siting.verify.life_cycle import battery_life, battery_streams, upgrade_streams
 from planner.study.base import as_json
 from planner.study.common import Storage
 
@@ -17,11 +17,12 @@ def test_a_battery_worked_by_hand():
     life = battery_life(storage, [300, 300, 100], 365)
     assert life.replacements == [0, 1, 0]
     assert life.health == pytest.approx([1 - 365 * 0.0004, 0.8, 1 - 465 * 0.0004])
-    assert battery_cash_flow(storage, 1, life) == pytest.approx([200_000, 102_000, 2000 - 0.6 * 100_000])
+    assert sum(battery_streams(storage, 1, life).values()) == pytest.approx([200_000, 102_000, 2000 - 0.6 * 100_000])
 
 
 def test_an_upgrade_worked_by_hand():
-    assert upgrade_cash_flow({"cost": 100, "life_years": 2.5}, 1, 5) == pytest.approx([0, 100, 0, 100, -40])
+    streams = upgrade_streams({"cost": 100, "life_years": 2.5}, 1, 5)
+    assert sum(streams.values()) == pytest.approx([0, 100, 0, 100, -40])
 
 
 @pytest.mark.parametrize("seed", range(30))
@@ -41,4 +42,4 @@ def test_both_ways_of_costing_a_random_battery_agree(seed):
     wear, life = economics.wear_from_cycles(storage, cycles), battery_life(as_json(storage), cycles.tolist(), 365)
     assert life.health == pytest.approx(wear.health)
     theirs = economics.ownership_cost(storage, 3000, 1500, wear).total
-    assert battery_cash_flow(as_json(storage), 1.5, life) == pytest.approx(theirs)
+    assert sum(battery_streams(as_json(storage), 1.5, life).values()) == pytest.approx(theirs)
