@@ -8,7 +8,6 @@ The customers' net demand is their load less their generation, as served: after 
 `solvers.opf.steering` turns the same rules into the prices that the OPF minimises.
 """
 
-from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Self
 
@@ -115,17 +114,6 @@ def recharging_cost(case: Case, year: int, intervals: np.ndarray, taken_mwh: flo
     if recharging_stream(case) is OperatingStream.LOSSES:
         return float(days_a_year * np.maximum(price, 0).mean() * (bought_mwh - taken_mwh))
     return float(days_a_year * price.mean() * bought_mwh)
-
-
-def joined(parts: Sequence[Streams | None]) -> Streams:
-    """The streams of runs of years, one after the other. A run that lacks a stream has none of it."""
-    known = [part for part in parts if part is not None]
-    lengths = [len(next(iter(part.values()))) for part in known]
-    return {
-        stream: np.concatenate([part.get(stream, np.zeros(years)) for part, years in zip(known, lengths, strict=True)])
-        for stream in OperatingStream
-        if any(stream in part for part in known)
-    }
 
 
 def _payments(case: Case, metered: Metered) -> Streams:

@@ -1,11 +1,12 @@
-"""Years that are operated one at a time, joined into one operation."""
+"""Years that are operated apart, joined again: single years of the same assets, or runs of years with other assets."""
 
 from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
-from solvers.opf.problem.case import YearlyOperation
+from solvers.opf.problem.case import SetPoints, YearlyOperation
+from solvers.opf.problem.perspective import OperatingStream, Streams
 
 
 def joined_years(operations: Sequence[YearlyOperation], years: int) -> YearlyOperation:
@@ -20,6 +21,28 @@ def joined_years(operations: Sequence[YearlyOperation], years: int) -> YearlyOpe
             year_axis = 1 if name == "drawn_h" else 0
             fields[name] = _joined([getattr(each, name) for each in operations], years, year_axis)
     return YearlyOperation(**fields)
+
+
+def joined_streams(parts: Sequence[Streams | None]) -> Streams:
+    """The streams of runs of years, one after the other. A run that lacks a stream has none of it."""
+    known = [part for part in parts if part is not None]
+    lengths = [len(next(iter(part.values()))) for part in known]
+    return {
+        stream: np.concatenate([part.get(stream, np.zeros(years)) for part, years in zip(known, lengths, strict=True)])
+        for stream in OperatingStream
+        if any(stream in part for part in known)
+    }
+
+
+def joined_set_points(parts: Sequence[SetPoints]) -> SetPoints:
+    """The set-points of runs of years. Zeros fill the last axis, as network states differ in relays or contracts."""
+
+    def joined(arrays: Sequence[np.ndarray]) -> np.ndarray:
+        width = max(each.shape[-1] for each in arrays)
+        padded = [np.pad(each, [(0, 0)] * (each.ndim - 1) + [(0, width - each.shape[-1])]) for each in arrays]
+        return np.concatenate(padded)
+
+    return SetPoints(*map(joined, zip(*parts, strict=True)))
 
 
 def _joined(parts: Sequence[Any], years: int, year_axis: int) -> Any:

@@ -26,10 +26,20 @@ _SECONDS_BETWEEN_COMMITS = 1.0
 
 @cache
 def code_digest() -> str:
-    """Changes with any code in the solvers, and in the packages that a worker uses beside them."""
-    planner = Path(__file__).parents[3]
-    folders = (Path(__file__).parent, planner / "appraisal", planner / "study", planner.parent / "networks")
-    files = sorted(file for folder in folders for file in folder.glob("*.py"))
+    """Changes with any code in the solvers, and in the packages that a worker uses beside them.
+
+    Those include the inputs, from which a worker builds the network of each outage.
+    """
+    siting, planner = Path(__file__).parents[1], Path(__file__).parents[3]
+    folders = (
+        siting / "operation",
+        siting / "inputs",
+        planner / "appraisal",
+        planner / "study",
+        planner.parent / "networks",
+    )
+    files = [file for folder in folders for file in sorted(folder.rglob("*.py"), key=Path.as_posix)]
+    files += sorted(siting.glob("study*.py"), key=Path.as_posix)
     text = source_digest() + "".join(file.read_text(encoding="utf-8") for file in files)
     return hashlib.sha256(text.encode()).hexdigest()
 

@@ -15,9 +15,9 @@ from planner.kinds.siting.operation.assets import Assets
 from planner.kinds.siting.operation.conditions import Conditions
 from planner.kinds.siting.operation.dispatch import Dispatcher
 from planner.study.battery import battery_of
-from solvers.opf.accounts import joined
 from solvers.opf.problem.case import SetPoints, Until, Violation, YearlyOperation
 from solvers.opf.problem.perspective import Streams
+from solvers.opf.year_by_year import joined_set_points, joined_streams
 from solvers.storage.schedule import stored_energy_h
 
 BY_BATTERY = (
@@ -123,14 +123,13 @@ class Operator:
             operation = self._dispatch(assets, slice(year, end), health, Until.END)
             operations.append(_with_resting_batteries(operation, assets.has_battery(year)))
             year = end
-        by_field = zip(*(each.trace or () for each in operations), strict=True)
-        set_points = SetPoints(*map(_joined_years, by_field))
+        set_points = joined_set_points([each.trace for each in operations if each.trace])
         if conditions.schedule is None:
             stored_mwh = np.concatenate([np.asarray(each.stored_mwh) for each in operations])
         else:
             stored_mwh = self._stored_by_schedule_mwh(assets)[slice(*assets.span or (None,))]
         cost = np.concatenate([each.cost for each in operations])
-        return Traced(set_points, stored_mwh, cost, joined([each.streams for each in operations]))
+        return Traced(set_points, stored_mwh, cost, joined_streams([each.streams for each in operations]))
 
     def _stored_by_schedule_mwh(self, assets: Assets) -> np.ndarray:
         """`[year, interval, battery]`, under analytic dispatch."""
@@ -194,12 +193,6 @@ def _duration_ratio(conditions: Conditions, assets: Assets) -> np.ndarray:
 
 def _is_dated(assets: Assets) -> bool:
     return bool(assets.built or assets.terms or assets.span)
-
-
-def _joined_years(parts: Sequence[np.ndarray]) -> np.ndarray:
-    """Runs of years, one after the other. Zeros fill the last axis, as states may differ in relays or contracts."""
-    width = max(part.shape[-1] for part in parts)
-    return np.concatenate([np.pad(part, [(0, 0)] * (part.ndim - 1) + [(0, width - part.shape[-1])]) for part in parts])
 
 
 def _with_resting_batteries(operation: YearlyOperation, is_in_service: np.ndarray) -> YearlyOperation:
