@@ -69,6 +69,11 @@ class Feeder:
         return self.network.bus_label(self.grid, bus)
 
     @property
+    def may_curtail(self) -> bool:
+        """Whether any plant has a price of curtailment, be it only with an upgrade."""
+        return any(each.curtailment_price is not None for each in self.converters)
+
+    @property
     def forecast_of(self) -> np.ndarray:
         """`[injection]`: the name of the forecast that it follows, or empty."""
         return forecast_of_injections(self.grid, self.elements)

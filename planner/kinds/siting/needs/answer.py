@@ -33,7 +33,7 @@ class NetworkNeeds:
         """The need in one sentence, and then what the study allows against it without investment."""
         inputs, table = self._inputs, self.table
         sentences = [need_sentence(table, len(self._futures), inputs.years)]
-        if len(table) and any(each.curtailment_price is not None for each in inputs.feeder.converters):
+        if len(table) and inputs.feeder.may_curtail:
             sentences.append("The need is counted before any plant is curtailed. Curtailment is one way to meet it.")
         if inputs.study.security and inputs.study.security.may_shed and (table["outage"] != "").any():
             sentences.append("The need in an outage is counted before any load is shed, which this study allows.")

@@ -85,8 +85,7 @@ def forcing_findings(inputs: SitingInputs, ranked: Ranked) -> list[str]:
 def curtailment_findings(inputs: SitingInputs, years: pd.DataFrame) -> list[str]:
     """What the first alternative of the table `years` leaves curtailed, where plants may be."""
     own = years[years["alternative"] == years["alternative"].iloc[0]]
-    may_curtail = any(each.curtailment_price is not None for each in inputs.feeder.converters)
-    if not may_curtail or own["operating_cost"].isna().any():
+    if not inputs.feeder.may_curtail or own["operating_cost"].isna().any():
         return []
     worst = own.loc[own["curtailed_mwh"].idxmax()]
     if not worst["curtailed_mwh"]:

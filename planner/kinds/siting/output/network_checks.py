@@ -74,9 +74,8 @@ def _tap_warnings(details: Details, costs: Costs) -> list[str]:
     """There is no voltage need where doing nothing is feasible without any curtailment or shedding."""
     matrix, inputs = costs.matrix, details.pricer.inputs
     idle = [row for row, label in enumerate(matrix.alternatives) if label == "none"]
-    may_curtail = any(each.curtailment_price is not None for each in inputs.feeder.converters)
     may_shed = inputs.study.security is not None and inputs.study.security.may_shed
-    if idle and np.isfinite(matrix.operating[idle]).all() and not (may_curtail or may_shed):
+    if idle and np.isfinite(matrix.operating[idle]).all() and not (inputs.feeder.may_curtail or may_shed):
         return []
     pricers = [details.pricer, *([details.calendar.pricer] if details.calendar else [])]
     return idle_tap_warnings([pricer.model for pricer in pricers])

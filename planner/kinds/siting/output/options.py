@@ -115,8 +115,12 @@ class _Options:
     def _need_is_the_reason(self) -> bool:
         """Curtailment and shedding may meet some needs with no investment."""
         security = self._inputs.study.security
-        may_curtail = any(each.curtailment_price is not None for each in self._inputs.feeder.converters)
-        return not (self._needs.empty or may_curtail or self._is_for_owner or (security and security.may_shed))
+        return not (
+            self._needs.empty
+            or self._inputs.feeder.may_curtail
+            or self._is_for_owner
+            or (security and security.may_shed)
+        )
 
     def _why_dearer(self, row: int, winner: int, above: float) -> str:
         matrix = self._costs.matrix

@@ -128,7 +128,7 @@ class CalendarCheck:
             by_future[0].nominal_seconds * len(by_future[0].cases) for by_future in model.conditions
         )
         affordable = int(SPARE_NOMINAL_SECONDS / seconds_each) - len(self.priced)
-        if any(plant.curtailment_price is not None for plant in model.inputs.feeder.converters):
+        if model.inputs.feeder.may_curtail:
             affordable = max(affordable, len(at_new_buses))
         room = max(0, min(affordable, MOST_PRICED_IN_DOUBT - len(self.priced)))
         return [Alternative(units) for units in (at_new_buses + others)[:room]]

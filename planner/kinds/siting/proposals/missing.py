@@ -26,7 +26,7 @@ def missing_element_warnings(inputs: SitingInputs) -> list[str]:
     left = trials.of(changes)
     if not left.violations:
         return []  # so a lead time or the import limit is to blame, and those have their own sentences
-    may_turn_down = any(each.curtailment_price is not None for each in inputs.feeder.converters)
+    may_turn_down = inputs.feeder.may_curtail
     may_turn_down |= any("contract" in each.change for each in inputs.reinforcements)
     caveat = ", before any plant or load is turned down" if may_turn_down else ""
     text = f"No plan without storage keeps the limits. Even with the upgrades{caveat}: {'; '.join(_broken(left))}."
