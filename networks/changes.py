@@ -4,7 +4,7 @@ An upgrade is given as its table in a study. Each kind of remedy is a class whos
 """
 
 from abc import ABC, abstractmethod
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -12,7 +12,7 @@ from networks.errors import NetworkError
 from networks.labels import labels
 from networks.relay_settings import has_relay, set_relay
 from networks.supply import SupplyTree, end_buses
-from networks.tables import numbers
+from networks.tables import SWITCHED_TABLES, numbers
 from networks.taps import enable_tap_changer, tap_range, tap_step_pu
 from networks.upgrade import branches_of, index_of, reinforce_all
 
@@ -227,11 +227,21 @@ def clash(net: Any, first: Mapping[str, Any], second: Mapping[str, Any]) -> bool
     def taken(upgrade: Mapping[str, Any]) -> set[Part]:
         return {part for remedy in remedies_of(net, upgrade) for part in remedy.parts(net) if part[0] != "bus"}
 
-    def with_any(upgrade: Mapping[str, Any], *keys: str) -> set[Part]:
-        chosen = [works for works in works_of(upgrade) if works.keys() & set(keys)]
-        return {branch for each in chosen for branch in branches_of(net, each.get("lines", ()), each.get("trafos", ()))}
+    def branches(works: Mapping[str, Any]) -> set[Part]:
+        return branches_of(net, works.get("lines", ()), works.get("trafos", ()))
 
-    return bool(taken(first) & taken(second)) or any(
+    return bool(taken(first) & taken(second)) or wires_clash(first, second, branches)
+
+
+def wires_clash(
+    first: Mapping[str, Any], second: Mapping[str, Any], branches: Callable[[Mapping[str, Any]], Iterable[Hashable]]
+) -> bool:
+    """Whether one upgrade rates anew a branch that the other doubles. `branches` gives those of one of their works."""
+
+    def with_any(upgrade: Mapping[str, Any], *keys: str) -> set[Hashable]:
+        return {branch for works in works_of(upgrade) if works.keys() & set(keys) for branch in branches(works)}
+
+    return any(
         with_any(doubling, "add_parallel") & with_any(rating, "std_type", "sn_mva", "max_i_ka")
         for doubling, rating in ((first, second), (second, first))
     )
@@ -261,5 +271,4 @@ def _buses_of(net: Any, part: Part) -> list[int]:
     if table != "switch":
         return end_buses(net, part)
     bus, element, kind = net.switch.loc[index, ["bus", "element", "et"]]
-    switched_table = {"b": "bus", "l": "line", "t": "trafo", "t3": "trafo3w"}[kind]
-    return [int(bus), *_buses_of(net, (switched_table, int(element)))]
+    return [int(bus), *_buses_of(net, (SWITCHED_TABLES[kind], int(element)))]

@@ -12,7 +12,7 @@ from networks.grid import Grid
 from networks.labels import labels
 from networks.ports import EARTH
 from networks.sections import Section, split
-from networks.tables import BUS_COLUMNS
+from networks.supply import end_buses
 
 NOWHERE = -1  # in a map from the intact network: dead, or in another area
 SWITCHED_TABLE = {"l": "line", "t": "trafo"}
@@ -100,15 +100,10 @@ def net_after(net: Any, table: str, index: int, switching: Switching = NO_SWITCH
     return after
 
 
-def buses_of_branch(net: Any, table: str, index: int) -> list[int]:
-    """The buses at its ends."""
-    return [int(net[table].at[index, column]) for column in BUS_COLUMNS[table]]
-
-
 def buses_of_switch(net: Any, switch: int) -> list[int]:
     """The buses that are joined when a switch is closed."""
     kind, bus, element = (net.switch.at[switch, column] for column in ("et", "bus", "element"))
-    return [int(bus), int(element)] if kind == "b" else buses_of_branch(net, SWITCHED_TABLE[kind], element)
+    return [int(bus), int(element)] if kind == "b" else end_buses(net, (SWITCHED_TABLE[kind], element))
 
 
 def outage_state(intact: Grid, section: Section, after: Grid, switching: Switching, touched: list[int]) -> OutageState:

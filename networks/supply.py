@@ -3,7 +3,7 @@
 from collections import deque
 from typing import Any, NamedTuple
 
-from networks.tables import in_service
+from networks.tables import BUS_COLUMNS, in_service
 
 Branch = tuple[str, int]  # a pandapower table, such as "line" or "trafo", and an index in it
 
@@ -71,5 +71,4 @@ class SupplyTree:
 def end_buses(net: Any, branch: Branch) -> list[int]:
     """The buses of a line or a transformer."""
     table, index = branch
-    columns = [column for column in ("from_bus", "to_bus", "hv_bus", "mv_bus", "lv_bus") if column in net[table]]
-    return [int(net[table].at[index, column]) for column in columns]
+    return [int(net[table].at[index, column]) for column in BUS_COLUMNS[table]]

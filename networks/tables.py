@@ -16,6 +16,7 @@ BUS_COLUMNS: dict[str, tuple[str, ...]] = {
     "trafo": ("hv_bus", "lv_bus"),
     "trafo3w": ("hv_bus", "mv_bus", "lv_bus"),
 }
+SWITCHED_TABLES = {"b": "bus", "l": "line", "t": "trafo", "t3": "trafo3w"}  # by a switch's `et`
 READING_NOTES = "reading_notes"  # the key in a net under which a reader leaves what it found
 
 

@@ -8,7 +8,7 @@ import pandas as pd
 
 from networks.errors import NetworkError
 from networks.labels import named
-from networks.tables import BUS_COLUMNS, in_service, numbers
+from networks.tables import BUS_COLUMNS, SWITCHED_TABLES, in_service, numbers
 
 MAX_BUSES = 20_000
 MAX_ROWS = 200_000
@@ -29,7 +29,6 @@ _POSITIVE_COLUMNS = {
     "line": ("length_km", "parallel", "df"),
     "trafo": ("sn_mva", "vn_hv_kv", "vn_lv_kv", "parallel", "df"),
 }
-_SWITCHED_TABLES = {"b": "bus", "l": "line", "t": "trafo", "t3": "trafo3w"}  # by a switch's `et`
 _REFUSED_TABLES = {
     **dict.fromkeys(("dcline", "line_dc", "load_dc", "source_dc"), "DC lines and grids"),
     **dict.fromkeys(("vsc", "vsc_stacked", "vsc_bipolar", "b2b_vsc", "bi_vsc"), "AC/DC converters"),
@@ -108,7 +107,7 @@ def _check_bus_indices(net: Any) -> None:
 
 def _check_switches(net: Any) -> None:
     has_element = np.zeros(len(net.switch), dtype=bool)
-    for letter, table in _SWITCHED_TABLES.items():
+    for letter, table in SWITCHED_TABLES.items():
         has_element |= (net.switch["et"] == letter) & net.switch["element"].isin(net[table].index)
     refuse(net, "switch", ~has_element, "its element is not in the network. Correct or remove it.")
 

@@ -16,12 +16,12 @@ from networks.outages import (
     EmergencyLimits,
     OutageState,
     Switching,
-    buses_of_branch,
     buses_of_switch,
     net_after,
     outage_state,
 )
 from networks.sections import Section, split
+from networks.supply import end_buses
 from networks.switching import SwitchingPlanner, ties_of
 from networks.tables import in_service
 from networks.upgrade import index_of
@@ -65,7 +65,7 @@ def _listed_indices(study: SitingStudy, net: Any, grid: Grid, table: str) -> lis
     wanted, place = getattr(study.security, f"{table}s"), f"security.{table}s"
 
     def is_supplied(index: int) -> bool:
-        return any(bus in grid.node_of_bus for bus in buses_of_branch(net, table, index))
+        return any(bus in grid.node_of_bus for bus in end_buses(net, (table, index)))
 
     if wanted == "all":
         indices = [index for index in net[table].index[in_service(net[table])].tolist() if is_supplied(index)]
@@ -192,7 +192,7 @@ class OutageNetwork:
         """The section after the failure and this switching."""
         with BUILDING:
             if (outage, switching) not in self._states:
-                touched = buses_of_branch(self.net, outage.table, outage.index)
+                touched = end_buses(self.net, (outage.table, outage.index))
                 for switch in (*switching.closed, *switching.opened):
                     touched += buses_of_switch(self.net, switch)
                 after = self._grid_of(net_after(self.net, outage.table, outage.index, switching))
@@ -229,7 +229,7 @@ class Outages:
         net, supplied = self._feeder.net, self._feeder.grid.node_of_bus
 
         def section_of(outage: Outage) -> int:
-            buses = buses_of_branch(net, outage.table, outage.index)
+            buses = end_buses(net, (outage.table, outage.index))
             return max(self._network.section_of(bus) for bus in buses if bus in supplied)
 
         return [number for number, outage in enumerate(self.listed) if section_of(outage) == section]

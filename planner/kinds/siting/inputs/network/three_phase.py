@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 from networks.candidates import candidate_buses
-from networks.changes import works_of
+from networks.changes import wires_clash, works_of
 from networks.convert import unscaled_power_mva
 from networks.errors import NetworkError
 from networks.grid import Grid
@@ -298,21 +298,11 @@ class UnbalancedNetwork:
         return replace(self, model=self.model.reinforced([works for each in changes for works in works_of(each)]))
 
     def clash(self, first: Change, second: Change) -> bool:
-        """Parallel circuits are alike, so one upgrade cannot rate anew a branch that the other doubles."""
+        def branches(works: Change) -> list[str]:
+            named = [(table, wanted) for table in ("line", "trafo") for wanted in works.get(f"{table}s", ())]
+            return [self.model.branch_name(table, wanted) for table, wanted in named]
 
-        def with_any(change: Change, *keys: str) -> set[str]:
-            return {
-                self.model.branch_name(table, wanted)
-                for works in works_of(change)
-                if works.keys() & set(keys)
-                for table in ("line", "trafo")
-                for wanted in works.get(f"{table}s", ())
-            }
-
-        return any(
-            with_any(doubling, "add_parallel") & with_any(rating, "std_type", "sn_mva", "max_i_ka")
-            for doubling, rating in ((first, second), (second, first))
-        )
+        return wires_clash(first, second, branches)
 
     def remedy_buses(self, change: Change) -> list[Bus]:
         return []
