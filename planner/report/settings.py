@@ -6,7 +6,10 @@ from typing import Any
 from planner.results.record import Record
 
 _SHOWN_ELSEWHERE = ("version", "kind", "name", "futures", "seed", "audit", "sweeps")
-_IDLE_AT_ZERO = re.compile(r"^(?!wear_).*(cost_per|growth|lead_years|charge_per|surcharge|autocorrelation|_per_year)")
+# Left out, the costs of wear and of replacement are not 0.
+_IDLE_AT_ZERO = re.compile(
+    r"^(?!wear_|replacement_).*(cost_per|growth|lead_years|charge_per|surcharge|autocorrelation|_per_year)"
+)
 _IDLE_AT_ONE = re.compile(r"scale$|^depth_of_discharge$")
 
 

@@ -84,8 +84,10 @@ def test_labels_become_words():
 def test_only_settings_with_an_effect_are_listed():
     result = result_of(simple_matrix())
     study = result.summary["study"] | {"site": {"max_export_kw": 0}}
+    study["storage"] = study["storage"] | {"replacement_cost_per_kwh": 0}
     settings = effective_settings(replace(result, summary=result.summary | {"study": study}))
     assert settings["storage"]["cost_per_kwh"] == 200 and settings["site"] == {"max_export_kw": 0}
+    assert settings["storage"]["replacement_cost_per_kwh"] == 0
     assert "cost_per_site" not in settings["storage"] and not {"cvar_tail_share", "seed", "series"} & set(settings)
 
 
