@@ -62,7 +62,8 @@ class Replayer:
             if is_claimed[row]:
                 build_years = self.result.build_years(alternative, future)
                 in_service = frozenset(name for name, built in build_years.items() if built <= year)
-                rows_by_state.setdefault(snapshots.upgrades or in_service, []).append(row)
+                state = in_service if snapshots.upgrades is None else snapshots.upgrades
+                rows_by_state.setdefault(state, []).append(row)
         size = self.intervals_at_once
         return [
             self.task(upgrades, snapshots.take(np.array(rows[first : first + size])), checks)
