@@ -22,7 +22,7 @@ class HybridInputs(SiteInputs):
     """A hybrid microgrid's days and its converter."""
 
     study: HybridStudy
-    plant: Equipment
+    equipment: Equipment
     running_count: np.ndarray  # [day]: on how many days of a year the battery runs through it
     resting_count: np.ndarray  # [day]: and on how many it rests, outside `storage.operating_months`
     affordable_days = 20_000_000  # the closed form is that much faster than a schedule
@@ -58,14 +58,14 @@ def prepare(study: HybridStudy) -> HybridInputs:
     if not running_count[has_peak].any():
         notes.append("The battery never runs: no day in its months has a price above that day's lowest.")
     notes += export_notes(days, can_export="pv" in ratings, has_surplus="pv" in ratings)
-    plant = Equipment(
+    equipment = Equipment(
         inverter_efficiency=study.site.inverter_efficiency,
         rectifier_efficiency=study.site.rectifier_efficiency,
         charge_efficiency=study.storage.charge_efficiency,
         discharge_efficiency=study.storage.discharge_efficiency,
         max_import_kw=study.site.max_import_kw or np.inf,
     )
-    return HybridInputs(study, days, ratings, notes, [], plant, running_count, resting_count)
+    return HybridInputs(study, days, ratings, notes, [], equipment, running_count, resting_count)
 
 
 def _check_days(study: HybridStudy, days: Days) -> None:

@@ -58,7 +58,7 @@ def operate(inputs: HybridInputs, cases: Cases, sample: Sample, progress: Progre
     reasons = np.full((sizes, futures), "", dtype=object)
     for failure in first_failures(bill):
         worst = worst_interval(simulate_year(inputs, cases, sample, curves, wear.health[failure], failure))
-        reason = limit_reason(inputs.days, inputs.plant.max_import_kw, bill, failure, worst)
+        reason = limit_reason(inputs.days, inputs.equipment.max_import_kw, bill, failure, worst)
         reasons[failure.size, failure.future] = reason
     return Life(bill, cycles, wear, reasons, {}, streams={Stream.ENERGY: idle_bill, Stream.TRADING: bill - idle_bill})
 
@@ -71,7 +71,7 @@ def _operate_points(inputs: HybridInputs, cases: Cases, curves: Curves, load_fac
     storage, running, resting = inputs.study.storage, inputs.running_count, inputs.resting_count
     sizes, days = len(cases.energy_kwh), len(running)
     shape = (sizes, *load_factor.shape)
-    strategy = Strategy(inputs.plant, _days_of_all_years(curves, load_factor), cases.power_kw)
+    strategy = Strategy(inputs.equipment, _days_of_all_years(curves, load_factor), cases.power_kw)
     most_kwh = strategy.most_kwh.reshape(-1, *load_factor.shape, days)
     new_usable_kwh = cases.energy_kwh[:, None, None] * storage.depth_of_discharge
 

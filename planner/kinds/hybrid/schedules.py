@@ -47,10 +47,10 @@ def simulate_year(
         own = Curves._make(curve[day] for curve in of_year)
         running, resting = inputs.running_count[day], inputs.resting_count[day]
         if running:
-            simulation = simulate_day(inputs.plant, own, cases.power_kw[at.size], usable_kwh)
+            simulation = simulate_day(inputs.equipment, own, cases.power_kw[at.size], usable_kwh)
             simulated.append(SimulatedDay(day, name, running, own, simulation))
         if resting:
-            simulation = simulate_day(inputs.plant, own, 0.0, usable_kwh)
+            simulation = simulate_day(inputs.equipment, own, 0.0, usable_kwh)
             simulated.append(SimulatedDay(day, f"{name} (at rest)" if running else name, resting, own, simulation))
     return simulated
 

@@ -48,24 +48,25 @@ class Strategy:
     The tiers do not depend on a battery's energy, so one `Strategy` serves every state of health.
     """
 
-    def __init__(self, plant: Equipment, curves: Curves, power_kw: np.ndarray) -> None:
+    def __init__(self, equipment: Equipment, curves: Curves, power_kw: np.ndarray) -> None:
         step_h = 24 / curves.price.shape[-1]
-        idle = _idle_flows(plant, curves)
+        idle = _idle_flows(equipment, curves)
         idle_price = np.where(idle.import_kw > 0, curves.price, curves.export_price)
         self.idle_cost = step_h * (idle.import_kw * idle_price).sum(axis=1)  # [day]
         self.idle_holds_limit = ~idle.is_over_limit.any(axis=1)  # [day]
 
-        excess_kw = np.where(idle.is_over_limit, idle.import_kw - plant.max_import_kw, 0.0)
-        self._forced_kwh = idle.forced_kw.sum(axis=1) * step_h / plant.discharge_efficiency
+        excess_kw = np.where(idle.is_over_limit, idle.import_kw - equipment.max_import_kw, 0.0)
+        self._forced_kwh = idle.forced_kw.sum(axis=1) * step_h / equipment.discharge_efficiency
         self._forced_cost = -step_h * (excess_kw * curves.price).sum(axis=1)
         is_over_limit_off_peak = (idle.is_over_limit & (curves.level != ON_PEAK)).any(axis=1)
         self._can_hold_limit = (idle.forced_kw.max(axis=1) <= power_kw[:, None]) & ~is_over_limit_off_peak
 
         self._discharging = [
-            _tier(band, power_kw, 1 / plant.discharge_efficiency) for band in _discharging_bands(plant, curves, idle)
+            _tier(band, power_kw, 1 / equipment.discharge_efficiency)
+            for band in _discharging_bands(equipment, curves, idle)
         ]
         self._charging = [
-            _tier(band, power_kw, plant.charge_efficiency) for band in _charging_bands(plant, curves, idle)
+            _tier(band, power_kw, equipment.charge_efficiency) for band in _charging_bands(equipment, curves, idle)
         ]
         chargeable_kwh = sum(tier.stored_kwh for tier in self._charging)
         drawable_kwh = sum(tier.stored_kwh for tier in self._discharging) + self._forced_kwh
@@ -84,44 +85,46 @@ class Strategy:
         return cost
 
 
-def _idle_flows(plant: Equipment, curves: Curves) -> _IdleFlows:
+def _idle_flows(equipment: Equipment, curves: Curves) -> _IdleFlows:
     """Equations 4, 5, 22 to 25, 29 and 31."""
     dc_surplus_kw = curves.pv_kw - curves.dc_load_kw
-    ac_per_dc = np.where(dc_surplus_kw > 0, plant.inverter_efficiency, 1 / plant.rectifier_efficiency)
+    ac_per_dc = np.where(dc_surplus_kw > 0, equipment.inverter_efficiency, 1 / equipment.rectifier_efficiency)
     import_kw = curves.ac_load_kw - dc_surplus_kw * ac_per_dc
-    ac_headroom_kw = plant.max_import_kw - curves.ac_load_kw
-    dc_per_ac = np.where(ac_headroom_kw > 0, plant.rectifier_efficiency, 1 / plant.inverter_efficiency)
+    ac_headroom_kw = equipment.max_import_kw - curves.ac_load_kw
+    dc_per_ac = np.where(ac_headroom_kw > 0, equipment.rectifier_efficiency, 1 / equipment.inverter_efficiency)
     headroom_kw = dc_surplus_kw + ac_headroom_kw * dc_per_ac
-    is_over_limit = import_kw > plant.max_import_kw * (1 + _ROUNDING)
+    is_over_limit = import_kw > equipment.max_import_kw * (1 + _ROUNDING)
     return _IdleFlows(
         import_kw=import_kw,
         dc_surplus_kw=dc_surplus_kw,
-        surplus_kw=dc_surplus_kw - curves.ac_load_kw / plant.inverter_efficiency,
+        surplus_kw=dc_surplus_kw - curves.ac_load_kw / equipment.inverter_efficiency,
         headroom_kw=headroom_kw,
         is_over_limit=is_over_limit,
         forced_kw=np.where(is_over_limit, -headroom_kw, 0.0),
     )
 
 
-def _discharging_bands(plant: Equipment, curves: Curves, idle: _IdleFlows) -> list[_Band]:
+def _discharging_bands(equipment: Equipment, curves: Curves, idle: _IdleFlows) -> list[_Band]:
     """Beyond what the import limit forces: the DC load, then the AC load."""
     on_peak = curves.level == ON_PEAK
     dc_served_kw = np.maximum(-idle.dc_surplus_kw, idle.forced_kw)
     return [
-        _Band(on_peak, idle.forced_kw, dc_served_kw, -curves.price / plant.rectifier_efficiency),
-        _Band(on_peak, dc_served_kw, -idle.surplus_kw, -curves.price * plant.inverter_efficiency),
+        _Band(on_peak, idle.forced_kw, dc_served_kw, -curves.price / equipment.rectifier_efficiency),
+        _Band(on_peak, dc_served_kw, -idle.surplus_kw, -curves.price * equipment.inverter_efficiency),
     ]
 
 
-def _charging_bands(plant: Equipment, curves: Curves, idle: _IdleFlows) -> list[_Band]:
+def _charging_bands(equipment: Equipment, curves: Curves, idle: _IdleFlows) -> list[_Band]:
     """PV surplus, then off-peak, then mid-peak."""
     zero_kw = np.zeros(curves.price.shape)
-    bands = [_Band(curves.level != ON_PEAK, zero_kw, idle.surplus_kw, curves.export_price * plant.inverter_efficiency)]
+    bands = [
+        _Band(curves.level != ON_PEAK, zero_kw, idle.surplus_kw, curves.export_price * equipment.inverter_efficiency)
+    ]
     # PV that served the AC load goes to the battery before the converter turns round and rectifies.
     pv_to_ac_kw = np.maximum(idle.dc_surplus_kw, 0)
     diverted_kw = np.minimum(pv_to_ac_kw, idle.headroom_kw)
-    diverted_price = curves.price * plant.inverter_efficiency
-    rectified_price = curves.price / plant.rectifier_efficiency
+    diverted_price = curves.price * equipment.inverter_efficiency
+    rectified_price = curves.price / equipment.rectifier_efficiency
     for level in (OFF_PEAK, MID_PEAK):
         when = (curves.level == level) & (idle.surplus_kw < 0)
         bands.append(_Band(when, zero_kw, diverted_kw, diverted_price))

@@ -23,13 +23,13 @@ class Simulation:
     cost: float  # NaN if the import limit is violated
 
 
-def simulate_day(plant: Equipment, day: Curves, power_kw: float, usable_kwh: float) -> Simulation:
+def simulate_day(equipment: Equipment, day: Curves, power_kw: float, usable_kwh: float) -> Simulation:
     """Follow the strategy through one day of curves `[step]`, and take the bill from the flows that result."""
     steps = len(day.price)
     step_h = 24 / steps
-    drawn_kwh_per_kw = step_h / plant.discharge_efficiency
-    stored_kwh_per_kw = step_h * plant.charge_efficiency
-    room_to_discharge_kw, room_to_charge_kw = _room_of_each_use(plant, day, power_kw)
+    drawn_kwh_per_kw = step_h / equipment.discharge_efficiency
+    stored_kwh_per_kw = step_h * equipment.charge_efficiency
+    room_to_discharge_kw, room_to_charge_kw = _room_of_each_use(equipment, day, power_kw)
     cycled_kwh = min(
         usable_kwh, room_to_charge_kw.sum() * stored_kwh_per_kw, room_to_discharge_kw.sum() * drawn_kwh_per_kw
     )
@@ -37,17 +37,17 @@ def simulate_day(plant: Equipment, day: Curves, power_kw: float, usable_kwh: flo
     discharge_kw -= _fill(room_to_charge_kw, cycled_kwh / stored_kwh_per_kw)
 
     dc_surplus_kw = day.pv_kw + discharge_kw - day.dc_load_kw
-    ac_per_dc = np.where(dc_surplus_kw > 0, plant.inverter_efficiency, 1 / plant.rectifier_efficiency)
+    ac_per_dc = np.where(dc_surplus_kw > 0, equipment.inverter_efficiency, 1 / equipment.rectifier_efficiency)
     import_kw = day.ac_load_kw - dc_surplus_kw * ac_per_dc
     stored_kwh = np.cumsum(-discharge_kw * np.where(discharge_kw > 0, drawn_kwh_per_kw, stored_kwh_per_kw))
     cost = step_h * import_kw @ np.where(import_kw > 0, day.price, day.export_price)
-    holds_limit = import_kw.max() <= plant.max_import_kw * (1 + _ROUNDING)
+    holds_limit = import_kw.max() <= equipment.max_import_kw * (1 + _ROUNDING)
     return Simulation(discharge_kw, import_kw, stored_kwh - stored_kwh.min(), cost if holds_limit else np.nan)
 
 
-def _room_of_each_use(plant: Equipment, day: Curves, power_kw: float) -> tuple[np.ndarray, np.ndarray]:
+def _room_of_each_use(equipment: Equipment, day: Curves, power_kw: float) -> tuple[np.ndarray, np.ndarray]:
     """The power on the DC bus that each use could take, `[use, step]`, for discharging and for charging."""
-    inverter, rectifier = plant.inverter_efficiency, plant.rectifier_efficiency
+    inverter, rectifier = equipment.inverter_efficiency, equipment.rectifier_efficiency
     steps = len(day.price)
     discharging_kw = np.zeros((len(_DISCHARGING_USES), steps))
     charging_kw = np.zeros((len(_CHARGING_USES), steps))
@@ -57,7 +57,7 @@ def _room_of_each_use(plant: Equipment, day: Curves, power_kw: float) -> tuple[n
         pv_for_ac_kw = min(day.pv_kw[t] - pv_for_dc_kw, ac_load_on_dc_bus_kw)
         unmet_dc_kw = day.dc_load_kw[t] - pv_for_dc_kw
         unmet_ac_kw = ac_load_on_dc_bus_kw - pv_for_ac_kw
-        headroom_kw = plant.max_import_kw - unmet_dc_kw / rectifier - unmet_ac_kw * inverter  # at the grid
+        headroom_kw = equipment.max_import_kw - unmet_dc_kw / rectifier - unmet_ac_kw * inverter  # at the grid
         if day.level[t] == ON_PEAK:
             for_dc_kw = min(power_kw, unmet_dc_kw)
             for_ac_kw = min(power_kw - for_dc_kw, unmet_ac_kw)

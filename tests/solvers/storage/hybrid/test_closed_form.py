@@ -28,11 +28,11 @@ def one(curves, day):
 @pytest.mark.parametrize("levels", [1, 2, 3])
 @pytest.mark.parametrize("max_import_kw", [np.inf, 125])
 def test_closed_form_equals_the_simulation(levels, max_import_kw):
-    plant, (curves, usable_kwh) = Equipment(0.96, 0.94, 0.95, 0.9, max_import_kw), random_days(levels, 100, levels)
-    strategy = Strategy(plant, curves, POWER_KW)
+    equipment, (curves, usable_kwh) = Equipment(0.96, 0.94, 0.95, 0.9, max_import_kw), random_days(levels, 100, levels)
+    strategy = Strategy(equipment, curves, POWER_KW)
     cost, cycled = strategy.cost(usable_kwh), np.minimum(strategy.most_kwh, usable_kwh)
     for size, day in np.ndindex(cost.shape):
-        found = simulate_day(plant, one(curves, day), POWER_KW[size], usable_kwh[size, day])
+        found = simulate_day(equipment, one(curves, day), POWER_KW[size], usable_kwh[size, day])
         assert cost[size, day] == pytest.approx(found.cost, rel=1e-9, nan_ok=True)
         assert np.maximum(found.discharge_kw, 0).sum() / 0.9 == pytest.approx(cycled[size, day], abs=1e-8) or np.isnan(
             found.cost
@@ -46,16 +46,16 @@ def test_closed_form_equals_the_simulation(levels, max_import_kw):
         assert (np.isnan(cost[0]) & np.isfinite(cost[-1])).any()
 
 
-def least_cost(plant, day, power_kw, usable_kwh):
+def least_cost(equipment, day, power_kw, usable_kwh):
     """Over bought, sold, inverted, rectified, charged, discharged and stored, each by interval."""
     eye, zero = np.eye(24), np.zeros((24, 24))
-    change = [-plant.charge_efficiency * eye, eye / plant.discharge_efficiency, eye - np.roll(eye, 1, axis=0)]
+    change = [-equipment.charge_efficiency * eye, eye / equipment.discharge_efficiency, eye - np.roll(eye, 1, axis=0)]
     balances = [
-        [eye, -eye, plant.inverter_efficiency * eye, -eye, zero, zero, zero],
-        [zero, zero, -eye, plant.rectifier_efficiency * eye, -eye, eye, zero],
+        [eye, -eye, equipment.inverter_efficiency * eye, -eye, zero, zero, zero],
+        [zero, zero, -eye, equipment.rectifier_efficiency * eye, -eye, eye, zero],
         [zero, zero, zero, zero, *change],
     ]
-    highest = np.repeat([plant.max_import_kw, np.inf, np.inf, np.inf, power_kw, power_kw, usable_kwh], 24)
+    highest = np.repeat([equipment.max_import_kw, np.inf, np.inf, np.inf, power_kw, power_kw, usable_kwh], 24)
     found = linprog(
         np.concatenate([day.price, -day.export_price, np.zeros(120)]),
         A_eq=np.block(balances),
@@ -67,21 +67,21 @@ def least_cost(plant, day, power_kw, usable_kwh):
 
 @pytest.mark.parametrize("levels", [2, 3])
 def test_closed_form_never_beats_the_linear_programme(levels):
-    plant, (curves, usable_kwh) = Equipment(0.96, 0.94, 0.95, 0.9, 150), random_days(7, 25, levels)
-    cost = Strategy(plant, curves, POWER_KW).cost(usable_kwh)
+    equipment, (curves, usable_kwh) = Equipment(0.96, 0.94, 0.95, 0.9, 150), random_days(7, 25, levels)
+    cost = Strategy(equipment, curves, POWER_KW).cost(usable_kwh)
     assert np.isfinite(cost).mean() > 0.5
     for size, day in np.argwhere(np.isfinite(cost)):
-        optimum = least_cost(plant, one(curves, day), POWER_KW[size], usable_kwh[size, day])
+        optimum = least_cost(equipment, one(curves, day), POWER_KW[size], usable_kwh[size, day])
         assert cost[size, day] >= optimum - 1e-7
         assert size or cost[size, day] == pytest.approx(optimum)
 
 
 def test_closed_form_is_the_optimum_under_a_plain_two_level_tariff():
-    plant, (curves, usable_kwh) = Equipment(0.96, 0.94, 0.95, 0.9, np.inf), random_days(8, 5, 2)
+    equipment, (curves, usable_kwh) = Equipment(0.96, 0.94, 0.95, 0.9, np.inf), random_days(8, 5, 2)
     price = np.tile(np.where((np.arange(24) >= 16) & (np.arange(24) < 21), 0.39, 0.15), (5, 1))
     curves = curves._replace(pv_kw=0 * price, price=price, level=tariff_levels(price))
-    cost = Strategy(plant, curves, POWER_KW).cost(usable_kwh)
+    cost = Strategy(equipment, curves, POWER_KW).cost(usable_kwh)
     for size, day in np.ndindex(cost.shape):
         assert cost[size, day] == pytest.approx(
-            least_cost(plant, one(curves, day), POWER_KW[size], usable_kwh[size, day])
+            least_cost(equipment, one(curves, day), POWER_KW[size], usable_kwh[size, day])
         )
