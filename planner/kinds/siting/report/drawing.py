@@ -9,6 +9,8 @@ import networkx as nx
 import numpy as np
 import pandas as pd
 
+from networks.tables import SWITCHED_TABLES
+
 Bus = int | str  # a pandapower index, or the name of a bus of a three-phase network
 
 _ENDS = {
@@ -17,7 +19,6 @@ _ENDS = {
     "trafo": (("hv_bus", "lv_bus"),),
     "trafo3w": (("hv_bus", "mv_bus"), ("hv_bus", "lv_bus")),
 }
-_SWITCHED = {"l": "line", "t": "trafo", "t3": "trafo3w"}
 _LEAST_SHARE_PLACED = 0.8  # of the buses, for their coordinates to be used
 _WIDEST_DEGREES = 3  # wider coordinates are a schematic or metres, not longitude and latitude
 _HIGHEST_LATITUDE = 85
@@ -100,7 +101,7 @@ def _branches(net: Any) -> list[Branch]:
         if kind == "b":
             found.append(Branch("switch", index, (bus, element), closed))
         elif not closed:
-            opened.add((_SWITCHED.get(kind), element))
+            opened.add((SWITCHED_TABLES.get(kind), element))
     for table, pairs in _ENDS.items():
         for pair in pairs:
             for index, one, other, in_service in net[table][[*pair, "in_service"]].itertuples():
