@@ -11,13 +11,12 @@ from typing import Any
 import numpy as np
 
 from planner.appraisal.matrix import CALENDAR, TYPICAL_DAYS, CostMatrix
-from planner.appraisal.streams import Ownership, Stream
+from planner.appraisal.streams import STREAMS_OF_UPGRADES, Ownership
 from planner.common.topics import Topic, about
 from planner.common.words import counted, number
 from planner.series.days import Days
 
 _SAFETY_FACTOR = 2  # on the error in savings that has been seen
-_STREAMS_OF_UPGRADES = (Stream.UPGRADES, Stream.UPGRADE_RENEWAL, Stream.UPGRADE_RESIDUAL_VALUE, Stream.CONTRACTS)
 MOST_PRICED_IN_DOUBT = 12  # winners are priced however many there are
 
 
@@ -47,7 +46,7 @@ def with_calendar_costs(typical: CostMatrix, calendar: CostMatrix, size: np.ndar
 
     # The year of an upgrade moves by whole years or not at all, so one alternative's error says nothing of another's.
     streams = {
-        stream: merged(amount, calendar.ownership.streams[stream], corrects=stream not in _STREAMS_OF_UPGRADES)
+        stream: merged(amount, calendar.ownership.streams[stream], corrects=stream not in STREAMS_OF_UPGRADES)
         for stream, amount in typical.ownership.streams.items()
     }
     initial = np.broadcast_to(typical.ownership.initial, shape[:2]).copy()

@@ -89,3 +89,6 @@ class Ownership:
     def _sum(self, streams: list[Stream]) -> np.ndarray:
         nothing = np.zeros_like(next(iter(self.streams.values())), dtype=float)
         return sum((self.streams[stream] for stream in streams), nothing)
+
+
+STREAMS_OF_UPGRADES = (Stream.UPGRADES, Stream.UPGRADE_RENEWAL, Stream.UPGRADE_RESIDUAL_VALUE, Stream.CONTRACTS)

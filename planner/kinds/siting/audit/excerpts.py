@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from planner.kinds.siting.audit.outage_discards import outage_problems
+from planner.kinds.siting.inputs.prices import without_demand_charges
 from planner.kinds.siting.operation.conditions import Conditions
 from planner.kinds.siting.operation.dispatch import Dispatcher
 from planner.kinds.siting.operation.holding import NO_BOUNDS
@@ -187,8 +188,7 @@ def _period_solver(
     standing = assets.standing(year)
     bounds = Dispatcher(conditions).held_bounds(standing, year, health) if holds_energy else NO_BOUNDS
     dispatcher = Dispatcher(conditions).network_aware(standing, slice(year, year + 1), bounds)
-    prices = dispatcher.case.prices
-    untied = replace(prices, peak=prices.peak[:, :0], peak_intervals=prices.peak_intervals[:0])
+    untied = without_demand_charges(dispatcher.case.prices)
     dispatcher = replace(dispatcher, case=replace(dispatcher.case, prices=untied))
     return dispatcher.period_solver(assets.placement, health[:, None])
 

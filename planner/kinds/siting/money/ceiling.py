@@ -5,9 +5,7 @@ import pandas as pd
 
 from planner.appraisal.economics import discount_factors, present_value
 from planner.appraisal.matrix import CostMatrix
-from planner.appraisal.streams import Stream
-
-_OF_THE_NETWORK = (Stream.UPGRADES, Stream.UPGRADE_RENEWAL, Stream.UPGRADE_RESIDUAL_VALUE, Stream.CONTRACTS)
+from planner.appraisal.streams import STREAMS_OF_UPGRADES
 
 
 def ceiling_table(
@@ -22,7 +20,7 @@ def ceiling_table(
     """
     saving = operating_saving.copy()
     for stream, amount in matrix.ownership.streams.items():
-        if stream in _OF_THE_NETWORK:
+        if stream in STREAMS_OF_UPGRADES:
             by_plan = np.broadcast_to(amount, matrix.operating.shape)
             saving += by_plan[without_storage] - by_plan[with_storage]
     value = present_value(saving, matrix.discount_rate)

@@ -10,6 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from planner.kinds.siting.inputs.prices import without_demand_charges
 from planner.kinds.siting.inputs.reinforcements import Upgrades
 from planner.kinds.siting.operation.conditions import Conditions
 from planner.kinds.siting.operation.cover import Cover
@@ -158,8 +159,7 @@ def _serve(solver: PeriodSolver, days: np.ndarray, allowed: _Relief, planned: Se
     """
     case = solver.case
     cap_mw = np.minimum(_billed_peak_mw(case, planned)[days * case.steps_per_day], case.max_import_mw)
-    untied = replace(case.prices, peak=case.prices.peak[:, :0], peak_intervals=case.prices.peak_intervals[:0])
-    solver = replace(solver, case=replace(case, prices=untied))
+    solver = replace(solver, case=replace(case, prices=without_demand_charges(case.prices)))
     timetable = Timetable(solver)
     for max_import_mw in np.unique(cap_mw).tolist():
         for periods in solver.batches([Period(0, day, 1) for day in days[cap_mw == max_import_mw].tolist()]):
