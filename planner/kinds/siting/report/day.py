@@ -87,7 +87,8 @@ def operation(result: Record) -> Figure:
     if max_import_mw is not None:
         entries.append((panels[0, 1].axhline(max_import_mw, color="black", linestyle=":"), "import limit"))
     if rows == 2:
-        entries += _draw_devices(panels[1], day, _column_endings(buses, generators))
+        is_closed = "calendar" not in result.summary["details"]
+        entries += _draw_devices(panels[1], day, _column_endings(buses, generators), is_closed)
 
     for axes in panels.flat:
         hour_axis(axes)
@@ -138,7 +139,10 @@ def _column_endings(buses: list[str], generators: list[str]) -> dict[str, list[s
     return batteries | {shortened(name): [f":{name}"] for name in generators}
 
 
-def _draw_devices(panels: np.ndarray, day: pd.DataFrame, column_endings: dict[str, list[str]]) -> list[LegendEntry]:
+def _draw_devices(
+    panels: np.ndarray, day: pd.DataFrame, column_endings: dict[str, list[str]], is_closed: bool
+) -> list[LegendEntry]:
+    """A closed day starts with the energy that it ends with. A day of the calendar need not."""
     titles = ("Active power fed in (MW)", "Reactive power fed in (Mvar)", "Usable energy stored (MWh)")
     for axes, title in zip(panels, titles, strict=False):
         axes.set_title(title, fontsize=10)
@@ -152,8 +156,9 @@ def _draw_devices(panels: np.ndarray, day: pd.DataFrame, column_endings: dict[st
         entries.append((draw_steps(panels[0], total("p_mw", endings), **look), name))
         draw_steps(panels[1], total("q_mvar", endings), **look)
         stored_mwh = day.get(f"stored_mwh{endings[0]}")
-        if stored_mwh is not None:  # at the end of each interval; the day starts as it ends
-            panels[2].plot(_edges(len(day)), np.append(stored_mwh.iloc[-1], stored_mwh), **look)
+        if stored_mwh is not None:  # at the end of each interval
+            start_mwh = stored_mwh.iloc[-1] if is_closed else np.nan
+            panels[2].plot(_edges(len(day)), np.append(start_mwh, stored_mwh), **look)
     return entries
 
 
