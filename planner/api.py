@@ -2,16 +2,18 @@
 
 import os
 import time
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from dataclasses import replace
 from numbers import Integral
 from pathlib import Path
 from typing import Any
 
 from planner.common.errors import InputError
-from planner.common.progress import Progress
+from planner.common.progress import showing_progress
 from planner.common.text import suggest
 from planner.examples import example_path
+from planner.kinds.commands import Commands
 from planner.kinds.options import RunOptions
 from planner.registry import KINDS
 from planner.result import Result
@@ -21,6 +23,7 @@ from planner.results.folder import FolderWriter, read_folder, working_in
 from planner.results.ranking_checks import RANKING_TOLERANCES, check_ranking
 from planner.results.record import Record
 from planner.results.sweep import swept_studies, with_sweep
+from planner.saving import saving_to
 from planner.study.base import Study
 from planner.study.cautions import study_warnings
 from planner.study.file import build_study, read_study
@@ -58,16 +61,19 @@ def run(
     defaults to all cores. `scheduler` is a Dask client or a scheduler's address.
     """
     points = swept_studies(_require_study(study))
-    options = _options(engine, workers, scheduler, progress)
-    run_study = KINDS[study.kind].commands.run
-    output = _Output(out)
-    with working_in(output.folder) as work_folder:
+    folder = None if out is None else Path(out)
+    with (
+        _running(engine, workers, scheduler, progress) as options,
+        working_in(folder) as work_folder,
+        saving_to(folder, study.kind, options.workers, options.progress) as saver,
+    ):
         options = replace(options, work_folder=work_folder)
-        record = run_study(study, replace(options, before_audit=output.save))
+        run_study = _commands(study, options).run
+        record = run_study(study, replace(options, before_audit=saver.start_saving))
         if points:
             swept = ((point, run_study(point.study, replace(options, started=time.monotonic()))) for point in points)
             record = with_sweep(record, swept)
-    output.save(record)
+        saver.save(record)
     return Result._of(record)
 
 
@@ -81,20 +87,24 @@ def evaluate(
     progress: bool = False,
 ) -> Result:
     """One alternative in full, in one future or all. `result.tables["operation"]` has every interval."""
-    evaluate_study = KINDS[_require_study(study).kind].commands.evaluate
-    output = _Output(out)
-    options = _options(engine, None, None, progress)
-    options = replace(options, before_audit=lambda record: output.save(_as_evaluation(record)))
-    with working_in(output.folder):
-        record = _as_evaluation(evaluate_study(study, str(alternative), future, options))
-    output.save(record)
+    kind = _require_study(study).kind
+    folder = None if out is None else Path(out)
+    with (
+        _running(engine, None, None, progress) as options,
+        working_in(folder),
+        saving_to(folder, kind, options.workers, options.progress) as saver,
+    ):
+        options = replace(options, before_audit=lambda record: saver.start_saving(_as_evaluation(record)))
+        record = _as_evaluation(_commands(study, options).evaluate(study, str(alternative), future, options))
+        saver.save(record)
     return Result._of(record)
 
 
 def check(study: Study, *, workers: int | None = None, progress: bool = False) -> Check:
     """Validate all inputs and describe the job, without solving the study."""
     swept_studies(_require_study(study))
-    found = KINDS[study.kind].commands.check(study, _options("batch", workers, None, progress))
+    with _running("batch", workers, None, progress, "Checking the study") as options:
+        found = _commands(study, options).check(study, options)
     return replace(found, notes=[*study._notes, *found.notes], warnings=study_warnings(study) + found.warnings)
 
 
@@ -110,8 +120,11 @@ def verify(folder: str | Path, *, workers: int | None = None, progress: bool = F
     """
     if not isinstance(folder, str | os.PathLike):
         raise InputError(f"Expected a result folder, not {type(folder).__name__}. Save a result, and name its folder.")
-    options = _options("batch", workers, None, progress)
-    record = read_folder(Path(folder))
+    with _running("batch", workers, None, progress, "Verifying") as options:
+        return _verified(read_folder(Path(folder)), options)
+
+
+def _verified(record: Record, options: RunOptions) -> dict[str, Any]:
     checks = Checklist(RANKING_TOLERANCES)
     check_ranking(record, checks)
     clauses = ["the ranking was recomputed from costs.csv"]
@@ -133,21 +146,6 @@ def write_report(folder: Path) -> Path:
     return FolderWriter(folder).write_page(render_page(record, KINDS[record.summary["kind"]].report))
 
 
-class _Output:
-    """The result folder of a run, if it has one. Saving again draws no figure and writes no table twice."""
-
-    def __init__(self, out: str | Path | None) -> None:
-        self.folder = None if out is None else Path(out)
-        self._writer = self.folder and FolderWriter(self.folder)
-        self._images: dict[str, str] = {}
-
-    def save(self, record: Record) -> None:
-        if self._writer:
-            from planner.report.page import render_page
-
-            self._writer.write(record, render_page(record, KINDS[record.summary["kind"]].report, self._images))
-
-
 def _as_evaluation(record: Record) -> Record:
     return replace(record, summary=record.summary | {"evaluated": record.costs["alternative"].iloc[0]})
 
@@ -158,12 +156,22 @@ def _require_study(study: object) -> Study:
     return study
 
 
-def _options(engine: str, workers: int | None, scheduler: Any, progress: bool) -> RunOptions:
+def _commands(study: Study, options: RunOptions) -> Commands:
+    with options.progress.phase("Loading the solvers"):
+        return KINDS[study.kind].commands
+
+
+@contextmanager
+def _running(
+    engine: str, workers: int | None, scheduler: Any, progress: bool, description: str = "Running the study"
+) -> Iterator[RunOptions]:
+    """The options of one call. Its progress is shown until the end, under this description if there is no other."""
     if engine not in ENGINES:
         raise InputError(f"There is no engine '{engine}'. {suggest(engine, ENGINES)}")
     if workers is not None and (not isinstance(workers, Integral) or workers < 1):
         raise InputError(f"workers is {workers!r}. Give a whole number from 1 up.")
-    return RunOptions(engine, workers or _usable_cores(), Progress(progress), client=scheduler)
+    with showing_progress(progress, description) as shown:
+        yield RunOptions(engine, workers or _usable_cores(), shown, client=scheduler)
 
 
 def _usable_cores() -> int:

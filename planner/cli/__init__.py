@@ -11,6 +11,7 @@ from networks.errors import DependencyError
 from networks.versions import library_errors
 from planner.cli import decide, init, series, studies
 from planner.common.errors import InputError
+from planner.common.own_process import take_over
 
 EXIT_REFUSED = 2
 
@@ -47,6 +48,7 @@ app.command()(series.series)
 
 def main() -> None:
     """Run the command line. Bad input and a faulty installation end in a message, without a traceback."""
+    take_over()
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="replace")  # a legacy console must not choke on a name

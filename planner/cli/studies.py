@@ -1,6 +1,7 @@
 """The commands that work on a study or its result."""
 
 import shutil
+from contextlib import AbstractContextManager
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -37,12 +38,14 @@ def run(
     scheduler: Annotated[str | None, typer.Option(metavar="ADDRESS", help="A Dask scheduler to run on.")] = None,
 ) -> None:
     """Run a study of any kind and print the recommendation."""
-    loaded = _load(study, example)
-    out = out or Path("results", _name_of(study, example))
+    resumes = ""
     try:
-        result = planner.run(loaded, out=out, engine=engine, workers=workers, scheduler=scheduler, progress=True)
+        with _in_progress("Reading the study"):
+            loaded = _load(study, example)
+            out = out or Path("results", _name_of(study, example))
+            resumes = " The same command resumes from the work done so far." if loaded.kind == "siting" else ""
+            result = planner.run(loaded, out=out, engine=engine, workers=workers, scheduler=scheduler, progress=True)
     except KeyboardInterrupt:
-        resumes = " The same command resumes from the work done so far." if loaded.kind == "siting" else ""
         typer.echo(f"Stopped.{resumes}", err=True)
         raise typer.Exit(EXIT_INTERRUPTED) from None
     _finish(result, out)
@@ -63,31 +66,44 @@ def evaluate(
         raise InputError("Name the alternative after the study file, such as 2.5MW@1+0.5MW@7, 650kWh, or none.")
     # With --example, the only argument is the alternative.
     file, label = (None, study) if alternative is None else (Path(study), alternative)
-    loaded = _load(file, example)
-    out = out or Path("results", f"{_name_of(file, example)}-evaluation")
-    result = planner.evaluate(loaded, label, future=future, out=out, engine=engine, progress=True)
+    with _in_progress("Reading the study"):
+        loaded = _load(file, example)
+        out = out or Path("results", f"{_name_of(file, example)}-evaluation")
+        result = planner.evaluate(loaded, label, future=future, out=out, engine=engine, progress=True)
     _finish(result, out)
 
 
 def check(study: StudyFile = None, example: Example = None, workers: Workers = None) -> None:
     """Validate a study and show the size of the job, without solving it."""
-    typer.echo(planner.check(_load(study, example), workers=workers, progress=True))
+    with _in_progress("Reading the study"):
+        found = planner.check(_load(study, example), workers=workers, progress=True)
+    typer.echo(found)
 
 
 def report(folder: Folder) -> None:
     """Build report.html again from a result folder."""
-    from planner.api import write_report
+    with _in_progress("Drawing the report"):
+        from planner.api import write_report
 
-    typer.echo(f"Wrote {write_report(folder)}")
+        page = write_report(folder)
+    typer.echo(f"Wrote {page}")
 
 
 def verify(folder: Folder, workers: Workers = None) -> None:
     """Check a result folder again, without the code that solved it."""
-    found = planner.verify(folder, workers=workers, progress=True)
+    with _in_progress("Loading the verifier"):
+        found = planner.verify(folder, workers=workers, progress=True)
     _print_wrapped([found["text"]])
     _print_in_red([f"WARNING: The verifier disagrees: {each}." for each in found["disagreements"]])
     if not found["passed"]:
         raise typer.Exit(EXIT_AUDIT_FAILED)
+
+
+def _in_progress(description: str) -> AbstractContextManager[object]:
+    """Shows progress from a command's start. The public functions carry it on."""
+    from planner.common.progress import showing_progress  # `planner --help` need not wait for rich
+
+    return showing_progress(True, description)
 
 
 def _load(study: Path | None, example: str | None) -> "Study":
