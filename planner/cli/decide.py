@@ -22,12 +22,19 @@ _CRITERIA = {
 
 
 def decide(
-    matrix: Annotated[Path, typer.Argument(metavar="MATRIX.csv", help="Alternatives by futures, or a costs.csv.")],
+    matrix: Annotated[
+        Path,
+        typer.Argument(
+            metavar="MATRIX.csv",
+            help="A row for each alternative and a column for each future, or a result's costs.csv.",
+        ),
+    ],
     probabilities: Annotated[
-        str | None, typer.Option(metavar="0.2,0.3,0.5", help="In the futures' order, or as F1=0.2,F2=0.8.")
+        str | None,
+        typer.Option(metavar="0.2,0.3,0.5", help="The futures' probabilities, in their order or as F1=0.2,F2=0.8."),
     ] = None,
     cvar_tail_share: Annotated[
-        float | None, typer.Option(metavar="0.2", help="The share of probability over which CVaR is the mean cost.")
+        float | None, typer.Option(metavar="0.2", help="CVaR is the mean cost over this dearest share of the outcomes.")
     ] = None,
     sheet: Sheet = None,
     decimal: Decimal = None,

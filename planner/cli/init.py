@@ -10,7 +10,7 @@ from planner.examples import example_names
 
 
 def init(
-    folder: Annotated[Path, typer.Argument(metavar="DIR", help="Where to write study.toml.")],
+    folder: Annotated[Path, typer.Argument(metavar="DIR", help="The folder in which to write study.toml.")],
     example: Annotated[
         str | None, typer.Option(metavar="NAME", help=f"Copy one of: {', '.join(example_names())}. Default: cigre.")
     ] = None,
@@ -20,8 +20,10 @@ def init(
     meter: Annotated[
         Path | None, typer.Option(metavar="FILE", help="Write a facility study for this meter's load.")
     ] = None,
-    column: Annotated[str | None, typer.Option(metavar="TEXT", help="With --meter: the load's heading.")] = None,
-    unit: Annotated[str | None, typer.Option(metavar="TEXT", help="With --meter: such as kW or kWh.")] = None,
+    column: Annotated[
+        str | None, typer.Option(metavar="TEXT", help="With --meter: the heading of the load's column.")
+    ] = None,
+    unit: Annotated[str | None, typer.Option(metavar="TEXT", help="With --meter: its unit, such as kW or kWh.")] = None,
 ) -> None:
     """Write a commented study that runs as it is."""
     from planner.cli import scaffold

@@ -17,19 +17,37 @@ Decimal = Annotated[str | None, typer.Option(metavar=".|,", help="The decimal ma
 
 def series(
     file: Annotated[Path, typer.Argument(metavar="FILE", help="A CSV, Excel or NEM12 file.")],
-    column: Annotated[str | None, typer.Option(metavar="TEXT", help="A heading, part of one, or a number.")] = None,
-    where: Annotated[list[str] | None, typer.Option(metavar="COLUMN=VALUE", help="Keep only these rows.")] = None,
-    timezone: Annotated[str | None, typer.Option(metavar="ZONE", help="Such as Europe/Berlin or UTC+10.")] = None,
-    clock: Annotated[str | None, typer.Option(metavar="wall|standard", help="With summer time, or without.")] = None,
-    unit: Annotated[str | None, typer.Option(metavar="TEXT", help="Such as kW, kWh or ct/kWh.")] = None,
+    column: Annotated[
+        str | None, typer.Option(metavar="TEXT", help="The column to read: its heading, part of that, or its number.")
+    ] = None,
+    where: Annotated[
+        list[str] | None, typer.Option(metavar="COLUMN=VALUE", help="Keep only the rows with this value.")
+    ] = None,
+    timezone: Annotated[
+        str | None, typer.Option(metavar="ZONE", help="The file's time zone, such as Europe/Berlin or UTC+10.")
+    ] = None,
+    clock: Annotated[
+        str | None, typer.Option(metavar="wall|standard", help="Whether the times follow summer time (wall) or not.")
+    ] = None,
+    unit: Annotated[
+        str | None, typer.Option(metavar="TEXT", help="The unit of the values, such as kW, kWh or ct/kWh.")
+    ] = None,
     sheet: Sheet = None,
     time_column: Annotated[str | None, typer.Option(metavar="TEXT", help="The column of time stamps.")] = None,
-    date_order: Annotated[str | None, typer.Option(metavar="dmy|mdy|ymd", help="Of day, month and year.")] = None,
+    date_order: Annotated[str | None, typer.Option(metavar="dmy|mdy|ymd", help="The order within a date.")] = None,
     decimal: Decimal = None,
-    stamps: Annotated[str | None, typer.Option(metavar="start|end", help="Which end a stamp marks.")] = None,
-    repeats: Annotated[str | None, typer.Option(metavar="first|last|mean|sum", help="For repeated times.")] = None,
-    missing: Annotated[list[str] | None, typer.Option(metavar="VALUE", help="Means that there is no reading.")] = None,
-    max_gap_hours: Annotated[float | None, typer.Option(metavar="H", help="The longest gap to fill.")] = None,
+    stamps: Annotated[
+        str | None, typer.Option(metavar="start|end", help="Which end of its interval a row's time marks.")
+    ] = None,
+    repeats: Annotated[
+        str | None, typer.Option(metavar="first|last|mean|sum", help="Which value to take where one time has several.")
+    ] = None,
+    missing: Annotated[
+        list[str] | None, typer.Option(metavar="VALUE", help="A value that means no reading, such as -9999.")
+    ] = None,
+    max_gap_hours: Annotated[
+        float | None, typer.Option(metavar="H", help="The longest gap to fill. Default: 72.")
+    ] = None,
     cumulative: Annotated[bool | None, typer.Option(help="Whether energies are a running total.")] = None,
     as_json: Json = False,
 ) -> None:

@@ -32,11 +32,11 @@ class Study(TimeInputs):
     currency: Name = "EUR"
     """A label only: all prices and costs must be in this currency."""
     seed: int = Field(default=0, ge=0, lt=2**63)
-    """Seeds everything that is drawn at random."""
+    """Fixes everything that is drawn at random, so that the same study gives the same answer."""
     storage: Storage
     """The battery."""
     futures: Sequence[Future] = Field(default=(Future(name="base"),), min_length=1, max_length=1000)
-    """What may happen."""
+    """The ways in which load and prices may turn out. Left out, there is one future, with the study's own values."""
     uncertainty: Uncertainty | None = None
     """Inputs that follow a distribution."""
     sweeps: list[Sweep] = []

@@ -18,11 +18,11 @@ class Horizon(Table):
     years: int = Field(ge=1, le=100)
     """Length of the planning period."""
     discount_rate: Rate = 0.0
-    """A share a year."""
+    """The yearly rate at which later costs are discounted, such as 0.05 for 5 %."""
     load_growth: Rate = 0.0
-    """A share a year, compounded."""
+    """The yearly growth of the load, such as 0.01 for 1 %. It is compounded."""
     price_growth: Rate = 0.0
-    """A share a year, compounded. It applies to all energy prices and demand charges."""
+    """The yearly growth of all energy prices and demand charges, such as 0.01 for 1 %. It is compounded."""
 
 
 class Ageing(Table):
@@ -46,16 +46,16 @@ class Storage(Table):
     """A battery technology and its costs, in the study's currency."""
 
     duration_h: Positive
-    """Rated energy over rated power."""
+    """The rated energy divided by the rated power: 4 for a battery of 1 MW and 4 MWh."""
     depth_of_discharge: PositiveShare = 1.0
     """Usable share of the rated energy."""
     charge_efficiency: PositiveShare
-    """Energy stored over energy taken."""
+    """The share of the charging energy that reaches the store. It covers one way, not the round trip."""
     discharge_efficiency: PositiveShare
-    """Energy given over energy drawn from store."""
+    """The share of the energy drawn from store that is delivered. It covers one way, not the round trip."""
     cycles_per_day: float | None = Field(default=None, ge=0.01, le=100)
-    """The most that a day may draw from store, in usable energies. Left out, it is 1, and there is no limit under
-    `dispatch = "optimal"`. More than 1 needs a dispatch that optimises."""
+    """How many times a day the battery may draw its usable energy from store. Left out, it is 1, except under `dispatch
+    = "optimal"`, which then has no limit. More than 1 needs the dispatch `"network"` or `"optimal"`."""
     cycle_life: float | None = Field(default=None, ge=10)
     """Cycles until replacement. Left out, cycles do not limit the life."""
     calendar_life_years: float | None = Field(default=None, ge=0.1)
@@ -75,9 +75,9 @@ class Storage(Table):
     disposal_cost_per_kwh: NonNegative = 0.0
     """Paid at each replacement and in the last year."""
     wear_cost_per_mwh: NonNegative | None = None
-    """What a dispatch that optimises pays for each MWh drawn from store. It steers the dispatch and is no cash flow.
-    Left out, a few prices are derived from the battery's life and price, and the best is kept. With 0, dispatch
-    ignores wear."""
+    """The wear price: what the schedule charges itself for each MWh drawn from store, so that the battery is not worn
+    out for small gains. It is not a cost in the results. Left out, a few prices are derived from the battery's life and
+    price, and the best is kept. With 0, the schedule ignores wear."""
     ageing: Ageing | None = None
     """Left out, the usable energy never fades."""
 

@@ -78,9 +78,9 @@ class Series(Table):
     """The clock of the time stamps, such as `Europe/Berlin`, `UTC` or `UTC+10`. Left out, it is taken from the file
     or is the study's."""
     clock: Literal["wall", "standard"] | None = None
-    """Whether the stamps follow summer time (`"wall"`) or keep the zone's standard time all year. Left out, the wall
-    clock, unless the stamps run through the hour that it skips. Without `timezone`, a heading such as CET/CEST means
-    the wall clock even then."""
+    """Whether the time stamps follow summer time (`"wall"`) or keep winter time all year (`"standard"`). Left out, they
+    are taken to follow summer time, unless the file has the hour that is skipped in spring. If `timezone` is left out
+    too, a heading such as CET/CEST always means that they follow summer time."""
     normalise: bool = False
     """Divide a profile by its largest value, which leaves a plain number."""
     scale: Price = 1.0
@@ -98,7 +98,7 @@ class Series(Table):
     stamps: Literal["start", "end"] | None = None
     """Whether a time stamp marks the start or the end of its interval."""
     repeats: Literal["first", "last", "mean", "sum"] | None = None
-    """What holds where one time has different values. Left out, that is refused."""
+    """Which value to take where the file has different values for one time. Left out, such a file is refused."""
     missing: list[float | str] = []
     """Further values that mean "no reading", such as -9999."""
     max_gap_hours: NonNegative = 72.0
@@ -225,11 +225,11 @@ class TimeInputs(Table):
     """The keys by which any study gets its days."""
 
     days: list[Day] = []
-    """Typical days, written out."""
+    """Typical days whose prices and profiles are typed into the study, in place of `series`."""
     series: dict[Name, Series] = {}
     """Prices and profiles from files, by name."""
     typical_days: TypicalDays = TypicalDays()
-    """How the series become days."""
+    """How the series are reduced to a few typical days."""
     tariff: Tariff | None = None
     """Time-of-use prices and demand charges."""
     timezone: Zone | None = None

@@ -45,8 +45,8 @@ class UncertainInput(Table):
     values: list[float] | None = Field(default=None, min_length=2, max_length=100_000)
     """For `"empirical"`: equally likely draws. Left out, a curve takes its values from the year of data."""
     varies_by: Literal["day", "hour", "day_and_hour"] | None = None
-    """What gets a draw of its own. Left out, one draw moves the whole curve, but a year of data is drawn from by
-    day and hour."""
+    """Whether each day, each hour, or each hour of each day gets a draw of its own. Left out, one draw moves the whole
+    curve. For an `"empirical"` input without `values`, the default is `"day_and_hour"`."""
     autocorrelation: float = Field(default=0.0, ge=0, lt=1)
     """Correlation between the draws of one hour and the next."""
 

@@ -22,7 +22,8 @@ class BatteryType(AnnualStorage):
     cycle_life: float = Field(ge=10)
     """Full cycles until replacement. Each takes the usable energy in and out once."""
     max_c_rate: Positive | None = None
-    """The most that a day's mean power may be, over the capacity. Beyond it, the capacity is raised."""
+    """The highest C-rate: a day's mean power in MW, divided by the capacity in MWh. The capacity is raised if it would
+    be exceeded."""
 
     @model_validator(mode="after")
     def _check_duration(self) -> Self:

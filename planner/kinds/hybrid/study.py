@@ -20,13 +20,15 @@ class HybridSite(Table):
     pv_kw: NonNegative | None = None
     """Multiplies the profile `pv` where that is a plain number."""
     dc_share: Share | None = None
-    """Splits the sum of both loads anew, with this share on the DC bus."""
+    """Puts this share of the total load on the DC bus, and the rest on the AC bus. Left out, each load stays as
+    given."""
     inverter_efficiency: PositiveShare
-    """Of the converter, from the DC bus to the AC bus."""
+    """The converter's efficiency from the DC bus to the AC bus."""
     rectifier_efficiency: PositiveShare
-    """Of the converter, from the AC bus to the DC bus."""
+    """The converter's efficiency from the AC bus to the DC bus."""
     max_import_kw: Positive | None = None
-    """Limits charging. A size is infeasible if the load breaks it and the battery cannot help."""
+    """The most that the site may import. Charging keeps within it. A size is infeasible if the load exceeds it and the
+    battery cannot make up the difference."""
 
 
 class HybridStorage(Storage):

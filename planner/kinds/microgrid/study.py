@@ -63,9 +63,10 @@ class Generator(Table):
     name: Name
     """Names it in the results."""
     cost_per_mwh: NonNegative
-    """The linear part of the fuel cost (b)."""
+    """The part of the fuel cost that is proportional to the output. The paper calls it b."""
     cost_per_kw2_h: NonNegative = 0.0
-    """The quadratic part (a): an hour at P kW costs this times P² more."""
+    """The part of the fuel cost that grows with the square of the output: an hour at P kW costs this times P². The
+    paper calls it a."""
     min_kw: NonNegative = 0.0
     """Its least output."""
     max_kw: Positive
@@ -88,15 +89,18 @@ class Customer(Table):
     name: Name
     """Names it in the results."""
     willingness: Share = 0.0
-    """Its type (theta), from 0 for the least willing to 1 for the most."""
+    """How willing it is to use less, from 0 for the least to 1 for the most. The paper calls it theta."""
     cost_per_mwh: NonNegative
-    """The linear part of its cost (k2), of which it counts the share 1 - `willingness`."""
+    """What each MWh that it gives up costs the customer, before it is multiplied by 1 - `willingness`. The paper calls
+    it k2."""
     cost_per_kw2_h: NonNegative = 0.0
-    """The quadratic part (k1): an hour without P kW costs it this times P² more."""
+    """A further cost that grows with the square of the reduction: an hour without P kW costs this times P². The paper
+    calls it k1."""
     daily_limit_kwh: Positive
     """The most that it gives up in a day."""
     value_per_mwh: NonNegative | Name = 0.0
-    """What the operator gains from energy not served (lambda): a number, or the name of a profile."""
+    """What the operator gains from each MWh that the customer gives up: a number, or the name of a profile. The paper
+    calls it lambda."""
 
 
 class Dispatch(Table):

@@ -12,7 +12,7 @@ class AnnualHorizon(Horizon):
     """The period over which the investment is repaid. All its years are alike, so nothing grows."""
 
     years: int = Field(ge=1, le=100)
-    """The life of the converter and the site works."""
+    """The years over which the converter and the site works are repaid."""
 
     @model_validator(mode="after")
     def _check_growth(self) -> Self:

@@ -29,7 +29,8 @@ class SitingStorage(TimedStorage):
     """A battery technology, its costs, and how it is run."""
 
     dispatch: Literal["analytic", "network"] = "analytic"
-    """`"analytic"`: one cycle a day, by price alone. `"network"`: least cost within the network's limits."""
+    """How the batteries are run. `"analytic"` runs one cycle a day and looks only at the price. `"network"` finds the
+    schedule of least cost that keeps the network's limits. Choose it if a battery is meant to relieve the network."""
     discharge_hours: tuple[ClockHour, ClockHour] | None = None
     """For `"analytic"`: discharge from the first hour up to the second, which may lie past midnight. Left out, each
     day takes its most profitable window."""
@@ -105,7 +106,7 @@ class SitingStudy(Study, NetworkInputs):
     alternatives: Alternatives
     """Which batteries may be built."""
     futures: Sequence[SitingFuture] = Field(default=(SitingFuture(name="base"),), min_length=1, max_length=1000)
-    """What may happen."""
+    """The ways in which load and prices may turn out. Left out, there is one future, with the study's own values."""
     upgrades: list[Upgrade] = Field(default=[], max_length=6)
     """Wires and remedies to compare and combine with storage."""
     wires: Wires | None = None

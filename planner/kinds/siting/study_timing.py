@@ -33,12 +33,12 @@ class TimedStorage(Storage):
     lead_years: int = Field(default=0, ge=0, le=99)
     """The years from order to service. A battery is paid for in its first year of service."""
     cost_growth: Rate = 0.0
-    """A share a year, compounded, and negative for falling prices. It applies to `cost_per_kwh`, `cost_per_kw` and
-    replacements."""
+    """The yearly change in `cost_per_kwh`, `cost_per_kw` and the price of replacements, such as -0.03 for prices that
+    fall by 3 % a year."""
     residual_value: bool | None = None
-    """With true, the life left at the horizon is credited as it is for an upgrade: as that share of the whole battery
-    and its site or, once the cells have been replaced, of the cells. With false, nothing is. Left out, the cells are
-    credited if there is an `ageing` table."""
+    """Whether the share of its life that a battery has left at the horizon is credited. With true, the credit is that
+    share of the whole battery and its site, or of the cells alone once they have been replaced. Left out, only the
+    cells are credited, and only if there is an `ageing` table."""
 
     @model_validator(mode="after")
     def _check_life(self) -> Self:
@@ -56,7 +56,8 @@ class TimedAlternatives(Table):
     build_years: Annotated[list[int], Field(min_length=1)] | Literal["any"] = [1]
     """The years, from 1, in which a battery may enter service, or `"any"`."""
     durations_h: Annotated[list[Positive], Field(min_length=1, max_length=20)] | None = None
-    """Rated energies over rated power that a unit may have. Left out, it has `storage.duration_h`."""
+    """The durations that a battery may have, each its rated energy divided by its rated power. Left out, it has
+    `storage.duration_h`."""
 
     @model_validator(mode="after")
     def _check_distinct(self) -> Self:

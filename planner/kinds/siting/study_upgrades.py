@@ -63,9 +63,9 @@ class TapSetting(Table):
     tap_pos: int | None = None
     """The position at which their taps stay."""
     vm_lower_pu: VoltagePu | None = None
-    """In place of `tap_pos`: each holds its low-voltage bus above this voltage,"""
+    """In place of `tap_pos`: the lower edge of the band in which each holds its low-voltage bus."""
     vm_upper_pu: VoltagePu | None = None
-    """and below this one."""
+    """The upper edge of that band."""
 
     @model_validator(mode="after")
     def _check_setting(self) -> Self:
