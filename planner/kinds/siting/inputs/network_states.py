@@ -53,7 +53,7 @@ class NetworkStates:
     ) -> None:
         check_contracts(study, feeder, reinforcements)
         self._study = study
-        self._reinforcements = reinforcements
+        self.reinforcements = reinforcements
         self._feeders: dict[Upgrades, Feeder] = {(): feeder}
         self._known: dict[Upgrades, _State] = {}
         self._whole = whole
@@ -110,7 +110,7 @@ class NetworkStates:
         built = tuple(upgrade for upgrade in built if self._changes_network(upgrade))
         if built not in self._known:
             if built not in self._feeders:
-                upgrades = [self._reinforcements[upgrade] for upgrade in built]
+                upgrades = [self.reinforcements[upgrade] for upgrade in built]
                 self._feeders[built] = upgraded_feeder(self._study, self._feeders[()], upgrades)
             feeder = self._feeders[built]
             try:
@@ -121,12 +121,12 @@ class NetworkStates:
         return self._known[built]
 
     def _changes_network(self, upgrade: int) -> bool:
-        own = self._reinforcements[upgrade]
+        own = self.reinforcements[upgrade]
         return own.lays_wires or bool(set(own.remedy_kinds) - {"curtailment", "contract"})
 
     def _sections_concerned(self, upgrade: int) -> list[int]:
         """The sections that an upgrade changes; all, if it moves buses from one to another."""
-        own, today, state = self._reinforcements[upgrade], self._state(()), self._state((upgrade,))
+        own, today, state = self.reinforcements[upgrade], self._state(()), self._state((upgrade,))
         moves_buses = any(state.place_of_bus[bus][0] != section for bus, (section, _) in today.place_of_bus.items())
         if moves_buses or len(state.sections) != len(today.sections):
             return list(range(max(len(state.sections), len(today.sections))))
@@ -147,7 +147,7 @@ class NetworkStates:
     def _states_of(self, number: int) -> dict[Upgrades, Section]:
         today, network = self.sections[number], self._feeders[()].network
         own = [upgrade for upgrade, section in enumerate(self.section_of_upgrade) if section == number]
-        changes = [each.change for each in self._reinforcements]
+        changes = [each.change for each in self.reinforcements]
         clashes = {pair for pair in combinations(own, 2) if network.clash(changes[pair[0]], changes[pair[1]])}
         states: dict[Upgrades, Section] = {(): today}
         for built in subsets(own)[1:]:

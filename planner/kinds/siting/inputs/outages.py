@@ -246,9 +246,9 @@ class Outages:
     @cached_property
     def digest(self) -> str:
         """Changes with all that the outages depend on, beyond the intact network's states."""
-        nets = [self._network.feeder_in(built).net for states in self._network.states for built in states]
-        closed = [net.switch["closed"].tolist() for net in nets]
-        text = net_to_json(self._feeder.net) + repr((self.security, self.listed, closed, self.design.plant_bus))
+        # A second circuit and a doubled rating are the same intact network, and differ only during an outage.
+        changes = [each.change for each in self._network.reinforcements]
+        text = net_to_json(self._feeder.net) + repr((self.security, self.listed, changes, self.design.plant_bus))
         powers = self.design.injection_mva.tobytes() + self.design.plant_mw.tobytes()
         return hashlib.sha256(text.encode() + powers).hexdigest()
 
