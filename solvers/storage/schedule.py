@@ -18,15 +18,20 @@ class Battery:
     cycles_per_day: float = 1.0  # the most that a day may draw from store, in usable energies
 
 
-def analytic_schedule(price: np.ndarray, battery: Battery, window: np.ndarray | None = None) -> np.ndarray:
+def analytic_schedule(
+    price: np.ndarray, battery: Battery, window: np.ndarray | None = None, sale_price: np.ndarray | None = None
+) -> np.ndarray:
     """A day's power as a share of the rating, discharge positive. `price`, `window` and the result are `[interval]`.
 
     The battery discharges in the dearest intervals of a window and charges in the cheapest outside it, as deep as both
     allow. Without a `window` (a mask), the most profitable contiguous one is taken, or none if none earns. Of windows
-    that earn the same, the earliest and then the shortest wins.
+    that earn the same, the earliest and then the shortest wins. With a `sale_price`, `[interval]`, the battery earns
+    that for what it discharges, and pays `price` only for charging.
     """
+    if sale_price is None:
+        sale_price = price
     if window is not None:
-        return _cycles(price, battery, window[None, :])[0]
+        return _cycles(price, sale_price, battery, window[None, :])[0]
     steps = len(price)
     best, best_revenue = np.zeros(steps), 0.0
     if steps == 1:
@@ -38,8 +43,8 @@ def analytic_schedule(price: np.ndarray, battery: Battery, window: np.ndarray | 
         starts = np.arange(first_start, min(first_start + starts_at_once, steps))
         steps_since_start = (np.arange(steps) - starts[:, None, None]) % steps
         windows = steps_since_start < lengths  # [start, length, interval]
-        powers = _cycles(price, battery, windows.reshape(-1, steps)).reshape(windows.shape)
-        revenues = powers @ price
+        powers = _cycles(price, sale_price, battery, windows.reshape(-1, steps)).reshape(windows.shape)
+        revenues = powers @ price + np.maximum(powers, 0) @ (sale_price - price)
         for start, revenue in enumerate(revenues.max(axis=1).tolist()):
             if revenue > best_revenue + rounding:
                 best_revenue = revenue
@@ -47,7 +52,7 @@ def analytic_schedule(price: np.ndarray, battery: Battery, window: np.ndarray | 
     return best
 
 
-def _cycles(price: np.ndarray, battery: Battery, windows: np.ndarray) -> np.ndarray:
+def _cycles(price: np.ndarray, sale_price: np.ndarray, battery: Battery, windows: np.ndarray) -> np.ndarray:
     """The schedule for each discharge window. `windows` and the result are `[window, interval]`.
 
     The depth of the cycle is the least of what the window can draw, what the rest can store, and the usable capacity.
@@ -59,7 +64,7 @@ def _cycles(price: np.ndarray, battery: Battery, windows: np.ndarray) -> np.ndar
     most_drawn_h = windows.sum(axis=1) * drawn_per_step_h
     most_stored_h = (~windows).sum(axis=1) * stored_per_step_h
     depth_h = np.minimum(np.minimum(most_drawn_h, most_stored_h), battery.usable_h * min(battery.cycles_per_day, 1))
-    discharge = _fill(np.argsort(-price, kind="stable"), windows, depth_h / drawn_per_step_h)
+    discharge = _fill(np.argsort(-sale_price, kind="stable"), windows, depth_h / drawn_per_step_h)
     charge = _fill(np.argsort(price, kind="stable"), ~windows, depth_h / stored_per_step_h)
     return discharge - charge
 

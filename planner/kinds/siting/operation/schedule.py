@@ -37,14 +37,19 @@ def shared_schedule(study: SitingStudy, days: Days, duration_h: float | None = N
     storage, years = study.storage, study.horizon.years
     battery = battery_of(storage.model_copy(update={"duration_h": duration_h or storage.duration_h}))
     window = discharge_window(study, days)
-    distinct_prices, price_of_day = np.unique(days.price, axis=0, return_inverse=True)
+    # An owner's battery has a meter of its own, so it sells at the export price.
+    sells_at_export_price = study.perspective == "battery_owner" and days.export_price is not None
+    sale_price = days.export_price if sells_at_export_price else days.price
+    both_prices = np.stack([days.price, np.asarray(sale_price)], axis=1)  # [day, purchase or sale, step]
+    distinct_prices, price_of_day = np.unique(both_prices, axis=0, return_inverse=True)
     most_cycles = float(days.count.sum()) * battery.cycles_per_day
 
     @cache
     def schedule_at(health: float) -> np.ndarray:
         """`[day, step]`."""
         aged = replace(battery, usable_h=battery.usable_h * health)
-        return np.array([analytic_schedule(price, aged, window) for price in distinct_prices])[price_of_day]
+        schedules = [analytic_schedule(purchase, aged, window, sale) for purchase, sale in distinct_prices]
+        return np.array(schedules)[price_of_day]
 
     power_share, cycles = np.empty((years, days.price.size)), np.zeros(years)
     for year in range(years):

@@ -91,7 +91,8 @@ def _a_day_late(study: SitingStudy, conditions: Conditions) -> Conditions:
         return replace(
             conditions, cases={built: replace(case, prices=prices) for built, case in conditions.cases.items()}
         )
-    if "price" not in study.series:
+    follows_export_series = study.perspective == "battery_owner" and "export_price" in study.series
+    if "price" not in study.series and not follows_export_series:
         return conditions
     # The analytic schedule of a day follows from its price alone, so the previous day's is at hand.
     others = {duration_h: np.roll(each, steps, axis=1) for duration_h, each in conditions.other_schedules.items()}
