@@ -9,14 +9,12 @@ from planner.common.topics import Topic, about
 from planner.kinds.commands import Commands
 from planner.kinds.options import RunOptions
 from planner.kinds.siting.check import check
-from planner.kinds.siting.inputs.resolved import SitingInputs, resolve_inputs
+from planner.kinds.siting.inputs.resolved import SitingInputs
 from planner.kinds.siting.money import owner
 from planner.kinds.siting.money.compared import cheapest_without_storage
-from planner.kinds.siting.operation.conditions import OperatingModel
 from planner.kinds.siting.operation.ledger import Ledger
 from planner.kinds.siting.operation.pool import open_pool
 from planner.kinds.siting.operation.store import open_store
-from planner.kinds.siting.operation.warm_up import warm_up
 from planner.kinds.siting.output import findings, plan_tables
 from planner.kinds.siting.output.bus_values import bus_values_table
 from planner.kinds.siting.output.detail import Details
@@ -28,8 +26,8 @@ from planner.kinds.siting.plans.from_label import alternative_of, settled
 from planner.kinds.siting.plans.planner import SectionPlanner
 from planner.kinds.siting.plans.ranking import Ranked, rank_alternatives
 from planner.kinds.siting.plans.scope import Scope, scope_of
+from planner.kinds.siting.prepare import prepared_model
 from planner.kinds.siting.proposals.missing import missing_element_warnings
-from planner.kinds.siting.proposals.propose import with_proposals
 from planner.kinds.siting.study import SitingStudy
 from planner.results.record import Record
 from planner.study.base import select_future
@@ -37,25 +35,25 @@ from planner.study.base import select_future
 
 def run(study: SitingStudy, options: RunOptions) -> Record:
     """Solve, rank and audit the study's alternatives."""
-    model = OperatingModel(with_proposals(resolve_inputs(study)), options.engine)
-    warm_up(model, options.progress)
+    model = prepared_model(study, options)
     is_for_owner = study.perspective == "battery_owner"
     scope = scope_of(model, has_given_wires=is_for_owner)
     with open_store(options.work_folder) as store, open_pool(options) as pool:
         ledger = Ledger(pool, store, options.progress)
         pricer = Pricer(SectionPlanner(model, ledger), wires=owner.given_wires(model, ledger))
         calendar = CalendarCheck(pricer) if model.inputs.calendar else None
-        ranked = rank_alternatives(pricer, scope, calendar)
+        with options.progress.phase("Ranking the alternatives"):
+            ranked = rank_alternatives(pricer, scope, calendar)
         details = Details(pricer, calendar)
-        answer = _answer(details, scope, ranked)
+        with options.progress.phase("Explaining the choice"):
+            answer = _answer(details, scope, ranked)
     return siting_record(_with_calendar(answer, ranked.typical, pricer, calendar), details, options)
 
 
 def evaluate(study: SitingStudy, label: str, future: str | None, options: RunOptions) -> Record:
     """Operate one alternative, on any buses, in every interval."""
-    inputs = with_proposals(resolve_inputs(study))
-    model = OperatingModel(inputs, options.engine, names_first_year=True)
-    warm_up(model, options.progress)
+    model = prepared_model(study, options, names_first_year=True)
+    inputs = model.inputs
     alternative = alternative_of(inputs, label)
     owner.require_no_upgrades(alternative, label, study.perspective)
     futures = select_future(study, inputs.future_names, future)

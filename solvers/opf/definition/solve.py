@@ -6,10 +6,11 @@ import numpy as np
 
 from solvers.common.ipopt import IpoptSolver
 from solvers.common.status import Status
+from solvers.opf.definition.equivalent import Equivalent
 from solvers.opf.definition.model import build_model
 from solvers.opf.definition.network import variables_of
 from solvers.opf.definition.ports import law_curves
-from solvers.opf.definition.values import load_problem, read_solution
+from solvers.opf.definition.values import find_worst_limit, load_problem, read_solution, solved_voltage_pu
 from solvers.opf.problem.controls import Bounds
 from solvers.opf.problem.limits import COLLAPSE, LIMIT_TOLERANCE
 from solvers.opf.problem.problems import Problems, Solution
@@ -26,11 +27,16 @@ _START_SHRINKAGE = 1e-6
 _START_EXCESS = 1e-5
 _PINNED_MVAR = 1e-6
 
+_NEAR_ITS_BOUND = 0.3  # as a share of a limit's span
+_MOST_ADDED_OF_A_KIND = 6
+_EXCESS_DECIMALS = 7
+
 
 def solve_with_ipopt(problems: Problems, stop_when_infeasible: bool = False, start: Solution | None = None) -> Solution:
     """Solve the problems in order, from no load or from the set-points of `start`."""
     solution = Solution.blank(problems)
-    engine = _Engine(problems)
+    equivalent = Equivalent.of(problems)
+    engine = _Engine(problems) if equivalent is None else _EquivalentEngine(equivalent)
     for index in np.arange(len(problems))[:, None]:
         found = engine.solve(problems.take(index), None if start is None else start.take(index))
         solution.put(index, found)
@@ -109,3 +115,49 @@ class _Engine:
             for device in np.flatnonzero(problem.devices.reactive):
                 q_mvar = float(start.q_mvar[0, t, device])
                 self.model.at[t].q_mvar[device].bounds = (q_mvar - _PINNED_MVAR, q_mvar + _PINNED_MVAR)
+
+
+class _EquivalentEngine:
+    """Solves on the equivalent of a large feeder, with only the limits that turn out to matter.
+
+    It starts with none. After each solve all limits are evaluated, and if any is violated, the worst join the model.
+    An optimum under some limits that keeps all the others is an optimum under all of them.
+    """
+
+    def __init__(self, equivalent: Equivalent) -> None:
+        self.equivalent = equivalent
+        self.limit_rows = np.zeros(0, dtype=int)
+        self.engine: _Engine | None = None
+
+    def solve(self, problem: Problems, start: Solution | None) -> Solution:
+        """As `_Engine.solve`."""
+        while True:
+            small = self.equivalent.problems(problem, self.limit_rows)
+            self.engine = self.engine or _Engine(small)
+            solution = self.engine.solve(small, start)
+            if solution.status[0] == Status.UNCONVERGED:
+                return _Engine(problem).solve(problem, start)
+            if solution.limit[0] == COLLAPSE:
+                return solution
+            voltage_pu = solved_voltage_pu(self.engine.model) @ self.equivalent.expansion.T
+            added = self._limits_to_add(problem, voltage_pu, np.maximum(solution.excess_by_interval[0], 0))
+            if not len(added):
+                find_worst_limit(problem, voltage_pu, solution)
+                return solution
+            self.limit_rows, self.engine = np.union1d(self.limit_rows, added), None
+
+    def _limits_to_add(self, problem: Problems, voltage_pu: np.ndarray, allowed_excess: np.ndarray) -> np.ndarray:
+        """None if all that were left out hold. Otherwise the tightest of each kind, as those may be violated next."""
+        limits = problem.section.limits
+        values = limits.values(voltage_pu[None], None, problem.rating_factor)[0]
+        excess = (limits.excess(values) - allowed_excess[:, None]).max(axis=0)
+        excess[self.limit_rows] = -np.inf
+        if not (excess > LIMIT_TOLERANCE).any():
+            return np.zeros(0, dtype=int)
+        added = []
+        for kind in np.unique(limits.kind):
+            near = np.flatnonzero((limits.kind == kind) & (excess > -_NEAR_ITS_BOUND * limits.span))
+            # The pieces of one cable carry one current, so one of them stands for all.
+            _, tightest_first = np.unique(-excess[near].round(_EXCESS_DECIMALS), return_index=True)
+            added.append(near[tightest_first[:_MOST_ADDED_OF_A_KIND]])
+        return np.concatenate(added)

@@ -95,9 +95,17 @@ def read_solution(model: Any, problem: Problems, solution: Solution) -> None:
             solution.at(set_point)[0, t] = [variable.value for variable in variables_of(block, set_point).values()]
     if problem.scheduling:
         read_storage(model, problem, solution)
+    find_worst_limit(problem, solved_voltage_pu(model), solution)
 
+
+def solved_voltage_pu(model: Any) -> np.ndarray:
+    """The model's complex voltages, `[interval, node]`."""
+    return np.array([[complex(at.e[node].value, at.f[node].value) for node in at.e] for at in model.at.values()])
+
+
+def find_worst_limit(problem: Problems, voltage_pu: np.ndarray, solution: Solution) -> None:
+    """Enter in a solution which limit its voltages `[interval, node]` violate most, where, and by how much."""
     limits = problem.section.limits
-    voltage_pu = np.array([[complex(at.e[node].value, at.f[node].value) for node in at.e] for at in model.at.values()])
     import_excess_mw = solution.import_mw[0] - problem.max_import_mw
     values = limits.values(voltage_pu[None], solution.position, problem.rating_factor)[0]
     excess = np.column_stack([limits.excess(values), import_excess_mw])
