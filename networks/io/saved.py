@@ -41,6 +41,14 @@ def net_from_json(text: str) -> Any:
         return assembled(entries)
 
 
+def tables_from_json(text: str) -> dict[str, pd.DataFrame]:
+    """The tables in a text that `net_to_json` wrote. This checks nothing, and needs no pandapower."""
+    entries = (
+        (key, _plain(value)) for key, value in _unwrapped(json.loads(text)).items() if not key.startswith("res_")
+    )
+    return {key: table for key, table in entries if isinstance(table, pd.DataFrame)}
+
+
 def net_from_excel(content: bytes) -> Any:
     """The network in a workbook that `pandapower.to_excel` wrote."""
     with pandapower_errors("it is not a pandapower workbook, or it is damaged", "Save it with pandapower.to_excel."):

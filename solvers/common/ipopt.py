@@ -14,7 +14,7 @@ from typing import Any, NamedTuple
 
 import cyipopt
 import numpy as np
-import pyomo.environ as pyo
+import pyomo.core as pyo  # `pyomo.environ` would also load every solver's plug-in
 from pyomo.repn import generate_standard_repn
 
 from solvers.common.status import Status

@@ -7,7 +7,7 @@ serves many. `solvers.opf.definition.values` sets them. Numbers in brackets are 
 from typing import Any
 
 import numpy as np
-import pyomo.environ as pyo
+import pyomo.core as pyo
 
 from solvers.opf.definition.network import add_network
 from solvers.opf.definition.storage import add_reserve, add_storage

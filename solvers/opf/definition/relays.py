@@ -7,7 +7,7 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
-import pyomo.environ as pyo
+import pyomo.core as pyo
 
 from networks.relays import READING_MVAR, ReactiveBand, Relay, relay_of_sensor
 from solvers.opf.definition.phasors import (

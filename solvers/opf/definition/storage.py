@@ -6,7 +6,7 @@ The variables here are numbered by step. Step t is the network's interval `t * s
 from typing import Any
 
 import numpy as np
-import pyomo.environ as pyo
+import pyomo.core as pyo
 
 from solvers.opf.problem.problems import Devices, Problems, Solution
 from solvers.opf.problem.reserve import ReserveOffer, Side, power_weights, sides_of

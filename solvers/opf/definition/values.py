@@ -6,7 +6,7 @@
 from typing import Any
 
 import numpy as np
-import pyomo.environ as pyo
+import pyomo.core as pyo
 
 from networks.relays import measured_pu
 from solvers.opf.definition.network import load_network, solved_import_mw, variables_of

@@ -17,6 +17,8 @@ from planner.kinds.siting.verify.verifier import confirm_operation
 from planner.kinds.siting.verify.workers import Task
 from planner.results.audit import Checklist
 from solvers.common.status import Status
+from solvers.opf.definition.equivalent import kept_nodes
+from solvers.opf.problem.case import Case
 from solvers.opf.problem.limits import COLLAPSE
 from solvers.opf.problem.problems import Solution
 from solvers.opf.problem.scheduling import STORE_FLOOR
@@ -31,6 +33,7 @@ VERDICT_MARGIN = 1e-5  # two verdicts may differ where a limit is missed by less
 _SECONDS_PER_OPF = 0.01
 _SECONDS_PER_INTERVAL = 0.004
 _SECONDS_PER_CELL = 0.002
+_SECONDS_PER_CELL_OF_AN_EQUIVALENT = 0.0004
 _SOLVES_FOR_A_DISCARD = 2  # one that fails, and one for the least violation
 _TINY = 1e-9  # in place of a scale of 0
 _NOTHING_TO_ASK = "nothing to ask"
@@ -47,6 +50,7 @@ class SecondOpinion:
         self.replayer = replayer
         self.deadline = deadline
         self.out_of_time = 0
+        self._seconds_per_interval: dict[Conditions, float] = {}
         checks.tolerances |= TOLERANCES
         checks.counts.update(dict.fromkeys(_COUNTS, 0))
 
@@ -54,8 +58,9 @@ class SecondOpinion:
         """About how long the other engine takes for an OPF."""
         if self.engine != "ipopt":
             return _SECONDS_PER_OPF
-        cells = len(conditions.today.section.nodes) + len(conditions.today.plants.node)
-        return _SECONDS_PER_OPF + intervals * (_SECONDS_PER_INTERVAL + _SECONDS_PER_CELL * cells)
+        if conditions not in self._seconds_per_interval:
+            self._seconds_per_interval[conditions] = _ipopt_seconds_per_interval(conditions.today)
+        return _SECONDS_PER_OPF + intervals * self._seconds_per_interval[conditions]
 
     def conclude(self) -> list[str]:
         """Note what is left unchecked. Returns a clause on what was checked, if anything was."""
@@ -80,6 +85,17 @@ class SecondOpinion:
             program = self.replayer.program
             text += f"; in {counts['below_other_engine']} ours is the cheaper, and {program} confirms that operation"
         return [text]
+
+
+def _ipopt_seconds_per_interval(case: Case) -> float:
+    """A large feeder is solved on its equivalent, which has fewer nodes and hardly any limits."""
+    is_used = np.zeros(case.section.connection_count, dtype=bool)
+    is_used[: case.section.port_count] = case.load_mva.any(axis=0) | case.other_mva.any(axis=0)
+    is_used[case.plants.node] = True
+    kept = kept_nodes(case.section, is_used)
+    if kept is None:
+        return _SECONDS_PER_INTERVAL + _SECONDS_PER_CELL * (len(case.section.nodes) + len(case.plants.node))
+    return _SECONDS_PER_INTERVAL + _SECONDS_PER_CELL_OF_AN_EQUIVALENT * (len(kept) + len(case.plants.node))
 
 
 class _Question(Task):

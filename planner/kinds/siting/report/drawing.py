@@ -47,15 +47,17 @@ class Diagram:
 
 
 def diagram_of(net: Any) -> Diagram:
-    """The buses in service, at their own coordinates if nearly all have them."""
+    """The buses in service, at their own coordinates if nearly all have them. `net` gives pandapower's tables."""
+    buses, external_grids, gens = (
+        net[table][net[table]["in_service"].astype(bool)] for table in ("bus", "ext_grid", "gen")
+    )
     graph = nx.Graph()
-    graph.add_nodes_from(net.bus.index[net.bus["in_service"]].tolist())
+    graph.add_nodes_from(buses.index.tolist())
     branches = [branch for branch in _branches(net) if all(bus in graph for bus in branch.buses)]
     graph.add_edges_from(branch.buses for branch in branches if branch.closed)
-    external_grids = net.ext_grid[net.ext_grid["in_service"]]
-    slack_gens = net.gen[net.gen["slack"] & net.gen["in_service"]]
+    slack_gens = gens[gens["slack"].astype(bool)]
     sources: list[Bus] = [int(bus) for bus in (*external_grids["bus"], *slack_gens["bus"]) if bus in graph]
-    given = {bus: _point(geo) for bus, geo in net.bus["geo"].items()} if "geo" in net.bus else {}
+    given = {bus: _point(geo) for bus, geo in net["bus"]["geo"].items()} if "geo" in buses else {}
     return _laid_out(graph, branches, sources, given, {bus: bus for bus in graph})
 
 
@@ -97,7 +99,7 @@ def _laid_out(
 def _branches(net: Any) -> list[Branch]:
     """The switches between buses, and then the lines and transformers, which a switch of their own may open."""
     found, opened = [], set()
-    for index, kind, bus, element, closed in net.switch[["et", "bus", "element", "closed"]].itertuples():
+    for index, kind, bus, element, closed in net["switch"][["et", "bus", "element", "closed"]].itertuples():
         if kind == "b":
             found.append(Branch("switch", index, (bus, element), closed))
         elif not closed:

@@ -11,7 +11,7 @@ from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from networks.io.saved import net_from_json
+from networks.io.saved import tables_from_json
 from planner.common.words import counted, number, shortened
 from planner.kinds.siting.needs.summary import leading_needs, plain
 from planner.kinds.siting.report.callouts import MARGIN, Callout, draw_callouts, on_axes
@@ -64,7 +64,7 @@ def network(result: Record) -> Figure:
 def _diagram(result: Record) -> Diagram:
     if "buses" in result.tables:
         return diagram_of_tables(result.tables["buses"], result.tables["branches"])
-    return diagram_of(net_from_json(str(result._attachments["network.json"])))
+    return diagram_of(tables_from_json(str(result._attachments["network.json"])))
 
 
 def _draw_branches(axes: Axes, diagram: Diagram) -> None:
