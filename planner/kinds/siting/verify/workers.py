@@ -15,6 +15,7 @@ from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Future, wait
 from importlib import import_module
 from typing import Any
 
+from planner.common.own_process import take_over
 from planner.common.progress import Progress
 
 START_UP_SECONDS = 3.0  # of a process, with its imports
@@ -137,6 +138,7 @@ def _wait_for_one(running: dict[Future[Any], Task], deadline: float) -> bool:
 
 def _start_process(modules: list[str]) -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # on Ctrl-C, the calling process ends this one
+    take_over()
     # Pyomo makes a lock when it is imported. With any other start method the lock has a name, and Python warns of a
     # leak when this process is killed. It starts no process itself.
     if "fork" in multiprocessing.get_all_start_methods():
