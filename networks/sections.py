@@ -8,6 +8,7 @@ from scipy.sparse import coo_array, csr_array, eye_array, vstack
 from scipy.sparse.csgraph import connected_components
 from scipy.sparse.linalg import SuperLU, splu
 
+from networks.elimination import passive_first
 from networks.errors import NetworkError
 from networks.grid import Grid, SourceImpedance
 from networks.ports import EARTH, Ports
@@ -36,6 +37,7 @@ class Section:
     ports: Ports = field(default_factory=Ports)
     further_connections: tuple[int, ...] = ()  # the grid's number of each port and group of `ports`
     source: SourceImpedance | None = None  # only the section with its terminals has it
+    passive_count: int = 0  # the first nodes, at which the grid has no load and no relay; see `networks.elimination`
 
     @property
     def relays(self) -> tuple[Relay, ...]:
@@ -97,6 +99,7 @@ class _Part:
     """What belongs to one section, by the grid's numbers."""
 
     free_nodes: np.ndarray
+    passive_count: int
     ends: np.ndarray
     ties: np.ndarray  # rows of `_ties`
     is_first: bool
@@ -122,10 +125,13 @@ def split(grid: Grid, whole: bool = False) -> list[Section]:
         _, section_of_node[free] = connected_components(joined, directed=False)
     section_of_end = _section_of_each_row(grid.ends.admittance, section_of_node)
     section_of_tie = _section_of_each_row(ties, section_of_node)
-    ordered_free = free[np.argsort(factors.perm_c)]
+    reduction = passive_first(among_free, _is_passive(grid, ties)[free])
+    passive = free[reduction[0]] if reduction else free[:0]
+    ordered_free = free[np.concatenate(reduction) if reduction else np.argsort(factors.perm_c)]
     parts = [
         _Part(
             free_nodes=ordered_free[section_of_node[ordered_free] == number],
+            passive_count=int((section_of_node[passive] == number).sum()),
             ends=np.flatnonzero(section_of_end == number),
             ties=np.flatnonzero(section_of_tie == number),
             is_first=number == 0,
@@ -152,6 +158,19 @@ def _ties(grid: Grid) -> csr_array:
     if grid.unbalance:
         rows.append(abs(grid.unbalance.negative) + abs(grid.unbalance.positive))
     return csr_array(vstack(rows))
+
+
+def _is_passive(grid: Grid, ties: csr_array) -> np.ndarray:
+    """`[node]`: whether no load, generator, relay or source is connected to it."""
+    is_passive = np.ones(grid.admittance.shape[0], dtype=bool)
+    feeds = grid.injections.feeds
+    is_passive[feeds[feeds < len(is_passive)]] = False
+    is_passive[ties[feeds[feeds >= len(is_passive)] - len(is_passive)].indices] = False
+    for relay in grid.relays:
+        is_passive[relay.terminals] = False
+    if grid.source:
+        is_passive[grid.source.terminals] = False
+    return is_passive
 
 
 def _factorised(among_free: csr_array) -> SuperLU:
@@ -212,6 +231,7 @@ def _section(grid: Grid, no_load: _NoLoad, part: _Part, ties: csr_array) -> Sect
         ports=_ports(grid.ports, further, local),
         further_connections=tuple((node_count + further).tolist()),
         source=source,
+        passive_count=part.passive_count,
     )
 
 

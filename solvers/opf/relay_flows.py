@@ -8,6 +8,7 @@ from networks.relays import measured_pu, most_steps, next_steps, saved_positions
 from networks.sections import Section
 from solvers.opf.batch.factors import factorised
 from solvers.opf.batch.flow import flow_and_import, power_flow
+from solvers.opf.batch.unconstrained import positions_at_rest
 from solvers.opf.problem.problems import Problems, Solution
 
 _HELD_TOLERANCE_PU = 1e-9
@@ -33,7 +34,7 @@ def flow_at_rest(section: Section, injection_mva: np.ndarray, start: np.ndarray 
     power_mva = injection_mva.reshape(-1, section.port_count).astype(complex)
     start = saved_positions(relays, leading_shape) if start is None else start
     start = np.broadcast_to(start, (*leading_shape, len(relays))).reshape(len(power_mva), len(relays))
-    position = start.copy()
+    position = positions_at_rest(section, power_mva, start)  # quick, and mostly leaves nothing to do but confirm it
     voltage_pu = np.empty((len(power_mva), len(section.nodes)), dtype=complex)
     moving = np.arange(len(power_mva))
     for steps_left in range(most_steps(relays), -1, -1):

@@ -14,6 +14,7 @@ from solvers.simd.lanes import (
     WIDTH,
     Lanes,
     Row,
+    any_lane,
     conj,
     lane,
     only_lane,
@@ -25,7 +26,7 @@ from solvers.simd.lanes import (
     where,
 )
 
-SAVED, LOWEST, HIGHEST = range(3)
+LOWEST, HIGHEST = range(2)
 LOWER, UPPER = range(2)
 RELAY, ROW, COLUMN = range(3)
 
@@ -54,7 +55,7 @@ class Adjustment(NamedTuple):
 class RelayTables(NamedTuple):
     """A section's relays. Axes of positions are as long as the longest range."""
 
-    position: np.ndarray  # [relay, 3]: the saved one, and those of the lowest and of the highest voltage
+    position: np.ndarray  # [relay, 2]: those of the lowest and of the highest voltage
     sensor_relay: np.ndarray  # [sensor]
     band_pu: np.ndarray  # [sensor, 2]
     impedance: np.ndarray  # [terminal, terminal]: Z
@@ -117,21 +118,20 @@ def _solve(matrix: Row, right: Row, size: int) -> None:
     for k in range(size):
         for row in range(k + 1, size):
             is_larger = squared(matrix[row * size + k]) > squared(matrix[k * size + k])
-            for column in range(size):
-                for rows in (matrix, right):
-                    upper, lower = rows[k * size + column], rows[row * size + column]
-                    rows[k * size + column] = where(is_larger, lower, upper)
-                    rows[row * size + column] = where(is_larger, upper, lower)
-        inverse_pivot = conj(matrix[k * size + k]) / squared(matrix[k * size + k])
-        for column in range(k * size, (k + 1) * size):
-            matrix[column] *= inverse_pivot
-            right[column] *= inverse_pivot
-        for row in range(size):
-            if row != k:
-                multiple = matrix[row * size + k]
+            if any_lane(is_larger):
                 for column in range(size):
-                    matrix[row * size + column] -= multiple * matrix[k * size + column]
-                    right[row * size + column] -= multiple * right[k * size + column]
+                    for rows in (matrix, right):
+                        upper, lower = rows[k * size + column], rows[row * size + column]
+                        rows[k * size + column] = where(is_larger, lower, upper)
+                        rows[row * size + column] = where(is_larger, upper, lower)
+        inverse_pivot = conj(matrix[k * size + k]) / squared(matrix[k * size + k])
+        for rows, first_column in ((matrix, k + 1), (right, 0)):
+            for column in range(first_column, size):
+                in_pivot_row = rows[k * size + column] * inverse_pivot
+                if any_lane(squared(in_pivot_row) > 0.0):  # `right` starts with a small block for each relay
+                    for row in range(size):
+                        rows[row * size + column] -= matrix[row * size + k] * in_pivot_row
+                rows[k * size + column] = in_pivot_row
 
 
 @kernel

@@ -16,7 +16,7 @@ from networks.relays import relay_of_sensor, saved_positions
 from networks.sections import Section
 from solvers.opf.batch.adjustment import Paths, RelayTables, Sizes, adjust_all
 from solvers.opf.batch.limit_rows import LimitRows, group_count, limit_rows, per_bound, varying_weights
-from solvers.opf.batch.ports import NODE, PortArrays, port_arrays
+from solvers.opf.batch.ports import NODE, OTHER_NODE, PortArrays, port_arrays
 from solvers.opf.batch.relay_tables import relay_tables, terminal_paths, terminals_of
 from solvers.simd.lanes import WIDTH, scratch, to_lanes
 
@@ -27,6 +27,16 @@ _ABSOLUTE_DIAGONAL = 1e-14  # for a control at a slack
 
 _HARMLESS_LOOP_GAIN = 0.4  # up to this, the sweeps converge well without relaxation
 _USUAL_VOLTAGES = np.linspace(0.8, 1.2, 801)  # as shares of the voltage without load
+
+
+class Extent(NamedTuple):
+    """The part of a section on which a sweep works. See "Passive nodes" in docs/batch-engine.md. All lists rise."""
+
+    nodes: np.ndarray  # those that are swept
+    passive: np.ndarray  # all others: no current reaches them in the forward pass
+    fed: np.ndarray  # the ports that may have power
+    ports: np.ndarray  # the further ports among those
+    is_fed: np.ndarray  # [port]
 
 
 class Factors(NamedTuple):
@@ -44,6 +54,7 @@ class Factors(NamedTuple):
     no_load_voltage: np.ndarray  # [node]: V0, in pu
     no_load_adjoint: np.ndarray  # [node]: M0, for which the import is `P0 + Re(M0·I)` at injected currents I
     no_load_import_mw: float  # P0
+    extent: Extent
 
 
 class Source(NamedTuple):
@@ -84,6 +95,8 @@ class Factorised:
         self.usable = np.array_equal(self._lu.perm_r, order) and np.array_equal(self._lu.perm_c, order)
         self._section = proxy(section)  # a true reference would keep both alive for ever
         self._no_load_port_pu = section.incidence @ section.no_load_voltage_pu
+        self.has_corners = section.ports.active_power_depends_on_voltage
+        self._is_plain = section.port_count == len(section.nodes) and not section.passive_count
         self._impedance_columns: dict[int, np.ndarray] = {}
         self._cached_loss_hessian = lru_cache(maxsize=1024)(self._loss_hessian)
 
@@ -101,11 +114,44 @@ class Factorised:
         self._arrays = SectionArrays(circuit, limit_rows(section))
         self.relays: RelayTables = relay_tables(section.relays, self.impedance(terminals)[:, terminals].T, weights)
 
-    def arrays(self, *power_mva: np.ndarray) -> SectionArrays:
-        """The section for the kernels, if the fixed power at its ports, `[..., port]`, is at most the sum of these."""
-        if self.sizes.ports == self.sizes.nodes:
+    def arrays(self, *power_mva: np.ndarray, controlled: np.ndarray | None = None) -> SectionArrays:
+        """The section for the kernels, if the fixed power at its ports, `[..., port]`, is at most the sum of these.
+
+        `controlled` are the connections at which anything else may be fed in. Without it, that may be at any.
+        """
+        if self._is_plain:
             return self._arrays
-        return self._arrays._replace(circuit=self._arrays.circuit._replace(loop_gain=self._loop_gain(power_mva)))
+        by_port = [each.reshape(-1, self.sizes.ports) for each in power_mva]
+        circuit = self._arrays.circuit
+        if self.sizes.ports > self.sizes.nodes:
+            circuit = circuit._replace(loop_gain=self._loop_gain(by_port))
+        if controlled is None:
+            return self._arrays._replace(circuit=circuit)
+        is_fed = np.any([each.any(axis=0) for each in by_port], axis=0)
+        return self.also_fed_at(self._with_extent(circuit, is_fed), controlled)
+
+    def also_fed_at(self, arrays: SectionArrays, connections: np.ndarray) -> SectionArrays:
+        """The same `arrays` with these connections among the controlled."""
+        if self._is_plain or not len(connections):
+            return arrays
+        is_fed = arrays.circuit.factors.extent.is_fed.copy()
+        for connection in connections.tolist():
+            is_fed[list(self._section.ports_of(connection))] = True
+        return self._with_extent(arrays.circuit, is_fed)
+
+    def _with_extent(self, circuit: Circuit, is_fed: np.ndarray) -> SectionArrays:
+        """A passive node is swept only if it is fed, or if the forward pass reaches it from one that is."""
+        factors, passive_count = circuit.factors, self._section.passive_count
+        is_swept = np.arange(self.sizes.nodes) >= passive_count
+        ends = circuit.ports.port[is_fed][:, [NODE, OTHER_NODE]]
+        waiting = ends[(ends >= 0) & (ends < passive_count)].tolist()
+        while waiting:
+            node = waiting.pop()
+            if not is_swept[node]:
+                is_swept[node] = True
+                waiting += factors.row[factors.start[node] : factors.start[node + 1]].tolist()
+        factors = factors._replace(extent=_extent(is_swept, is_fed))
+        return self._arrays._replace(circuit=circuit._replace(factors=factors))
 
     def adjustments(
         self,
@@ -182,18 +228,22 @@ class Factorised:
 
     @cached_property
     def _steepness(self) -> np.ndarray:
-        """The largest derivatives of each further port's factors, `[port]`, as `of P + j of Q`."""
+        """The largest derivatives of each further port's factors beyond 1, `[port]`, as `of P + j of Q`.
+
+        Up to 1, a law only offsets the rise of current with which constant power answers a fall in voltage.
+        """
         port_pu = np.abs(self._no_load_port_pu[self.sizes.nodes :])
         steepness = np.zeros(len(port_pu), dtype=complex)
         for law, ports in self._section.ports.by_law().items():
             derivative = law.factor(_USUAL_VOLTAGES * np.median(port_pu[ports]), 1)
-            steepness[ports] = _largest_parts(derivative)
+            largest = _largest_parts(derivative)
+            steepness[ports] = max(largest.real - 1, 0) + 1j * max(largest.imag - 1, 0)
         return steepness
 
-    def _loop_gain(self, powers_mva: tuple[np.ndarray, ...]) -> float:
+    def _loop_gain(self, powers_mva: list[np.ndarray]) -> float:
         """The most by which the laws answer a change of 1 pu at all ports, in pu of voltage at one of them."""
         further = slice(self.sizes.nodes, None)
-        most_mva = sum(_largest_parts(power_mva.reshape(-1, self.sizes.ports)[:, further]) for power_mva in powers_mva)
+        most_mva = sum(_largest_parts(power_mva[:, further]) for power_mva in powers_mva)
         answer_mva = np.hypot(np.real(most_mva) * self._steepness.real, np.imag(most_mva) * self._steepness.imag)
         incidence = self._section.incidence[further]
         rise_pu = incidence @ self._times_impedance(answer_mva / np.conj(self._no_load_port_pu[further]) @ incidence)
@@ -250,7 +300,14 @@ def _factors(section: Section, lu: Any) -> Factors:
         no_load_voltage=section.no_load_voltage_pu,
         no_load_adjoint=np.r_[lu.solve(import_by_voltage, "T"), -np.conj(slack_voltage)],
         no_load_import_mw=section.no_load_import_mw,
+        extent=_extent(np.ones(len(section.nodes), dtype=bool), np.ones(section.port_count, dtype=bool)),
     )
+
+
+def _extent(is_swept: np.ndarray, is_fed: np.ndarray) -> Extent:
+    fed = np.flatnonzero(is_fed).astype(np.uint32)
+    nodes, passive = (np.flatnonzero(mask).astype(np.uint32) for mask in (is_swept, ~is_swept))
+    return Extent(nodes, passive, fed, fed[fed >= len(is_swept)], is_fed)
 
 
 _FACTORISED: WeakKeyDictionary[Section, Factorised] = WeakKeyDictionary()

@@ -92,9 +92,9 @@ def take_sweep_scratch(memory: Row, sizes: Sizes) -> tuple[SweepScratch, Row]:
 
 
 @step
-def clear_sums(work: SweepScratch, nodes: int) -> None:
+def clear_sums(work: SweepScratch, factors: Factors) -> None:
     """Make the scratch ready for a first sweep."""
-    for node in range(nodes):
+    for node in factors.extent.nodes:
         work.voltage_sum[node] = 0j
         work.adjoint_sum[node] = 0j
 
@@ -116,15 +116,15 @@ def sweep(circuit: Circuit, state: FlowState, work: SweepScratch) -> tuple[Lanes
     """Advance the fixed points of the voltage and of the adjoint by one iteration, in place.
 
     With `Y = L D U`, the product with Z is a forward pass through L and a backward pass through U. The product with
-    Zᵀ swaps L and U, so both share the two passes.
+    Zᵀ swaps L and U, so both share the two passes. They leave the passive nodes out.
 
     Returns the import in MW, and the largest squared change of any voltage or adjoint. The import is
     `P0 + Re(M0·I) - Re(conj(K M)·dV)`, with dV the change of the voltage. The last term corrects for the currents
     being those of the old voltages, so that the error is of second order in dV.
     """
-    factors, ports, nodes = circuit.factors, circuit.ports, circuit.sizes.nodes
+    factors, ports, extent = circuit.factors, circuit.ports, circuit.factors.extent
     import_mw = spread(factors.no_load_import_mw)
-    for port in range(nodes, circuit.sizes.ports):
+    for port in extent.ports:
         current, feedback = port_flow(ports, port, state.power[port], state.voltage, state.adjoint)
         inject(ports, port, work.voltage_sum, current)
         inject(ports, port, work.adjoint_sum, -feedback)
@@ -132,18 +132,21 @@ def sweep(circuit: Circuit, state: FlowState, work: SweepScratch) -> tuple[Lanes
         import_mw += real(circuit.import_per_current[port] * current + feedback * across(ports, port, state.voltage))
     import_mw += _start_source_losses(circuit.source, state.voltage, work)
     if circuit.loop_gain > 0:
-        for node in range(nodes):
+        for node in extent.nodes:
             work.voltage_before[node] = state.voltage[node]
             work.adjoint_before[node] = state.adjoint[node]
 
-    for node in range(nodes):
-        inverse = inverse_conjugate(state.voltage[node])
-        current = conj(state.power[node]) * inverse
-        feedback = conj(current * inverse * state.adjoint[node])
-        import_mw += real(factors.no_load_adjoint[node] * current)
-        work.feedback[node] = feedback
-        voltage_sum = work.voltage_sum[node] + current
-        adjoint_sum = work.adjoint_sum[node] - feedback
+    for node in extent.nodes:
+        voltage_sum = work.voltage_sum[node]
+        adjoint_sum = work.adjoint_sum[node]
+        if extent.is_fed[node]:
+            inverse = inverse_conjugate(state.voltage[node])
+            current = conj(state.power[node]) * inverse
+            feedback = conj(current * inverse * state.adjoint[node])
+            import_mw += real(factors.no_load_adjoint[node] * current)
+            work.feedback[node] = feedback
+            voltage_sum += current
+            adjoint_sum -= feedback
         for entry in range(factors.start[node], factors.start[node + 1]):
             work.voltage_sum[factors.row[entry]] -= factors.lower[entry] * voltage_sum
             work.adjoint_sum[factors.row[entry]] -= factors.upper[entry] * adjoint_sum
@@ -153,7 +156,8 @@ def sweep(circuit: Circuit, state: FlowState, work: SweepScratch) -> tuple[Lanes
         import_mw += _correct_for_relays(circuit, state.adjustment.gain, work)
 
     squared_change = spread(0.0)
-    for node in range(nodes - 1, -1, -1):
+    for place in range(len(extent.nodes) - 1, -1, -1):
+        node = extent.nodes[place]
         voltage = work.voltage_sum[node]
         adjoint = work.adjoint_sum[node]
         for entry in range(factors.start[node], factors.start[node + 1]):
@@ -163,7 +167,8 @@ def sweep(circuit: Circuit, state: FlowState, work: SweepScratch) -> tuple[Lanes
         voltage += factors.no_load_voltage[node]
         adjoint += factors.no_load_adjoint[node]
         voltage_change = voltage - state.voltage[node]
-        import_mw -= real(work.feedback[node] * voltage_change)
+        if extent.is_fed[node]:
+            import_mw -= real(work.feedback[node] * voltage_change)
         change_here = larger(squared(voltage_change), squared(adjoint - state.adjoint[node]))
         squared_change = larger(squared_change, change_here)
         state.voltage[node] = voltage
@@ -171,13 +176,13 @@ def sweep(circuit: Circuit, state: FlowState, work: SweepScratch) -> tuple[Lanes
         work.voltage_sum[node] = 0j
         work.adjoint_sum[node] = 0j
 
-    for port in range(nodes, circuit.sizes.ports):
+    for port in extent.ports:
         import_mw -= real(work.feedback[port] * across(ports, port, state.voltage))
     for phase in range(len(circuit.source.conductance)):
         import_mw -= real(work.source_feedback[phase] * _drop_pu(circuit.source, phase, state.voltage))
     if circuit.loop_gain > 0:
         kept = 1.0 - relaxation(circuit.loop_gain)
-        for node in range(nodes):
+        for node in extent.nodes:
             state.voltage[node] += (work.voltage_before[node] - state.voltage[node]) * kept
             state.adjoint[node] += (work.adjoint_before[node] - state.adjoint[node]) * kept
 
@@ -223,19 +228,32 @@ def _correct_for_relays(circuit: Circuit, gain: Row, work: SweepScratch) -> Lane
 
 @step
 def reset_to_no_load(factors: Factors, state: FlowState, keep: Mask) -> None:
-    """Set the voltage and the adjoint to those without load, except in the lanes to keep."""
-    for node in range(len(factors.inverse_pivot)):
+    """Set the voltage and the adjoint of the swept nodes to those without load, except in the lanes to keep."""
+    for node in factors.extent.nodes:
         state.voltage[node] = where(keep, state.voltage[node], factors.no_load_voltage[node])
         state.adjoint[node] = where(keep, state.adjoint[node], factors.no_load_adjoint[node])
+
+
+@step
+def set_passive_voltages(factors: Factors, voltage: Row, converged: Mask) -> None:
+    """Finish the backward pass, for the voltages alone. Lanes that have not converged get those without load."""
+    passive = factors.extent.passive
+    for place in range(len(passive) - 1, -1, -1):
+        node = passive[place]
+        rise = spread(0j)
+        for entry in range(factors.start[node], factors.start[node + 1]):
+            later = factors.row[entry]
+            rise -= factors.upper[entry] * (voltage[later] - factors.no_load_voltage[later])
+        voltage[node] = where(converged, rise, 0j) + factors.no_load_voltage[node]
 
 
 @step
 def converge(circuit: Circuit, state: FlowState, work: SweepScratch, wanted: Mask) -> tuple[Lanes, Mask]:
     """Sweep from the present state until each wanted lane has converged or diverged.
 
-    Returns the import in MW, and the lanes that converged.
+    Returns the import in MW, and the lanes that converged. Passive nodes get their voltage, but no adjoint.
     """
-    clear_sums(work, circuit.sizes.nodes)
+    clear_sums(work, circuit.factors)
     import_mw = squared_change = spread(0.0)
     for sweeps in range(_MAX_SWEEPS * patience(circuit.loop_gain)):
         import_mw, squared_change = sweep(circuit, state, work)
@@ -243,24 +261,32 @@ def converge(circuit: Circuit, state: FlowState, work: SweepScratch, wanted: Mas
         converging = (squared_change > _TOLERANCE_PU**2) & (squared_change < diverged_above)
         if not any_lane(wanted & converging):
             break
-    return import_mw, squared_change < _TOLERANCE_PU**2
+    converged = squared_change < _TOLERANCE_PU**2
+    set_passive_voltages(circuit.factors, state.voltage, converged)
+    return import_mw, converged
 
 
 @step
 def multiply_by_transposed_impedance(circuit: Circuit, gain: Row, vector: Row, at_terminal: Row) -> None:
     """Replace a complex `[node]` row by its product with Zᵀ, at the positions that `gain` stands for.
 
-    `at_terminal` is scratch.
+    The row may have items at passive nodes, but the product is left at zero there. `at_terminal` is scratch.
     """
-    factors, nodes = circuit.factors, circuit.sizes.nodes
-    for node in range(nodes):
+    factors, swept = circuit.factors, circuit.factors.extent.nodes
+    for node in factors.extent.passive:
+        if any_lane(squared(vector[node]) > 0.0):
+            for entry in range(factors.start[node], factors.start[node + 1]):
+                vector[factors.row[entry]] -= factors.upper[entry] * vector[node]
+            vector[node] = 0j
+    for node in swept:
         for entry in range(factors.start[node], factors.start[node + 1]):
             vector[factors.row[entry]] -= factors.upper[entry] * vector[node]
         vector[node] *= factors.inverse_pivot[node]
     for terminal in range(circuit.sizes.terminals):
         at_terminal[terminal] = 0j
     add_relay_currents(circuit.paths, factors.inverse_pivot, gain, 1, vector, at_terminal)
-    for node in range(nodes - 1, -1, -1):
+    for place in range(len(swept) - 1, -1, -1):
+        node = swept[place]
         value = vector[node]
         for entry in range(factors.start[node], factors.start[node + 1]):
             value -= factors.lower[entry] * vector[factors.row[entry]]
@@ -311,7 +337,7 @@ def flow_and_import(
     )
     adjoint_items = 2 * sizes.nodes
     memory = scratch(SWEEP_ITEMS_PER_PORT * sizes.ports + adjoint_items)
-    _solve_power_flows(network.arrays(by_problem).circuit, flows, memory)
+    _solve_power_flows(network.arrays(by_problem, controlled=np.zeros(0, dtype=int)).circuit, flows, memory)
     real_and_imaginary = np.ascontiguousarray(from_lanes(flows.voltage, count))
     voltage_pu = real_and_imaginary.view(complex).reshape(*leading_shape, sizes.nodes)
     return voltage_pu, from_lanes(flows.import_mw, count).reshape(leading_shape)

@@ -31,7 +31,7 @@ def relay_tables(relays: Sequence[Relay], impedance: np.ndarray, weights: Sequen
             change_at.append((number, *np.searchsorted(terminals, relay.terminals[[row, column]])))
             changes.append(relay.admittance_change[:, row, column])
     return RelayTables(
-        position=np.array([(relay.saved, relay.lowest, relay.highest) for relay in relays], float).reshape(-1, 3),
+        position=np.array([(relay.lowest, relay.highest) for relay in relays], float).reshape(-1, 2),
         sensor_relay=relay_of_sensor(relays).astype(np.int64),
         band_pu=np.ascontiguousarray(bands_pu(relays).T),
         impedance=np.ascontiguousarray(impedance),

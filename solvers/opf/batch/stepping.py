@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from solvers.opf.batch.adjustment import HIGHEST, LOWER, LOWEST, SAVED, UPPER, RelayTables, Sizes
+from solvers.opf.batch.adjustment import HIGHEST, LOWER, LOWEST, UPPER, RelayTables, Sizes
 from solvers.opf.batch.flow import FlowState
 from solvers.opf.batch.limit_rows import LimitRows, measured_pu
 from solvers.simd.jit import step
@@ -48,10 +48,10 @@ def take_stepping(memory: Row, sizes: Sizes) -> tuple[Stepping, Row]:
 
 
 @step
-def return_to_saved(tables: RelayTables, stepping: Stepping, lanes: Mask) -> None:
-    """Put the relays of some lanes in their saved positions, with no decision taken yet."""
+def return_to_start(tables: RelayTables, stepping: Stepping, start: Row, lanes: Mask) -> None:
+    """Put the relays of some lanes in the positions `start`, `[relay]`, with no decision taken yet."""
     for relay in range(len(tables.position)):
-        stepping.position[relay] = where(lanes, tables.position[relay, SAVED], stepping.position[relay])
+        stepping.position[relay] = where(lanes, start[relay], stepping.position[relay])
     for sensor in range(len(tables.sensor_relay)):
         stepping.least_drift_pu[sensor] = where(lanes, -np.inf, stepping.least_drift_pu[sensor])
         stepping.most_drift_pu[sensor] = where(lanes, np.inf, stepping.most_drift_pu[sensor])

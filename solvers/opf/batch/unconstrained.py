@@ -3,19 +3,20 @@
 This file arranges a case and its placements for `solvers.opf.batch.unconstrained_kernel`, and unpacks the results.
 """
 
-from collections.abc import Sequence
-from itertools import chain
+from collections.abc import Iterator, Sequence
+from itertools import chain, groupby
 from typing import NamedTuple
 
 import numpy as np
 
-from networks.relays import most_steps
+from networks.relays import most_steps, saved_positions
+from networks.sections import Section
 from solvers.opf.batch.factors import factorised
 from solvers.opf.batch.limit_rows import per_bound
 from solvers.opf.batch.unconstrained_kernel import Demand, Optima, Settings, Sites, scratch_for, solve_unconstrained
 from solvers.opf.problem.case import Case, Placement
 from solvers.opf.problem.problems import reactive_room_mvar
-from solvers.simd.lanes import WIDTH, to_lanes
+from solvers.simd.lanes import WIDTH, from_lanes, to_lanes
 
 # The iteration stops at this change of any voltage. The error of the import is about its square.
 _TOLERANCE_PU = 1e-5
@@ -48,7 +49,9 @@ class UnconstrainedSolver:
         other_mva = case.other_mva[intervals].astype(complex)
         case.section.feed(other_mva, plants.node, plant_mw)
         load_mva = case.load_mva[intervals].astype(complex)
-        self._arrays = factorised(case.section).arrays(load_mva * np.abs(case.load_factor).max(), other_mva)
+        self._arrays = factorised(case.section).arrays(
+            load_mva * np.abs(case.load_factor).max(), other_mva, controlled=self._plant_nodes
+        )
         rating_factor = case.ratings_in(intervals)
         schedule_in_lanes = to_lanes(schedule.swapaxes(0, 1)[intervals])
         headroom_mvar = reactive_room_mvar(plants.rating_mva, plant_mw) * plants.reactive
@@ -60,6 +63,7 @@ class UnconstrainedSolver:
             schedule=schedule_in_lanes.reshape(-1, len(schedule), schedule.shape[2], WIDTH),
             plant_headroom_mvar=to_lanes(headroom_mvar @ is_at_site),
             per_bound=to_lanes(per_bound(case.section, (len(intervals),), rating_factor)),
+            start_position=to_lanes(saved_positions(case.section.relays, (len(intervals),))),
         )
 
     def solve(self, placements: Sequence[Placement], traced: bool = False) -> UnconstrainedOptima:
@@ -83,10 +87,25 @@ class UnconstrainedSolver:
         if not network.usable or len(section.held_nodes):
             optima.import_mw[:] = optima.excess[:] = np.nan
         else:
-            settings = Settings(_SET_POINT_TOLERANCE_PU if traced else _TOLERANCE_PU, most_steps(section.relays))
+            settings = _settings(section, _SET_POINT_TOLERANCE_PU if traced else _TOLERANCE_PU)
             space = scratch_for(network.sizes, len(self._plant_nodes), sites.battery_mw.shape[1])
-            solve_unconstrained(self._arrays, network.relays, self._demand, sites, settings, optima, space)
+            for run, connections in self._runs(placements):
+                arrays = network.also_fed_at(self._arrays, np.array(connections, dtype=int))
+                own_sites = sites._replace(battery_site=sites.battery_site[run], battery_mw=sites.battery_mw[run])
+                own_optima = Optima(*(each[run] for each in optima))
+                solve_unconstrained(arrays, network.relays, self._demand, own_sites, settings, own_optima, space)
         return self._by_interval(optima, sites.connection)
+
+    def _runs(self, placements: Sequence[Placement]) -> Iterator[tuple[slice, list[int]]]:
+        """Placements that share a call of the kernel, and their connections, which decide the nodes that it sweeps."""
+        if not self._section.passive_count:
+            yield slice(None), list({connection for placement in placements for connection, _ in placement})
+            return
+        first = 0
+        for connections, alike in groupby(placements, lambda placement: [connection for connection, _ in placement]):
+            end = first + len(list(alike))
+            yield slice(first, end), connections
+            first = end
 
     def _sites(self, placements: Sequence[Placement]) -> Sites:
         """Number the connections that have a plant, or a battery in any of the placements."""
@@ -116,3 +135,37 @@ class UnconstrainedSolver:
             q_share=q_share[:, :intervals],
             position=position[:, :, :intervals].astype(int),
         )
+
+
+def _settings(section: Section, tolerance_pu: float) -> Settings:
+    return Settings(tolerance_pu, most_steps(section.relays), factorised(section).has_corners)
+
+
+def positions_at_rest(section: Section, power_mva: np.ndarray, start: np.ndarray) -> np.ndarray:
+    """Where the relays come to rest from `start`, `[flow, relay]`, under the powers `[flow, port]` and no control.
+
+    They stay at the start where the sweeps diverge on the way, where they hunt, and where the kernel cannot be used.
+    """
+    network, count = factorised(section), len(power_mva)
+    if not (count and section.relays and network.usable) or len(section.held_nodes):
+        return start.copy()
+    load_mva = to_lanes(power_mva)
+    blocks, none = len(load_mva), np.zeros(0, dtype=np.uint32)
+    demand = Demand(
+        load_mva=load_mva,
+        other_mva=np.zeros(load_mva.shape),
+        load_factor=np.ones(1),
+        schedule=np.zeros((blocks, 1, 1, WIDTH)),
+        plant_headroom_mvar=np.zeros((blocks, 0, WIDTH)),
+        per_bound=to_lanes(per_bound(section, (count,), None)),
+        start_position=to_lanes(start),
+    )
+    sites = Sites(none, none, np.zeros((0, 0)), np.zeros((1, 0), dtype=np.uint32), np.zeros((1, 0)))
+    import_mw, excess = np.empty((2, 1, 1, blocks, WIDTH))
+    optima = Optima(
+        import_mw, excess, np.zeros((0, 1, blocks, 0, WIDTH)), np.empty_like(demand.start_position)[None, None]
+    )
+    arrays, settings = network.arrays(power_mva, controlled=none), _settings(section, _TOLERANCE_PU)
+    solve_unconstrained(arrays, network.relays, demand, sites, settings, optima, scratch_for(network.sizes, 0, 0))
+    rests = ~np.isnan(excess.ravel()[:count, None])
+    return np.where(rests, from_lanes(optima.position[0, 0], count), start).astype(int)

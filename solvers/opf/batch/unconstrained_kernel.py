@@ -19,16 +19,18 @@ from solvers.opf.batch.flow import (
     clear_sums,
     patience,
     reset_to_no_load,
+    set_passive_voltages,
     sweep,
     take_sweep_scratch,
 )
 from solvers.opf.batch.limit_rows import LimitRows, approximate_excess
 from solvers.opf.batch.ports import PortArrays, feed, gradient_at
+from solvers.opf.batch.step_length import ITEMS_PER_CONTROL, LastStep, new_search, shorten_step, take_last_step
 from solvers.opf.batch.stepping import (
     Progress,
     Stepping,
     has_drifted,
-    return_to_saved,
+    return_to_start,
     stepping_items,
     take_stepping,
     take_steps,
@@ -38,6 +40,7 @@ from solvers.simd.lanes import (
     Lanes,
     Mask,
     Row,
+    all_lanes,
     any_lane,
     complexes,
     imag,
@@ -61,6 +64,11 @@ _EARLY_SWEEPS = 6
 _DIVERGED_EARLY = 1.0
 _DIVERGED_LATE = 1e-4
 
+# Where the import has corners, whole steps give way to short ones once a sweep fails to halve the change.
+_STALLED = 0.25  # of the squared change
+_SWEEPS_TO_TELL = 3
+_SHORT_STEP_PATIENCE = 4
+
 _TINY = 1e-300  # keeps a divisor from being zero
 
 
@@ -73,6 +81,7 @@ class Demand(NamedTuple):
     schedule: np.ndarray  # [block, year, battery, lane]: discharge as a share of the rating; one battery stands for all
     plant_headroom_mvar: np.ndarray  # [block, plant site, lane]: the reactive power that the plants there can give
     per_bound: np.ndarray  # [block, group, lane]: as in `Adjustment`
+    start_position: np.ndarray  # [block, relay, lane]: mostly the saved ones
 
 
 class Sites(NamedTuple):
@@ -90,6 +99,7 @@ class Settings(NamedTuple):
 
     tolerance_pu: float  # the change of any voltage or adjoint at which the iteration stops
     most_steps: int  # relays that have stepped this often are hunting
+    has_corners: bool  # whether the import may have any, because some loads depend on voltage
 
 
 class Optima(NamedTuple):
@@ -130,6 +140,7 @@ class _State(NamedTuple):
     earlier_flow: FlowState  # the solution a year before `flow`; it has no power of its own
     earlier_q_mvar: Row
     stepping: Stepping
+    last_step: LastStep
 
 
 class Scratch(NamedTuple):
@@ -151,7 +162,8 @@ def scratch_for(sizes: Sizes, plant_sites: int, batteries: int) -> Scratch:
         hessian=np.zeros((controls, controls)),
     )
     flow_items = 5 * 2 * sizes.ports + sizes.adjustment  # the rows of the two flows that `_start_block` takes
-    items = flow_items + SWEEP_ITEMS_PER_PORT * sizes.ports + stepping_items(sizes) + controls + newton_items(controls)
+    control_items = (1 + ITEMS_PER_CONTROL) * controls + newton_items(controls)
+    items = flow_items + SWEEP_ITEMS_PER_PORT * sizes.ports + stepping_items(sizes) + control_items
     return Scratch(controlled, scratch(items))
 
 
@@ -178,8 +190,9 @@ def solve_unconstrained(
             state = _start_block(circuit, controls, reals(demand.per_bound[block]), reals(space.memory))
             converged = no_lanes()
             for year in range(len(demand.load_factor)):
-                _predict(state, circuit.sizes.nodes, demand.load_factor, year)
+                _predict(state, circuit.factors.extent.nodes, demand.load_factor, year)
                 import_mw, converged = _solve_year(network, state, demand, controlled, (block, year), ~converged)
+                set_passive_voltages(circuit.factors, state.flow.voltage, converged)
                 excess = _largest_excess(section.limits, state.flow)
 
                 reals(optima.import_mw[placement, year])[block] = import_mw
@@ -229,17 +242,18 @@ def _start_block(circuit: Circuit, controls: int, per_bound: Row, memory: Row) -
     work, memory = take_sweep_scratch(memory, sizes)
     stepping, memory = take_stepping(memory, sizes)
     earlier_q_mvar, memory = take_reals(memory, controls)
+    last_step, memory = take_last_step(memory, controls)
     flow = FlowState(power, voltage, adjoint, adjustment)
     earlier_flow = FlowState(power, earlier_voltage, earlier_adjoint, adjustment)
     for group in range(sizes.groups):
         adjustment.per_bound[group] = per_bound[group]
-    clear_sums(work, sizes.nodes)
+    clear_sums(work, circuit.factors)
     reset_to_no_load(circuit.factors, flow, no_lanes())
-    return _State(flow, start_newton(memory, controls), work, earlier_flow, earlier_q_mvar, stepping)
+    return _State(flow, start_newton(memory, controls), work, earlier_flow, earlier_q_mvar, stepping, last_step)
 
 
 @step
-def _predict(state: _State, nodes: int, load_factor: np.ndarray, year: int) -> None:
+def _predict(state: _State, nodes: np.ndarray, load_factor: np.ndarray, year: int) -> None:
     """Turn last year's solution into this year's start, and remember it for next year.
 
     From the third year on, the start lies on the straight line through the last two solutions, as a function of the
@@ -247,7 +261,7 @@ def _predict(state: _State, nodes: int, load_factor: np.ndarray, year: int) -> N
     """
     flow, earlier, newton = state.flow, state.earlier_flow, state.newton
     if year == 1:
-        for node in range(nodes):
+        for node in nodes:
             earlier.voltage[node] = flow.voltage[node]
             earlier.adjoint[node] = flow.adjoint[node]
         for control in range(newton.controls):
@@ -256,17 +270,18 @@ def _predict(state: _State, nodes: int, load_factor: np.ndarray, year: int) -> N
         growth = load_factor[year] - load_factor[year - 1]
         growth_before = load_factor[year - 1] - load_factor[year - 2]
         ratio = growth / growth_before if growth_before != 0 else 0.0
-        _extrapolate(flow.voltage, earlier.voltage, nodes, ratio)
-        _extrapolate(flow.adjoint, earlier.adjoint, nodes, ratio)
-        _extrapolate(newton.q_mvar, state.earlier_q_mvar, newton.controls, ratio)
+        for node in nodes:
+            _extrapolate(flow.voltage, earlier.voltage, node, ratio)
+            _extrapolate(flow.adjoint, earlier.adjoint, node, ratio)
+        for control in range(newton.controls):
+            _extrapolate(newton.q_mvar, state.earlier_q_mvar, control, ratio)
 
 
 @step
-def _extrapolate(present: Row, earlier: Row, items: int, ratio: float) -> None:
-    for item in range(items):
-        latest = present[item]
-        present[item] = latest + (latest - earlier[item]) * ratio
-        earlier[item] = latest
+def _extrapolate(present: Row, earlier: Row, item: int, ratio: float) -> None:
+    latest = present[item]
+    present[item] = latest + (latest - earlier[item]) * ratio
+    earlier[item] = latest
 
 
 @outer_step
@@ -282,8 +297,8 @@ def _solve_year(
     moving = fresh if relays else no_lanes()
     import_mw, converged = spread(0.0), no_lanes()
     for attempt in range(2):
-        return_to_saved(network.relays, state.stepping, moving)
-        _set_power_and_bounds(circuit.ports, state, demand, controlled, when)
+        return_to_start(network.relays, state.stepping, reals(demand.start_position[when[0]]), moving)
+        _set_power_and_bounds(circuit, state, demand, controlled, when)
         import_mw, converged = _minimise_import(network, state, controlled, moving)
         if any_lane(~converged):
             _forget_diverged(circuit.factors, state, converged)
@@ -293,30 +308,30 @@ def _solve_year(
             if not (relays and any_lane(moving)):
                 break
         # Last year's solution jumps with this year's, so that the line through both still predicts the next.
-        _add_to_earlier(state, circuit.sizes.nodes, -1.0 if attempt == 0 else 1.0)
+        _add_to_earlier(state, circuit.factors.extent.nodes, -1.0 if attempt == 0 else 1.0)
     return import_mw, converged
 
 
 @step
-def _add_to_earlier(state: _State, nodes: int, sign: float) -> None:
-    for node in range(nodes):
+def _add_to_earlier(state: _State, nodes: np.ndarray, sign: float) -> None:
+    for node in nodes:
         state.earlier_flow.voltage[node] += state.flow.voltage[node] * sign
         state.earlier_flow.adjoint[node] += state.flow.adjoint[node] * sign
 
 
 @step
 def _set_power_and_bounds(
-    ports: PortArrays, state: _State, demand: Demand, controlled: ControlledSites, when: tuple[int, int]
+    circuit: Circuit, state: _State, demand: Demand, controlled: ControlledSites, when: tuple[int, int]
 ) -> None:
     """Set the power at every port, with the present reactive powers, and the reactive headroom of every control.
 
     A battery that discharges a share s of its rating has a headroom of `rating * sqrt(1 - s²)`.
     """
     block, year = when
-    power, newton = state.flow.power, state.newton
+    ports, power, newton = circuit.ports, state.flow.power, state.newton
     load_mva = complexes(demand.load_mva[block])
     other_mva = complexes(demand.other_mva[block])
-    for port in range(len(ports.port)):
+    for port in circuit.factors.extent.fed:
         power[port] = load_mva[port] * demand.load_factor[year] + other_mva[port]
 
     plant_sites = demand.plant_headroom_mvar.shape[1]
@@ -338,36 +353,66 @@ def _minimise_import(network: _Network, state: _State, controlled: ControlledSit
     """Alternate a Newton step in the reactive powers with one sweep, so that all converge together.
 
     In the `moving` lanes the relays step too. Returns the import in MW, and the lanes that converged and are at rest.
+
+    If that stalls at a corner, the whole block goes on with short steps. Each of those is followed by two sweeps,
+    because only the second shows the adjoint what the step has done to the loads.
     """
-    circuit, settings = network.circuit, network.settings
-    power, newton = state.flow.power, state.newton
-    import_mw = spread(0.0)
-    converged, stepped = no_lanes(), moving
-    steps = sweeps = 0  # the sweeps count from the last step
-    while sweeps < _MAX_SWEEPS * patience(circuit.loop_gain) and steps <= settings.most_steps:
+    circuit, settings, newton = network.circuit, network.settings, state.newton
+    import_mw = squared_change = steps = spread(0.0)
+    converged = hunts = found_minimum = no_lanes()
+    stepped = is_stale = moving
+    search, has_short_steps = new_search(), False
+    sweeps, leeway = 0, patience(circuit.loop_gain)  # the sweeps count from the last step of a relay in any lane
+    while sweeps < _MAX_SWEEPS * leeway:
         if any_lane(stepped):
             adjust(network.relays, state.stepping.position, state.flow.adjustment, state.stepping.matrix)
-        _set_gradient(circuit.ports, newton, state.flow, controlled)
-        for control in range(newton.controls):
-            feed(circuit.ports, controlled.connection[control], power, join(0.0, -newton.q_mvar[control]))
-        found_minimum = newton_step(newton, controlled.hessian)
-        for control in range(newton.controls):
-            feed(circuit.ports, controlled.connection[control], power, join(0.0, newton.q_mvar[control]))
+            stepped = no_lanes()
+        if not has_short_steps or sweeps % 2 == 0:
+            _set_gradient(circuit.ports, newton, state.flow, controlled)
+            _feed_reactive_power(circuit.ports, state, controlled, -1.0)
+            for control in range(newton.controls):
+                state.last_step.start_mvar[control] = newton.q_mvar[control]
+            found_minimum = newton_step(newton, controlled.hessian)
+            if has_short_steps:
+                is_calm = squared_change < settings.tolerance_pu**2
+                search = shorten_step(newton, controlled.hessian, state.last_step, search, is_calm, is_stale)
+                found_minimum, is_stale = search.is_settled, no_lanes()
+            _feed_reactive_power(circuit.ports, state, controlled, 1.0)
 
+        change_before = squared_change
         import_mw, squared_change = sweep(circuit, state.flow, state.work)
-        converged = found_minimum & (squared_change < settings.tolerance_pu**2)
-        if any_lane(moving):
-            progress = Progress(moving, converged, sqrt(squared_change) * (1.0 + circuit.loop_gain))
-            stepped, rested = take_steps(network.relays, network.limits, state.stepping, state.flow, progress)
-            moving &= ~rested
-            converged &= ~moving
-            if any_lane(stepped):
-                steps, sweeps = steps + 1, 0
-        diverged_above = _DIVERGED_LATE if sweeps > _EARLY_SWEEPS * patience(circuit.loop_gain) else _DIVERGED_EARLY
-        if not any_lane(~converged & (squared_change < diverged_above)):
-            break
         sweeps += 1
+        if has_short_steps:
+            if sweeps % 2:
+                continue
+            squared_change = larger(change_before, squared_change)
+        converged = found_minimum & (squared_change < settings.tolerance_pu**2)
+        has_stalled = ~converged & (squared_change > _STALLED * change_before)
+        if any_lane(moving):
+            deciding = moving & search.is_near if has_short_steps else moving
+            progress = Progress(deciding, converged, sqrt(squared_change) * (1.0 + circuit.loop_gain))
+            stepped, rested = take_steps(network.relays, network.limits, state.stepping, state.flow, progress)
+            steps += where(stepped, 1.0, 0.0)
+            hunts = steps > settings.most_steps
+            moving &= ~(rested | hunts)
+        converged &= ~(moving | hunts)
+
+        is_late = sweeps > _EARLY_SWEEPS * leeway + 1 and not any_lane(stepped)
+        if not any_lane(~(converged | hunts) & (squared_change < (_DIVERGED_LATE if is_late else _DIVERGED_EARLY))):
+            break
+        may_shorten = settings.has_corners and newton.controls > 0 and not has_short_steps
+        if any_lane(stepped):
+            sweeps, is_stale = 0, stepped
+        elif may_shorten and sweeps >= _SWEEPS_TO_TELL and any_lane(has_stalled):
+            sweeps, is_stale = 0, all_lanes()
+            has_short_steps, leeway = True, leeway * _SHORT_STEP_PATIENCE
     return import_mw, converged
+
+
+@step
+def _feed_reactive_power(ports: PortArrays, state: _State, controlled: ControlledSites, sign: float) -> None:
+    for control in range(state.newton.controls):
+        feed(ports, controlled.connection[control], state.flow.power, join(0.0, state.newton.q_mvar[control] * sign))
 
 
 @step
