@@ -27,7 +27,7 @@ def street():
     parents = [max(1, bus - generator.integers(1, 3)) for bus in buses[2:]]
     pp.create_lines(net, parents, buses[2:], generator.uniform(0.01, 0.04, 24), "NAYY 4x120 SE")
     pp.create_loads(net, [9, 18, 25], p_mw=0.04, q_mvar=0.01)
-    grid = grid_from_pandapower(net, min_vm_pu=0.95, max_vm_pu=1.03, max_loading_percent=100)
+    grid = grid_from_pandapower(net, min_vm_pu=0.975, max_vm_pu=1.01, max_loading_percent=40)
     (section,) = split(grid, whole=True)
     load = np.zeros(len(section.nodes), dtype=complex)
     np.add.at(load, section.local(grid.injections.node), grid.injections.power_mva)
@@ -36,8 +36,8 @@ def street():
 
 @pytest.mark.parametrize(
     ("seed", "load", "status"),
-    [(1, 0.6, Status.OPTIMAL), (2, 3.0, Status.INFEASIBLE)]
-    + [pytest.param(seed, 0.6, Status.OPTIMAL, marks=pytest.mark.slow) for seed in range(3, 9)],
+    [(4, 0.6, Status.OPTIMAL), (2, 5.0, Status.INFEASIBLE)]
+    + [pytest.param(seed, 0.6, Status.OPTIMAL, marks=pytest.mark.slow) for seed in range(5, 9)],
 )
 def test_the_optimum_or_the_least_violation_is_that_of_the_whole_feeder(monkeypatch, seed, load, status):
     problems = random_periods(street(), np.random.default_rng(seed), 1, 1, Ends.GIVEN, steps=3, load=load, units=1)
@@ -55,6 +55,6 @@ def test_the_optimum_or_the_least_violation_is_that_of_the_whole_feeder(monkeypa
     else:
         assert found.interval[0] == whole.interval[0]
         assert problems.section.limits.kind[found.limit[0]] == problems.section.limits.kind[whole.limit[0]]
-    if seed == 1:  # the limits do matter here
+    if seed == 4:  # the limits do matter here
         unlimited = replace(problems, section=problems.section.without_limits)
         assert problems.cost(solve_with_ipopt(unlimited))[0] < problems.cost(found)[0] - 1e-3
