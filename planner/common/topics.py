@@ -8,6 +8,7 @@ class Topic(StrEnum):
     """The chapters of the report, in their order."""
 
     DECISION = "decision"  # of a finding: it could change the decision, so the command prints it too
+    PLAN = "plan"  # no chapter of its own: what the chosen plan consists of, which is part of the decision
     NEED = "need"
     OPTIONS = "options"
     MONEY = "money"

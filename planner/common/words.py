@@ -72,6 +72,11 @@ def listing(items: Sequence[str]) -> str:
     return f"{', '.join(items[:-1])} and {items[-1]}"
 
 
+def as_noun(label: str) -> str:
+    """An alternative's label for the middle of a sentence, where `none` and `later` would read as other words."""
+    return {"none": "building nothing", "later": "waiting"}.get(label, label)
+
+
 def shortened(text: str, most: int = 54) -> str:
     """The text, without its middle if it is too long for a figure."""
     if len(text) <= most:

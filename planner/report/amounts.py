@@ -16,10 +16,29 @@ def costs_by_future(result: Record, alternative: str) -> pd.DataFrame:
     return result.costs[result.costs["alternative"] == alternative].set_index("future")
 
 
-def saving_by_future(result: Record, alternative: str) -> pd.Series:
-    """Against the baseline, which has to be in the ranking."""
-    baseline = costs_by_future(result, result.summary["baseline"])
-    return baseline["total_cost"] - costs_by_future(result, alternative)["total_cost"]
+def upgrades_that_beat_the_baseline(result: Record) -> pd.Series | None:
+    """The ranking's row of the best plan without storage, where that is cheaper than doing nothing.
+
+    The ranking's savings are then against doing nothing, and credit a battery with what the upgrades would save too.
+    """
+    ranking = result.ranking
+    if "plan" not in ranking:
+        return None
+    better = ranking[~ranking["plan"].str.contains("storage") & (ranking["saving"] > 0)]
+    return better.iloc[0] if len(better) else None
+
+
+def winners_rival(result: Record) -> pd.Series | None:
+    """That row if storage wins, as the winner then has to be measured against it and not against the baseline."""
+    upgrades = upgrades_that_beat_the_baseline(result)
+    return None if upgrades is None or upgrades["alternative"] == result.ranking["alternative"].iloc[0] else upgrades
+
+
+def winners_saving_by_future(result: Record) -> pd.Series:
+    """Against `winners_rival` or else the baseline, which has to be in the ranking."""
+    rival = winners_rival(result)
+    before = costs_by_future(result, result.summary["baseline"] if rival is None else rival["alternative"])
+    return before["total_cost"] - costs_by_future(result, result.ranking["alternative"].iloc[0])["total_cost"]
 
 
 def streams_by_future(result: Record, alternative: str) -> pd.DataFrame | None:

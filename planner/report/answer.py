@@ -15,6 +15,7 @@ class Story:
 
     no_need: list[str]  # the sentence that there is none, which opens the answer; or empty
     decision: list[str]  # the first sentence stands alone
+    plan: list[str]  # what its upgrades consist of, and when they are due
     runner_up: list[str]
     would_change: list[str]  # what could change the decision
     on: dict[Topic, list[str]]  # the rest, by topic; the first on the need sums it up
@@ -24,6 +25,7 @@ def story_of(result: Record) -> Story:
     """What to build, why, and how sure that is."""
     on = {topic: findings_on(result, topic) for topic in Topic}
     would_change, on[Topic.DECISION] = on[Topic.DECISION], []
+    plan, on[Topic.PLAN] = on[Topic.PLAN], []
     runner_up = []
     if is_evaluation(result):
         decision = verdict.evaluation(result)
@@ -39,14 +41,15 @@ def story_of(result: Record) -> Story:
     no_need = []
     if result.summary["details"].get("has_need") is False:
         no_need, on[Topic.NEED] = on[Topic.NEED][:1], on[Topic.NEED][1:]
-    return Story(no_need, decision, runner_up, would_change, on)
+    return Story(no_need, decision, plan, runner_up, would_change, on)
 
 
 def answer(result: Record) -> list[str]:
     """The whole story as one list. The first sentence stands alone."""
     story = story_of(result)
     rest = [sentence for topic in Topic if topic != Topic.NEED for sentence in story.on[topic]]
-    return [*story.no_need, *story.decision, *story.on[Topic.NEED], *story.runner_up, *story.would_change, *rest]
+    opening = [*story.no_need, *story.decision, *story.plan]
+    return [*opening, *story.on[Topic.NEED], *story.runner_up, *story.would_change, *rest]
 
 
 def alarms(result: Record) -> list[str]:

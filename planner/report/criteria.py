@@ -53,8 +53,8 @@ def sections(result: Record) -> list[Chapter]:
         Chapter("", [_criteria_table(result)], Topic.RISK),
         Chapter("Cost against regret", [_risk_table(result), FigureBlock("regret", regret_caption)], Topic.RISK),
     ]
-    is_one_full_bar = future_count(result) > 3 and result.ranking["stability_share"].max() == 1
-    if not is_one_full_bar:
+    is_all_one_colour = result.ranking["stability_share"].max() == 1
+    if not is_all_one_colour:
         figure = FigureBlock("stability", _stability_caption(result))
         chapters.append(Chapter("Who wins if the probabilities are unknown", [figure], Topic.RISK))
     return chapters

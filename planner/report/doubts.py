@@ -2,9 +2,11 @@
 
 import math
 
-from planner.common.words import listing, percent, rounded
-from planner.report.amounts import cost_text, ranking_row, saving_by_future
-from planner.report.wording import NO_STORAGE, advice, criteria_by_winner, future_count, has_horizon, price_per_kwh
+import pandas as pd
+
+from planner.common.words import as_noun, listing, percent, rounded
+from planner.report.amounts import cost_text, ranking_row, upgrades_that_beat_the_baseline, winners_saving_by_future
+from planner.report.wording import advice, criteria_by_winner, future_count, has_horizon, price_per_kwh
 from planner.results.record import Record
 
 _CLOSE_SHARE = 0.01  # of the investment: a smaller margin is within the error of any quotation
@@ -20,7 +22,7 @@ def runner_up(result: Record) -> list[str]:
     best, second = result.ranking.iloc[0], result.ranking.iloc[1]
     margin = second["expected_cost"] - best["expected_cost"]
     title = "The next in the ranking" if advice(result) else "The runner-up"  # that ranking lists only a few plans
-    subject = f"{title}, {_in_a_sentence(second['alternative'])},"
+    subject = f"{title}, {as_noun(second['alternative'])},"
     if margin <= _ROUNDING * abs(best["expected_cost"]):
         return [f"{subject} has the same expected cost."]
     text = f"{subject} costs an expected {cost_text(result, margin)} more"
@@ -50,7 +52,7 @@ def losses(result: Record) -> list[str]:
     """The futures in which the winner costs more than the baseline."""
     if not _has_saving(result):
         return []
-    saving = saving_by_future(result, result.ranking["alternative"].iloc[0])
+    saving = winners_saving_by_future(result)
     if saving.min() >= 0:
         return []
     worst = f"{cost_text(result, -saving.min())} ({saving.idxmin()})"
@@ -62,7 +64,7 @@ def losses(result: Record) -> list[str]:
 def _range_of_saving(result: Record) -> list[str]:
     if not _has_saving(result) or losses(result):
         return []
-    saving = saving_by_future(result, result.ranking["alternative"].iloc[0])
+    saving = winners_saving_by_future(result)
     low, high = cost_text(result, saving.min()), cost_text(result, saving.max())
     if low == high:
         return [f"The saving is {low} in each of the {len(saving):,} futures."]
@@ -80,7 +82,7 @@ def _other_winners(result: Record) -> list[str]:
     def in_plain_words(criteria: list[str]) -> str:
         return listing([_PLAIN_NAMES.get(name, name) for name in criteria])
 
-    choices = [f"{_in_a_sentence(winner)} wins by {in_plain_words(criteria)}" for winner, criteria in others]
+    choices = [f"{as_noun(winner)} wins by {in_plain_words(criteria)}" for winner, criteria in others]
     return [f"The criteria disagree, so the attitude to risk matters: {'; '.join(choices)}."]
 
 
@@ -95,7 +97,7 @@ def _agreement(result: Record) -> list[str]:
         share = percent(ranking_row(result, most_stable)["stability_share"])
         lines.append(
             f"If the probabilities of these {future_count(result):,} futures are drawn at random, "
-            f"{_in_a_sentence(most_stable)} is the best of {among}, by both cost and regret, in {share} of the draws."
+            f"{as_noun(most_stable)} is the best of {among}, by both cost and regret, in {share} of the draws."
         )
     return lines
 
@@ -111,14 +113,14 @@ def _value_of_information(result: Record) -> list[str]:
 
 
 def _break_even(result: Record) -> list[str]:
-    """The battery price up to which the winner, and any storage at all, beats the baseline."""
-    scales = result.ranking.set_index("alternative")["break_even_battery_price_scale"]
+    """The battery price up to which the winner, and any storage at all, beats the best plan without storage."""
+    scales = _break_even_scales(result)
     if scales.isna().all():
         return []
     winner = scales.index[0]
     if advice(result):  # at another price, other years would be best
         first = scales.dropna().index[0]
-        subject = "It" if first == winner else first
+        subject = "It" if first == winner else f"The best plan with storage, {as_noun(first)},"
         price = _battery_price(result, scales[first])
         return [f"{subject} breaks even at a battery price of {price}."] if scales[first] > 0 else []
     if scales.max() <= 0:
@@ -126,11 +128,25 @@ def _break_even(result: Record) -> list[str]:
     first_to_pay = scales.idxmax()
     highest_price = _battery_price(result, scales[first_to_pay])
     if math.isnan(scales[winner]):
-        return [f"Storage breaks even at a battery price of {highest_price}; {first_to_pay} is the first to pay."]
+        return [f"Storage breaks even at a battery price of {highest_price}. Just below that, {first_to_pay} wins."]
     text = f"It breaks even at a battery price of {_battery_price(result, scales[winner])}"
     if scales[first_to_pay] > _NOTABLY_HIGHER * scales[winner]:
         return [f"{text}; {first_to_pay} pays up to {highest_price}."]
     return [f"{text}."]
+
+
+def _break_even_scales(result: Record) -> pd.Series:
+    """By alternative, the factor on the battery price at which it costs as much as the best plan without storage.
+
+    A saving is linear in that factor: saving(factor) = (break-even factor - factor) * cost that moves with the price.
+    """
+    ranking = result.ranking.set_index("alternative")
+    against_baseline = ranking["break_even_battery_price_scale"]
+    upgrades = upgrades_that_beat_the_baseline(result)
+    if upgrades is None:
+        return against_baseline
+    priced_cost = ranking["saving"] / (against_baseline - 1)
+    return against_baseline - upgrades["saving"] / priced_cost
 
 
 def _battery_price(result: Record, scale: float) -> str:
@@ -147,7 +163,7 @@ def _other_rates(result: Record) -> list[str]:
     others = table[(table["battery_price_scale"] == 1) & is_other].sort_values("discount_rate")
     nearest = [others[others["discount_rate"] < own_rate].tail(1), others[others["discount_rate"] > own_rate].head(1)]
     choices = [
-        f"{_in_a_sentence(row.alternative)} wins at {percent(row.discount_rate)}"
+        f"{as_noun(row.alternative)} wins at {percent(row.discount_rate)}"
         for side in nearest
         for row in side.itertuples()
     ]
@@ -160,7 +176,3 @@ def _sweeps(result: Record) -> list[str]:
     table = result.tables["sweep"]
     inputs = table["input"][table["alternative"] != result.best["expected_cost"]].unique()
     return [f"The winner changes within the swept values of {listing(list(inputs))}."] if len(inputs) else []
-
-
-def _in_a_sentence(alternative: str) -> str:
-    return "building nothing" if alternative == NO_STORAGE else alternative

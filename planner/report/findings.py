@@ -6,7 +6,7 @@ from planner.common.topics import Topic
 from planner.common.words import rounded
 from planner.results.record import Record
 
-_LEAST_ROUNDED = 1000
+_LEAST_ROUNDED = 100
 _AMOUNT = r"\d{1,3}(?:,\d{3})*(?:\.\d+)?"
 
 

@@ -6,8 +6,8 @@ from typing import Any
 import pandas as pd
 
 from planner.common.topics import Topic
-from planner.common.words import percent, shortened
-from planner.report.blocks import Block, Chapter, KindReport, TableBlock
+from planner.common.words import counted, listing, percent, shortened
+from planner.report.blocks import Block, Chapter, KindReport, ListBlock, TableBlock
 from planner.report.settings import effective_settings
 from planner.report.wording import has_horizon
 from planner.results.record import Record
@@ -15,6 +15,11 @@ from planner.study.uncertainty import SCALES
 
 _VALUES_LISTED = 16
 _NOTES_LISTED = 100
+_CHECKS = {  # by the audit's count: what is counted, and what was done
+    "intervals_balanced": ("interval", "added up the energy and the costs of {} again"),
+    "replayed": ("interval", "ran {} through another power-flow program"),
+    "solved_again": ("schedule", "had another solver work out {}"),
+}
 _FIRST_KEYS = ("currency", "horizon", "storage", "alternatives")
 
 
@@ -95,25 +100,40 @@ def _assumptions(result: Record, kind_report: KindReport) -> Chapter:
     notes = result.summary["notes"]
     if len(notes) > _NOTES_LISTED:
         notes = [*notes[:_NOTES_LISTED], f"summary.json has {len(notes) - _NOTES_LISTED:,} more notes."]
-    return Chapter("", [general, *kind_report.assumptions(result), unmodelled, *notes], Topic.ASSUMPTIONS)
+    sentences = [general, *kind_report.assumptions(result), unmodelled, *notes]
+    return Chapter("", [ListBlock(sentences)], Topic.ASSUMPTIONS)
 
 
 def _audit(result: Record) -> Chapter:
+    """In plain words. The appendix has the audit's own account."""
     audit = result.summary["audit"]
-    return Chapter("The independent check", [audit["text"] if audit else "This result was not audited."], Topic.PROOF)
+    if not audit:
+        return Chapter("The independent check", ["This result was not audited."], Topic.PROOF)
+    if not audit["passed"]:
+        return Chapter("The independent check", [audit["text"]], Topic.PROOF)
+    done = [text.format(counted(audit[key], noun)) for key, (noun, text) in _CHECKS.items() if audit.get(key)]
+    text = "The audit passed: a second calculation found no disagreement with this result."
+    if done:
+        text += f" It {listing(done)}."
+    if audit.get("not_checked"):
+        text += f" It did not check everything. Left out: {'; '.join(audit['not_checked'])}."
+    text += " It checks the calculation, and not whether the prices and forecasts are right."
+    return Chapter("The independent check", [text], Topic.PROOF)
 
 
 def _audit_differences(result: Record) -> list[Chapter]:
     audit = result.summary["audit"]
-    if not audit or not audit.get("largest_difference"):
+    if not audit:
         return []
+    if not audit.get("largest_difference"):
+        return [Chapter("The audit in detail", [audit["text"]], Topic.ASSUMPTIONS)] if audit["passed"] else []
     rows = [
         (quantity, _scientific(difference), _scientific(audit["tolerance"][quantity]))
         for quantity, difference in audit["largest_difference"].items()
     ]
     table = pd.DataFrame(rows, columns=["Quantity", "Largest difference", "Tolerance"])
     caption = "Differences between the result and its independent checks."
-    return [Chapter("The audit in numbers", [TableBlock(table, caption)], Topic.ASSUMPTIONS)]
+    return [Chapter("The audit in detail", [audit["text"], TableBlock(table, caption)], Topic.ASSUMPTIONS)]
 
 
 def _scientific(value: float | None) -> str:

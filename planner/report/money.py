@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 from planner.common.errors import InputError
 from planner.common.topics import Topic
 from planner.common.words import rounded
-from planner.report.amounts import cost_text, costs_by_future, expected, over_the_horizon, streams_by_future
+from planner.report.amounts import cost_text, costs_by_future, expected, over_the_horizon, streams_by_future, upgrades_that_beat_the_baseline, winners_rival
 from planner.report.blocks import Block, Chapter, FigureBlock, TableBlock
 from planner.report.names import PlanNames
 from planner.report.style import BLUE, GREEN, GREY, RED, money_axis, new_figure
@@ -88,9 +88,11 @@ def money(result: Record) -> Figure:
     axes.barh(rows, amounts, 0.62, starts, color=colours)
     axes.vlines(savings.cumsum(), rows[:-1], rows[1:], color=GREY, linewidth=0.6)
     axes.axvline(0, color="black", linewidth=0.8)
+    clear_of_lines = {"facecolor": "white", "edgecolor": "none", "pad": 1}
     for row, start, amount in zip(rows, starts, amounts, strict=True):
         text = f"{'+' if amount >= 0 else '−'}{rounded(abs(amount))}"
-        axes.annotate(text, (max(start, start + amount), row), (4, 0), textcoords="offset points", va="center")
+        bar_end = max(start, start + amount), row
+        axes.annotate(text, bar_end, (4, 0), textcoords="offset points", va="center", bbox=clear_of_lines)
     axes.set_yticks(rows, names)
     axes.set_ylim(len(names) - 0.5, -0.5)
     axes.use_sticky_edges = False
@@ -102,13 +104,23 @@ def money(result: Record) -> Figure:
 
 def _bridge_blocks(result: Record, bridge: Bridge) -> list[Block]:
     names, savings = PlanNames(result), _in_order(expected(result, bridge.savings))
-    plan = "this plan" if bridge.plan == result.best["expected_cost"] else names.quoted(bridge.plan)
+    if bridge.plan == result.best["expected_cost"]:
+        plan, baseline = names.chosen_name, names.quoted(result.summary["baseline"])
+        is_best_without = upgrades_that_beat_the_baseline(result) is None
+        text = f"The baseline is {baseline}{', the best plan without storage' if is_best_without else ''}."
+    else:
+        plan = names.quoted(bridge.plan)
+        text = "The chosen plan is the baseline, so this shows why another one loses."
     gains, costs = savings[savings > 0].sum(), -savings[savings < 0].sum()
-    text = (
-        f"The baseline is the best plan without storage: {names(result.summary['baseline'])}. Against it, "
-        f"{plan} gains {cost_text(result, gains)} and costs {cost_text(result, costs)} more"
+    text += (
+        f" Against the baseline, {plan} gains {cost_text(result, gains)} and costs {cost_text(result, costs)} more"
         f"{over_the_horizon(result)}."
     )
+    if (rival := winners_rival(result)) is not None:
+        text += (
+            f" Of the net saving, {cost_text(result, rival['saving'])} can be had without storage, by "
+            f"{names.quoted(rival['alternative'])}."
+        )
     caption = f"Green is a gain and red an extra cost. {_basis(result)} What both plans pay alike is left out."
     blocks: list[Block] = [text, FigureBlock("money", caption)]
     if future_count(result) > 1:
@@ -129,7 +141,7 @@ def _bridge_blocks(result: Record, bridge: Bridge) -> list[Block]:
 def _own_streams(result: Record) -> list[Block]:
     label = result.ranking["alternative"].iloc[0]
     streams = streams_by_future(result, label)
-    if streams is None:
+    if streams is None or streams.empty:
         return []
     costs = expected(result, _without_noise(streams.drop(_BILLS, errors="ignore")))
     if len(costs) < 2:  # the decision gives that one

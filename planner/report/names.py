@@ -2,13 +2,15 @@
 
 import re
 
-from planner.common.words import listing
-from planner.report.wording import NO_STORAGE
+from planner.common.words import as_noun, listing
+from planner.report.wording import NO_STORAGE, is_evaluation
 from planner.results.record import Record
 
 _BATTERY = re.compile(r"(?P<mw>[\d.]+)MW(/(?P<hours>[\d.]+)h)?@(?P<bus>[^:]+)")
 _YEAR = re.compile(r":year(\d+)$")
 _UPGRADE = "upgrade:"
+_LATER = "later"  # whatever each future orders once it is known
+_WORDS_BY_THEMSELVES = (NO_STORAGE, _LATER)
 _BETWEEN_PARTS = re.compile(r"\+(?=upgrade:|[\d.]+MW|later$)")
 _NAME_THAT_ADDS_NOTHING = re.compile(r"\b(bus (\d+)) \((?:bus )?\2\)", re.IGNORECASE)
 
@@ -19,6 +21,7 @@ class PlanNames:
     def __init__(self, result: Record) -> None:
         self._labels = result.ranking["alternative"]
         self._chosen = result.summary.get("evaluated", result.best["expected_cost"])
+        self.chosen_name = "this plan" if is_evaluation(result) else "the chosen plan"
         self._bus_names: dict[str, str] = {}
         for name in ("candidates", "units"):
             table = result.tables.get(name)
@@ -27,25 +30,31 @@ class PlanNames:
 
     def __call__(self, label: str) -> str:
         """Such as "2 MW at bus 7 (Mill) in year 3 and the upgrade 'cable'". Another form of label stays as it is."""
-        if label == NO_STORAGE:
-            return "building nothing"
-        parts = [self._part(part) for part in _BETWEEN_PARTS.split(label)]
-        return listing(parts) if all(parts) else label
+        if label in _WORDS_BY_THEMSELVES:
+            return as_noun(label)
+        parts = _BETWEEN_PARTS.split(label)
+        undated = [part for part in parts if part.startswith(_UPGRADE) and not _YEAR.search(part)]
+        words = [self._part(part) for part in parts if part not in (*undated, _LATER)]
+        if not all(words):
+            return label
+        if undated:
+            words.append(upgrades_when_needed([part.removeprefix(_UPGRADE) for part in undated]))
+        return listing(words) + (", with more ordered later" if _LATER in parts else "")
 
     def quoted(self, label: str) -> str:
         """For the middle of a sentence, where a plan of several words needs quotation marks."""
         words = self(label)
-        return words if label in (words, NO_STORAGE) else f"“{words}”"
+        return words if label in (words, *_WORDS_BY_THEMSELVES) else f"“{words}”"
 
     def within(self, sentence: str) -> str:
-        """The sentence with words in place of every label of the ranking, and "this plan" for the chosen one."""
+        """The sentence with words in place of every label of the ranking, and a short name for the chosen one."""
         sentence = without_idle_names(sentence)
         if "@" not in sentence and _UPGRADE not in sentence:
             return sentence
-        found = sorted((label for label in self._labels if label != NO_STORAGE and label in sentence), key=len)
+        found = [label for label in self._labels if label not in _WORDS_BY_THEMSELVES and label in sentence]
         if not found:
             return sentence
-        longest_first = "|".join(map(re.escape, reversed(found)))
+        longest_first = "|".join(map(re.escape, sorted(found, key=len, reverse=True)))
         whole_label = rf"(?<![\w.+:@/])({longest_first})(?![\w+@]|[:.]\w)"
         return re.sub(whole_label, self._in_place_of, sentence)
 
@@ -53,22 +62,26 @@ class PlanNames:
         before, after = label.string[: label.start()], label.string[label.end() :]
         if label[0] != self._chosen or after.startswith(" is the best"):
             return self.quoted(label[0])
-        return "This plan" if not before or before.endswith(". ") else "this plan"
+        return self.chosen_name.capitalize() if not before or before.endswith(". ") else self.chosen_name
 
     def _part(self, part: str) -> str:
         """Empty where the part is not understood."""
-        if part == "later":
-            return "what each future calls for later"
         year = _YEAR.search(part)
         what, when = _YEAR.sub("", part), f" in year {year[1]}" if year else ""
         if what.startswith(_UPGRADE):
-            return f"the upgrade '{what.removeprefix(_UPGRADE)}'{when or ' when needed'}"
+            return f"the upgrade '{what.removeprefix(_UPGRADE)}'{when}"
         battery = _BATTERY.fullmatch(what)
         if not battery:
             return ""
         duration = f" for {battery['hours']} h" if battery["hours"] else ""
         bus = without_idle_names(self._bus_names.get(battery["bus"], f"bus {battery['bus']}"))
         return f"{battery['mw']} MW{duration} at {bus}{when}"
+
+
+def upgrades_when_needed(names: list[str]) -> str:
+    """Such as "the upgrades 'cable' and 'taps' when needed"."""
+    quoted = listing([f"'{name}'" for name in names])
+    return f"the {'upgrades' if len(names) > 1 else 'upgrade'} {quoted} when needed"
 
 
 def plan_in_words(result: Record, label: str) -> str:

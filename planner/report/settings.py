@@ -1,5 +1,6 @@
 """Which of a study's settings had an effect on its result."""
 
+import json
 import re
 from typing import Any
 
@@ -21,6 +22,8 @@ def effective_settings(result: Record) -> dict[str, Any]:
         holder = study.get(table) if table else study
         if isinstance(holder, dict):
             holder.pop(key, None)
+    if result.summary["kind"] == "siting":
+        _drop_unused_profiles(study)
     if "typical_days" in study:
         study["typical_days"] = _days_as_run(study["typical_days"], result.summary["details"].get("days", {}))
     return {key: value for key, value in study.items() if value not in ([], {})}
@@ -32,6 +35,14 @@ def _pruned(value: Any) -> Any:
     if not isinstance(value, dict):
         return value
     return {key: _pruned(inner) for key, inner in value.items() if not _is_idle(key, inner)}
+
+
+def _drop_unused_profiles(study: dict[str, Any]) -> None:
+    """Written-out days may hold profiles that no other table names."""
+    other_tables = json.dumps({key: value for key, value in study.items() if key != "days"})
+    for day in study.get("days", []):
+        profiles = day.get("profiles", {})
+        day["profiles"] = {name: values for name, values in profiles.items() if json.dumps(name) in other_tables}
 
 
 def _is_idle(key: str, value: Any) -> bool:
@@ -46,12 +57,15 @@ def _unused_paths(result: Record) -> list[str]:
     alternatives, uncertainty = study.get("alternatives", {}), study.get("uncertainty") or {}
     methods = [uncertainty.get("method", ""), *uncertainty.get("compare", [])]
     has_fixed_points = all(method.startswith(("taguchi", "point_estimate")) for method in methods)
+    has_contracts = (study.get("remedies") or {}).get("contract_price_per_mwh") is not None
     is_unused = {
         "cvar_tail_share": len(result.summary["probabilities"]) == 1,
         "alternatives": "evaluated" in result.summary,
         "alternatives.filter": alternatives.get("buses") != "auto",
         "alternatives.method": alternatives.get("method") == "auto",
         "network.voltage_step_event": "max_voltage_step_percent" not in study.get("network", {}),
+        "remedies.contract_max_share": not has_contracts,
+        "remedies.contract_fee_per_mw_year": not has_contracts,
         "uncertainty.samples": has_fixed_points,
         "dispatch.particles": study.get("dispatch", {}).get("solver") == "exact",
         "dispatch.iterations": study.get("dispatch", {}).get("solver") == "exact",

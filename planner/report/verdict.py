@@ -7,13 +7,14 @@ import math
 
 import pandas as pd
 
-from planner.common.words import counted, listing, money, number, rounded_money
-from planner.report.amounts import cost_text, expected_streams, over_the_horizon, ranking_row
-from planner.report.names import PlanNames, without_idle_names
+from planner.common.words import counted, listing, money, number, rounded, rounded_money
+from planner.report.amounts import cost_text, expected_streams, over_the_horizon, ranking_row, winners_rival
+from planner.report.names import PlanNames, upgrades_when_needed, without_idle_names
 from planner.report.wording import NO_STORAGE, advice, baseline_name, cost_unit, future_count, has_horizon
 from planner.results.record import Record
 
 _LEAST_KWH_GIVEN_IN_MWH = 10_000
+_LEAST_PAYBACK_SHOWN_YEARS = 0.05  # a shorter one would read as 0.0
 _SAVES_WHOM = {"network_operator": "saves the network operator", "battery_owner": "earns its owner"}
 
 
@@ -25,7 +26,10 @@ def recommendation(result: Record) -> list[str]:
         if result.summary["feasible"] == 1:
             why = "no alternative with a battery is feasible"
         return [f"Build nothing: {why}.", *_among_what(result)]
-    lines = [advice(result) or f"Build {_described(result, row)}.", _economics(result, row), *_among_what(result)]
+    what = advice(result) or f"Build {_described(result, row)}."
+    if advice(result) and "storage" not in row.get("plan", "storage"):
+        what += " Build no storage."
+    lines = [what, _economics(result, row), *_among_what(result)]
     if "units" in result.tables:  # a placement's label is code, and no way to open a meeting
         lines[-1] += f" The result files call it {row['alternative']}."
     return lines
@@ -103,15 +107,39 @@ def _economics(result: Record, row: pd.Series) -> str:
         return f"{invested} It costs an expected {cost_text(result, row['expected_cost'])}{over_the_horizon(result)}."
     if math.isnan(row["saving"]):
         return f"{invested} There is no feasible plan without storage to measure a saving against."
-    saving = f"{cost_text(result, row['saving'])}{over_the_horizon(result)}"
     saves = _SAVES_WHOM.get(result.summary["study"].get("perspective"), "saves")
-    return (
-        f"{invested} Net of all its costs, it {saves} an expected {saving} against {baseline_name(result)}"
-        f"{_payback_clause(result, row['payback_years'])}."
-    )
+    saving = f"{cost_text(result, _net_saving(result))}{over_the_horizon(result)}"
+    against = baseline_name(result)
+    if winners_rival(result) is not None:
+        against = f"the cheapest plan without storage. Against {against} it saves {cost_text(result, row['saving'])}"
+    payback = _payback_clause(result, row["payback_years"])
+    return f"{invested} Net of all its costs, it {saves} an expected {saving} against {against}{payback}."
+
+
+def _net_saving(result: Record) -> float:
+    """Of the winner. If that has storage, it is against the best plan without."""
+    rival = winners_rival(result)
+    return float(result.ranking["saving"].iloc[0] - (0 if rival is None else rival["saving"]))
+
+
+def key_figures(result: Record) -> list[tuple[str, str, str]]:
+    """The heading, value and unit of each large number at the top. Only a winner that saves money has them."""
+    best = result.ranking.iloc[0]
+    if not best["feasible"] or not best["saving"] > 0:
+        return []
+    name, invested = investment(result, best)
+    figures = [
+        (name.capitalize(), rounded(invested), result.summary["currency"]),
+        ("Expected net saving", rounded(_net_saving(result)), cost_unit(result)),
+    ]
+    if best["payback_years"] >= _LEAST_PAYBACK_SHOWN_YEARS and winners_rival(result) is None:
+        figures.append(("Payback", f"{best['payback_years']:.1f}", "years"))
+    return figures
 
 
 def _payback_clause(result: Record, years: float) -> str:
+    if 0 < years < _LEAST_PAYBACK_SHOWN_YEARS:
+        return ", and pays back within weeks"
     if years > 0:
         method = "discounted" if has_horizon(result) else "from the operating saving alone, undiscounted"
         decimals = 1 if years >= 1 else 2
@@ -179,7 +207,5 @@ def _described_plan(result: Record, alternative: str) -> str:
     if any(":year" in name for name in upgrades):
         wires = listing([PlanNames(result)(f"upgrade:{name}") for name in upgrades])
     else:
-        noun = "upgrades" if len(upgrades) > 1 else "upgrade"
-        names = listing([f"'{name}'" for name in upgrades])
-        wires = f"the {noun} {names} when needed"
+        wires = upgrades_when_needed(upgrades)
     return listing([*batteries, wires]) if batteries else f"{wires}, and no storage"

@@ -29,8 +29,9 @@ def has_horizon(result: Record) -> bool:
 
 def baseline_name(result: Record) -> str:
     """What savings are measured against."""
-    baseline = result.summary["baseline"]
-    return "no storage" if baseline == NO_STORAGE else "the cheapest plan without storage"
+    if result.summary["baseline"] != NO_STORAGE:
+        return "the cheapest plan without storage"
+    return "doing nothing" if "plan" in result.ranking else "no storage"  # upgrades are no storage either
 
 
 def advice(result: Record) -> str:

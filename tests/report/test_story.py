@@ -31,7 +31,7 @@ def lines_printed(result, path="results/study/report.html", columns=80):
 
 @pytest.mark.usefixtures("frame_only")
 def test_each_finding_stands_in_its_own_chapter():
-    topics = [topic for topic in Topic if topic != Topic.RISK]
+    topics = [topic for topic in Topic if topic not in (Topic.RISK, Topic.PLAN)]
     result = result_of(simple_matrix(), findings=[about(topic, [f"On {topic}."])[0] for topic in reversed(topics)])
     assert {type(finding) for finding in result.summary["findings"]} == {str}
     chapters = dict(re.findall(r'<section id="(\w+)">(.*?)</section>', html.unescape(page_of(result)), re.DOTALL))
@@ -77,7 +77,7 @@ def test_a_winner_that_is_not_proven_is_only_the_best_found():
 
 def test_labels_become_words():
     names = PlanNames(from_totals({"1MW@1": [1], "1MW@12": [2], "1MW/4h@1:year3+upgrade:T": [3]}))
-    assert names.within("1MW@1 beats 1MW@12, not 11MW@1.") == "This plan beats “1 MW at bus 12”, not 11MW@1."
+    assert names.within("1MW@1 beats 1MW@12, not 11MW@1.") == "The chosen plan beats “1 MW at bus 12”, not 11MW@1."
     assert names("1MW/4h@1:year3+upgrade:T") == "1 MW for 4 h at bus 1 in year 3 and the upgrade 'T' when needed"
 
 

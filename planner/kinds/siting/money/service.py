@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from planner.common.words import money, number
+from planner.common.words import as_noun, money, rounded
 from planner.kinds.siting.money import calls
 from planner.kinds.siting.money.ceiling import ceiling_table, expected_ceiling_per_year
 from planner.kinds.siting.money.compared import cheapest_without_storage, serving_plan
@@ -29,6 +29,7 @@ class _Row(NamedTuple):
     future: str
     year: int  # from 1
     bus: Bus
+    element: str  # the bus with its name
     calls: calls.Calls
 
 
@@ -120,7 +121,7 @@ class Service:
                 served = view.least_service(section, year)
                 in_service = list(compress(units, section.assets.has_battery(year)))
                 for bus, called in _calls(inputs.days, in_service, served):
-                    rows.append(_Row(detail.future_name, year + 1, bus, called))
+                    rows.append(_Row(detail.future_name, year + 1, bus, inputs.feeder.bus_label(bus), called))
                 if other is not None:
                     saving[year] += view.cost_without_batteries(other.in_service(year), year) - served.operators_cost
         return _FutureOfService(inputs.days, sorted(rows, key=lambda row: (row.year, row.bus)), saving)
@@ -157,7 +158,7 @@ def _service_table(label: str, days: Days, rows: list[_Row]) -> pd.DataFrame:
             "months": calls.months_text(days, called.is_called),
             "hours_of_day": calls.hours_text(days, called.is_called),
         }
-        for future, year, bus, called in rows
+        for future, year, bus, _, called in rows
     ]
     return pd.DataFrame(records)
 
@@ -169,28 +170,31 @@ def _need_sentence(label: str, days: Days, rows: list[_Row], futures: int) -> st
     for row in sorted(rows, key=lambda row: -row.calls.power_mw):
         by_need.setdefault((row.bus, row.calls.direction), []).append(row)
     needs = [_need_text(days, own, futures) for own in list(by_need.values())[:_NEEDS_NAMED]]
-    return f"What the network needs from {label} is {'; and '.join(needs)}. service.csv has each year."
+    return f"What the network needs from {as_noun(label)} is {'; and '.join(needs)}. service.csv has each year."
 
 
 def _need_text(days: Days, rows: list[_Row], futures: int) -> str:
     """One battery's calls in one direction."""
-    most = {name: number(max(getattr(row.calls, name) for row in rows)) for name in _FIGURES}
-    bus, direction = rows[0].bus, rows[0].calls.direction
-    amount = f"up to {most['power_mw']} MW of {direction} at bus {bus}, for up to {most['duration_h']} h"
-    amount += f" and {most['energy_mwh']} MWh at a time"
-    if not rows[0].calls.power_mw:
-        amount = f"only {direction} at bus {bus}, for up to {most['duration_h']} h at a time"
+    most = {name: rounded(max(getattr(row.calls, name) for row in rows)) for name in _FIGURES}
+    direction, has_power = rows[0].calls.direction, rows[0].calls.power_mw > 0
+    what = f"{direction.removesuffix(calls.IN_AN_OUTAGE)} at {rows[0].element}"
+    amount = f"up to {most['power_mw']} MW of {what}" if has_power else f"only {what}"
+    if direction.endswith(calls.IN_AN_OUTAGE):  # its duration is that of the outage, and not of the call
+        amount += f" during an outage of up to {most['duration_h']} h"
+        amount += f", with {most['energy_mwh']} MWh held ready for it" if has_power else ""
+    else:
+        energy = f" and {most['energy_mwh']} MWh" if has_power else ""
+        amount += f", for up to {most['duration_h']} h{energy} at a time"
     is_called = np.any([row.calls.is_called for row in rows], axis=0)
     years = calls.years_text([row.year for row in rows])
-    in_futures = f" of {len({row.future for row in rows})} of {futures} futures" if futures > 1 else ""
+    in_futures = f", in {len({row.future for row in rows})} of {futures} futures" if futures > 1 else ""
     return (
         f"{amount} ({calls.months_text(days, is_called)}; {calls.hours_text(days, is_called)}), in {years}{in_futures}"
     )
 
 
 def _ceiling_sentences(table: pd.DataFrame, per_year: float, currency: str) -> list[str]:
-    without = table["without_storage"].iloc[0]
-    other = "building nothing" if without == "none" else without
+    other = as_noun(table["without_storage"].iloc[0])
     if np.isnan(per_year):
         return []
     if per_year <= 0:

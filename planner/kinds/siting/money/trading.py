@@ -7,7 +7,7 @@ import numpy as np
 
 from planner.appraisal.economics import present_value
 from planner.appraisal.streams import Stream
-from planner.common.words import money
+from planner.common.words import as_noun, money
 from planner.kinds.siting.inputs.investments import BatteryUnit
 from planner.kinds.siting.money.compared import cheapest_without_storage, expected_costs, has_storage
 from planner.kinds.siting.money.streams import YearlyStreams, streams_of
@@ -20,7 +20,7 @@ _MOST_RIVALS = {"analytic": 2, "network": 8}
 
 
 def trading_findings(details: Details, costs: Costs, winner: int, streams: Sequence[YearlyStreams]) -> list[str]:
-    """A sentence for each comparison that the markets turn. `streams` are the winner's in each future."""
+    """One finding, if the markets turn any comparison. `streams` are the winner's in each future."""
     study, labels = details.pricer.inputs.study, costs.matrix.alternatives
     if study.perspective != "system" or not has_storage(costs)[winner]:
         return []
@@ -29,26 +29,27 @@ def trading_findings(details: Details, costs: Costs, winner: int, streams: Seque
         return []
     lead = expected - expected[winner]
     income = _expected_income(costs, streams)
-    markets = "trading and reserve" if any(np.any(each.get(Stream.RESERVE, 0)) for each in streams) else "trading"
+    has_reserve = any(np.any(each.get(Stream.RESERVE, 0)) for each in streams)
+    markets = "income from trading and reserve" if has_reserve else "trading"
     opening = f"It is {markets}, not the network, that decides"
     lines = []
     without = cheapest_without_storage(costs)
     if without is not None and income > lead[without]:
-        other = "building nothing" if labels[without] == "none" else labels[without]
+        earned, spared = money(income, study.currency), money(income - lead[without], study.currency)
         lines.append(
-            f"{opening} for storage: {labels[winner]} earns an expected {money(income, study.currency)} from it, "
-            f"and without that {other} would be {money(income - lead[without], study.currency)} cheaper."
+            f"{opening} for storage: {as_noun(labels[winner])} earns an expected {earned} from it, "
+            f"and without that {as_noun(labels[without])} would be {spared} cheaper."
         )
     rivals = _likely_rivals(costs, winner, lead, income)[: _MOST_RIVALS[study.storage.dispatch]]
     if turned := _first_to_win_without_markets(details, costs, winner, rivals, lead):
         rival, extra_income = turned
         lines.append(
-            f"{opening} between batteries: {labels[winner]} earns {money(extra_income, study.currency)} more than "
-            f"{labels[rival]}, which would otherwise be {money(extra_income - lead[rival], study.currency)} cheaper."
+            f"{'It also decides' if lines else opening} between batteries: without it, {as_noun(labels[rival])} would "
+            f"be {money(extra_income - lead[rival], study.currency)} cheaper."
         )
-    if lines:
-        lines[-1] += ' An operator who may not trade should set perspective = "network_operator".'
-    return lines
+    if not lines:
+        return []
+    return [" ".join([*lines, 'An operator who may not trade should set perspective = "network_operator".'])]
 
 
 def _expected_income(costs: Costs, streams: Sequence[YearlyStreams]) -> float:

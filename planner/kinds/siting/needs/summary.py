@@ -90,7 +90,10 @@ def size_in_words(row: pd.Series) -> str:
     """Such as "by 1.2 MW, for 300 hours and 240 MWh a year"."""
     hours = f"for {figure(row['hours'])} hours"
     if np.isfinite(row["excess_mw"]):
-        return f"by {figure(row['excess_mw'])} MW, {hours} and {figure(row['excess_mwh'])} MWh a year"
+        power, energy = f"by {figure(row['excess_mw'])} MW", f"{figure(row['excess_mwh'])} MWh a year"
+        if row["outage"]:  # it is in force in few of these hours, if any
+            return f"{power}, with {figure(row['hours'])} hours and {energy} at risk"
+        return f"{power}, {hours} and {energy}"
     return f"at {with_unit(row['value'], row['unit'])}, {hours} a year" if row["bound"] > 0 else f"{hours} a year"
 
 

@@ -18,7 +18,7 @@ Value = tuple[float, str, str]  # the expected cost, infinite if infeasible; the
 
 
 def bus_values_table(pricer: Pricer, ranked: Ranked, candidates: pd.DataFrame) -> pd.DataFrame:
-    """The reference is the baseline or, where that is infeasible, the winner."""
+    """The reference is the best plan without storage or, where none is feasible, the winner."""
     costs, matrix = ranked.costs, ranked.costs.matrix
     expected = np.nan_to_num(matrix.total_cost() @ matrix.probabilities, nan=np.inf, posinf=np.inf)
     cheapest_first = np.argsort(expected, kind="stable").tolist()
@@ -31,8 +31,8 @@ def bus_values_table(pricer: Pricer, ranked: Ranked, candidates: pd.DataFrame) -
         for bus, moved in _moves(pricer, costs, with_storage[0], expected, candidates["bus"].tolist()).items():
             best[bus] = min(best.get(bus, moved), moved, key=lambda each: each[0])
 
-    baseline = [row for row, label in enumerate(matrix.alternatives) if label == matrix.baseline]
-    reference = next((row for row in (*baseline, cheapest_first[0]) if expected[row] < np.inf), None)
+    without_storage = [row for row in cheapest_first if not costs.alternatives[row].has_storage]
+    reference = next((row for row in (*without_storage, cheapest_first[0]) if expected[row] < np.inf), None)
     reference_label = "" if reference is None else matrix.alternatives[reference]
     rows = []
     for bus in candidates["bus"].tolist():

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from planner.common.topics import Topic, about
-from planner.common.words import counted, number, percent
+from planner.common.words import as_noun, counted, percent, rounded
 from planner.kinds.siting.inputs.reinforcements import SORT_TITLES
 from planner.kinds.siting.inputs.resolved import SitingInputs
 from planner.kinds.siting.plans.alternatives import Alternative, Space
@@ -20,10 +20,11 @@ def discard_findings(inputs: SitingInputs, costs: Costs, discards: pd.DataFrame)
     if discards.empty:
         return []
     most = [f"{row.limit} of {row.element} ({row.alternatives:,})" for row in discards.head(_LIMITS_NAMED).itertuples()]
-    sentence = (
-        f"{discards['alternatives'].sum():,} of {len(costs.alternatives):,} alternatives break a limit in some "
-        f"future and are discarded, most by: {'; '.join(most)}."
-    )
+    discarded = discards["alternatives"].sum()
+    fate = "breaks a limit in some future and is discarded,"
+    if discarded > 1:
+        fate = "break a limit in some future and are discarded, most"
+    sentence = f"{discarded:,} of {len(costs.alternatives):,} ranked alternatives {fate} by: {'; '.join(most)}."
     return [*about(Topic.PROOF, [sentence]), *dispatch_hint(inputs)]
 
 
@@ -44,11 +45,10 @@ def scope_findings(inputs: SitingInputs, scope: Scope, ranked: Ranked) -> list[s
     if listed < solved:
         text += f" Left out, for an upgrade that is never built: {solved - listed:,}."
     places = len(inputs.feeder.network.all_places(inputs.study, inputs.grid, barred=()))
-    is_filtered = inputs.study.alternatives.buses == "auto" and tried < places
-    if is_filtered:
-        text += f' The filter kept these of {places:,} buses, and can miss the best: buses = "all" tries them all.'
-    may_miss_the_best = is_filtered or solved < scope.count
-    return about(Topic.DECISION if may_miss_the_best else Topic.PROOF, [text])
+    lines = about(Topic.DECISION if solved < scope.count else Topic.PROOF, [text])
+    if inputs.study.alternatives.buses == "auto" and tried < places:
+        lines.append(f'The filter kept {tried} of {places:,} buses, and can miss the best: buses = "all" tries them all.')
+    return about(Topic.DECISION, lines)
 
 
 def edge_findings(space: Space, winner: Alternative) -> list[str]:
@@ -67,10 +67,10 @@ def forcing_findings(inputs: SitingInputs, ranked: Ranked) -> list[str]:
     for future, rival, extra_cost in ranked.forcing:
         winner = ranked.winners[0]
         invested = np.diff(matrix.investment_cost()[[rival, winner], future]).item()
-        effect = f"forces {matrix.alternatives[winner]}" if invested > 0 else "rules out a better plan"
+        effect = f"forces {as_noun(matrix.alternatives[winner])}" if invested > 0 else "rules out a better plan"
         text = (
             f"The future '{matrix.futures[future]}', with a probability of {percent(matrix.probabilities[future])}, "
-            f"alone {effect}. Without it the best plan is {matrix.alternatives[rival]}"
+            f"alone {effect}. Without it the best plan is {as_noun(matrix.alternatives[rival])}"
         )
         if round(extra_cost) > 0:
             lines.append(f"{text}, which costs an expected {extra_cost:,.0f} {currency} less in the other futures.")
@@ -91,7 +91,7 @@ def curtailment_findings(inputs: SitingInputs, years: pd.DataFrame) -> list[str]
     if not worst["curtailed_mwh"]:
         return ["No plant is curtailed."]
     return [
-        f"Plants are curtailed by up to {number(worst['curtailed_mwh'])} MWh a year, in year {worst['year']} of "
+        f"Plants are curtailed by up to {rounded(worst['curtailed_mwh'])} MWh a year, in year {worst['year']} of "
         f"the future '{worst['future']}'. years.csv has every year."
     ]
 
@@ -110,43 +110,46 @@ def dispatch_hint(inputs: SitingInputs) -> list[str]:
 def wires_findings(inputs: SitingInputs, scope: Scope, ranked: Ranked, upgrades: pd.DataFrame) -> list[str]:
     """Wires against storage. `upgrades` is the table of that name."""
     currency, ranking = inputs.study.currency, ranked.decision.ranking
-    lines = _sorts_compared(inputs, scope, ranked)
+    lines = _sorts_that_fail(inputs, scope, ranked)
     best = upgrades[upgrades["alternative"] == ranking["alternative"].iloc[0]]
     for name, rows in best.groupby("upgrade", sort=False):
-        lines += _timing_of(str(name), rows)
+        if ranked.proof is None:  # otherwise the advice has the years
+            lines += about(Topic.PLAN, _when_built(str(name), rows))
+        lines += _against_the_baseline(str(name), rows)
     probability = dict(zip(inputs.future_names, inputs.probabilities, strict=True))
     if value := (best["baseline_present_cost"] - best["present_cost"]).fillna(0) @ best["future"].map(probability):
         lines.append(f"It spends an expected {abs(value):,.0f} {currency} {'less' if value > 0 else 'more'} on wires.")
     return about(Topic.MONEY, lines)
 
 
-def _sorts_compared(inputs: SitingInputs, scope: Scope, ranked: Ranked) -> list[str]:
-    cost, currency = ranked.decision.ranking.set_index("alternative")["expected_cost"], inputs.study.currency
-    best_of_sort = {sort: ranked.costs.matrix.alternatives[row] for sort, row in ranked.best_of_sort.items()}
+def _sorts_that_fail(inputs: SitingInputs, scope: Scope, ranked: Ranked) -> list[str]:
+    """Whether storage alone or wires alone are ruled out. The table of the options has the sorts that are feasible."""
+    best_of_sort = ranked.best_of_sort
     has_wires = any(each.lays_wires for each in inputs.reinforcements)
     lines = []
     # A search lists only the best plan without storage. If that has remedies too, wires alone may still do.
     wires_fail = has_wires and all("storage" in sort for sort in best_of_sort)
     for sort, title in SORT_TITLES.items():
-        if sort in best_of_sort:
-            gap = cost[best_of_sort[sort]] - cost.min()
-            verdict = f"{gap:,.0f} {currency} dearer than the best plan" if gap else "the best plan"
-            lines.append(f"{title}: {best_of_sort[sort]} is {verdict}.")
-        elif (sort == "storage" or (sort == "wires" and wires_fail)) and "nothing" not in best_of_sort:
+        is_lacking = sort not in best_of_sort and "nothing" not in best_of_sort
+        if is_lacking and (sort == "storage" or (sort == "wires" and wires_fail)):
             may_exist = sort in ranked.proof.unsettled if ranked.proof else ranked.solved < scope.count
             if may_exist:
                 lines.append(f"{title}: the search found no plan that keeps the limits, but has not ruled one out.")
             else:
                 lines.append(f"{title} cannot keep the limits in every future.")
-    return about(Topic.PROOF, lines)  # the table of the options says the same
+    return about(Topic.PROOF, lines)
 
 
-def _timing_of(name: str, rows: pd.DataFrame) -> list[str]:
+def _when_built(name: str, rows: pd.DataFrame) -> list[str]:
     """When the best plan builds one upgrade. `rows` has one row of the table `upgrades` for each future."""
-    lines = []
     built = rows["year"].dropna()
-    if built.size:
-        lines.append(f"The best plan builds '{name}' in {len(built)} of {len(rows)} futures, in year {_span(built)}.")
+    where = f" in {len(built)} of {len(rows)} futures," if len(rows) > 1 else ""
+    return [f"The best plan builds '{name}'{where} in year {_span(built)}."] if built.size else []
+
+
+def _against_the_baseline(name: str, rows: pd.DataFrame) -> list[str]:
+    """Whether the best plan builds one upgrade later than the baseline, earlier, or not at all."""
+    lines = []
     deferred = rows["deferral_years"][rows["deferral_years"] > 0]
     if len(deferred):
         lines.append(f"Against the best plan without storage, it defers '{name}' {_shift(deferred, len(rows))}.")

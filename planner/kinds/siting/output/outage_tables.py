@@ -8,7 +8,7 @@ import pandas as pd
 
 from planner.appraisal.economics import present_value
 from planner.common.topics import Topic, about
-from planner.common.words import counted, number
+from planner.common.words import as_noun, counted, rounded
 from planner.kinds.siting.inputs.resolved import SitingInputs
 from planner.kinds.siting.output.detail import Detail
 from planner.kinds.siting.output.firm_capacity import firm_capacity_table
@@ -115,25 +115,29 @@ def _binding(outages: pd.DataFrame, holding_cost: float, currency: str) -> list[
     label, listed = outages["alternative"].iloc[0], outages["outage"].nunique()
     binding = outages[outages["binds"]].sort_values(["first_year", "unserved_mwh_per_year"], ascending=[True, False])
     first = binding.drop_duplicates("outage")
+    plan = "no investment" if label == "none" else as_noun(label)
     if first.empty:
-        return [f"With {label}, no listed outage breaks a limit."]
+        return [f"With {plan}, no listed outage breaks a limit."]
     named = "; ".join(f"{row.outage} from year {row.first_year:.0f}" for row in first.head(_OUTAGES_NAMED).itertuples())
     verb = "binds" if len(first) == 1 else "bind"
     more = "; and more in outages.csv" if len(first) > _OUTAGES_NAMED else ""
-    sentences = [f"With {label}, {len(first):,} of {counted(listed, 'outage')} {verb}: {named}{more}."]
+    sentences = [f"With {plan}, {len(first):,} of {counted(listed, 'outage')} {verb}: {named}{more}."]
     if held_mwh := binding["held_mwh"].max():
         cost = f" Holding energy back costs an expected {holding_cost:,.0f} {currency} of revenue, at present value."
-        sentences[0] += f" An outage draws on up to {number(held_mwh)} MWh in store.{cost if holding_cost >= 1 else ''}"
+        sentences[0] += f" An outage draws on up to {rounded(held_mwh)} MWh in store.{cost if holding_cost >= 1 else ''}"
     return sentences
 
 
 def _unserved(winner: Sequence[PlanOutages], baseline: Sequence[PlanOutages]) -> list[str]:
     def mean_mwh(plans: Sequence[PlanOutages]) -> str:
-        return number(_expected(plans, [each.outages["unserved_mwh_per_year"].sum() for each in plans]))
+        return rounded(_expected(plans, [each.outages["unserved_mwh_per_year"].sum() for each in plans]))
 
     if winner[0].outages["unserved_mwh_per_year"].isna().all():
         return []
-    against = f", against {mean_mwh(baseline)} with {baseline[0].label}" if baseline and baseline is not winner else ""
+    against = ""
+    if baseline and baseline is not winner:
+        other = "no investment" if baseline[0].label == "none" else baseline[0].label
+        against = f", against {mean_mwh(baseline)} with {other}"
     return [f"Outages leave an expected {mean_mwh(winner)} MWh a year unserved{against}."]
 
 
@@ -146,7 +150,7 @@ def _cut_off(inputs: SitingInputs, outages: pd.DataFrame) -> list[str]:
     why = "which no switching can reach" if security.switching else "as no switching is allowed"
     effect = "It counts as unserved energy." if security.may_shed else "No plan is discarded for it."
     return [
-        f"Load is cut off in {counted(len(cutting), 'outage')}, up to {number(worst['cut_off_mw'])} MW for "
+        f"Load is cut off in {counted(len(cutting), 'outage')}, up to {rounded(worst['cut_off_mw'])} MW for "
         f"{worst['outage']}, {why}. Batteries supply no islands. {effect}"
     ]
 

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from planner.common.topics import Topic, about
-from planner.common.words import counted, listing, money, number
+from planner.common.words import as_noun, counted, listing, money, number
 from planner.kinds.siting.inputs.reinforcements import UPGRADE_PREFIX, Upgrades
 from planner.kinds.siting.inputs.resolved import SitingInputs
 from planner.kinds.siting.operation.dispatch import Dispatcher
@@ -28,7 +28,8 @@ _MOST_CURES_TRIED = 8  # sets of upgrades, the smallest first; the largest is tr
 
 def advice(inputs: SitingInputs, own: pd.DataFrame, futures: int) -> str:
     """One plan in words, from its rows of the table `investments`: first what is ordered now, then the rest."""
-    now, later = [], []
+    now = []
+    later: dict[str, list[str]] = {}  # by when it is ordered
     for name, rows in own.sort_values("order_year", kind="stable").groupby("investment", sort=False):
         what, years = _described(inputs, str(name)), rows["order_year"]
         lead_years = int((rows["year_in_service"] - years).iloc[0])
@@ -37,13 +38,14 @@ def advice(inputs: SitingInputs, own: pd.DataFrame, futures: int) -> str:
             if years.iloc[0] == 1:
                 now.append(f"{what} for {money(rows['cost'].iloc[0], inputs.study.currency)}{service}")
             else:
-                later.append(f"Order {what} in year {years.iloc[0]}{service}.")
+                later.setdefault(f"in year {years.iloc[0]}{service}", []).append(what)
         else:
             service = f"; it takes {counted(lead_years, 'year')} to build" if lead_years else ""
-            later.append(f"Order {what} {_when(rows, futures)}{service}.")
+            later.setdefault(f"{_when(rows, futures)}{service}", []).append(what)
+    orders = [f"Order {listing(things)} {when}." for when, things in later.items()]
     if now:
-        return " ".join([f"Order now: {listing(now)}.", *later])
-    return " ".join(later if (own["order_year"] == 1).any() else ["Order nothing now.", *later])
+        return " ".join([f"Order now: {listing(now)}.", *orders])
+    return " ".join(orders if (own["order_year"] == 1).any() else ["Order nothing now.", *orders])
 
 
 def _described(inputs: SitingInputs, investment: str) -> str:
@@ -75,7 +77,7 @@ def _span(values: Iterable[float], form: str) -> str:
 
 def trigger_findings(inputs: SitingInputs, own: pd.DataFrame) -> list[str]:
     """For each later order of one plan, what shows that it is due."""
-    lines = []
+    lines, for_savings = [], []
     for name, rows in own.groupby("investment", sort=False):
         what, signs = _described(inputs, str(name)), []
         for element, needed in rows[rows["reason"] == FOR_A_LIMIT].groupby("trigger_element"):
@@ -90,7 +92,9 @@ def trigger_findings(inputs: SitingInputs, own: pd.DataFrame) -> list[str]:
                 text += f" That reading counts on new loads that are still to connect: {' or '.join(coming)}."
             lines.append(text)
         elif (rows["reason"] == FOR_A_SAVING).any():
-            lines.append(f"The order for {what} is timed by what it saves, and not by a limit.")
+            for_savings.append(what)
+    if for_savings:
+        lines.append(f"The order for {listing(for_savings)} is timed by what it saves, and not by a limit.")
     return about(Topic.DECISION, lines)
 
 
@@ -203,7 +207,7 @@ def _worth_of_waiting(inputs: SitingInputs, proof: Proof) -> list[str]:
     return [
         f"Waiting until the future is known in year {known_in_year} is worth an expected "
         f"{money(proof.value_of_waiting, inputs.study.currency)}. If everything had to be decided now, {best_plan} "
-        f"would be {proof.decided_now.label(inputs.upgrade_names)}."
+        f"would be {as_noun(proof.decided_now.label(inputs.upgrade_names))}."
     ]
 
 

@@ -23,6 +23,7 @@ _SHARE_FOR_A_REPEAT = 0.3  # after the calendar has ruled something out
 _MOST_OVERRUN = 0.1  # of the effort that is allowed
 _MOST_FUTURES_LEFT_OUT = 10  # one by one, to see which of them forces an investment
 _MOST_FAILURES_SHOWN = 3
+_OF_ONE_SORT = ("wires alone", "remedies alone")
 
 
 class Proof(NamedTuple):
@@ -100,6 +101,11 @@ class TimedSearch:
         for name in ("now", "with storage", "storage"):
             self._pursue(goals.get(name), 0.02 * seconds)
         self._pursue(main, 0.06 * seconds, wants_all=True)
+        for goal in (goals[name] for name in _OF_ONE_SORT if name in goals):  # last, as they cannot win
+            self.paths.is_bound = False
+            self._pursue(goal, 0.03 * seconds)
+            self.paths.is_bound = True
+            self._pursue(goal, 0.01 * seconds)
         self._is_first = False
         return self._alternatives(goals, left_out), self._proof(goals, bound, bounds_held)
 
@@ -114,7 +120,7 @@ class TimedSearch:
         return committed_to(self.paths, self.paths.any_plan(), self.foresight, path)
 
     def _goals(self) -> dict[str, _Goal]:
-        """Besides the main search: no storage, some storage, no upgrades, and no waiting."""
+        """Besides the main search: no storage, some storage, no upgrades, one sort of upgrade, and no waiting."""
         inputs, foresight = self._pricer.inputs, self.foresight
         anything, no_storage, with_storage, only_storage = (self.paths.any_plan() for _ in range(4))
         no_storage.placements[..., 1:] = False
@@ -125,11 +131,22 @@ class TimedSearch:
         wanted = {"main": (anything, foresight)}
         if chooses_wires:
             wanted |= {"wires": (no_storage, foresight), "storage": (only_storage, batteries_now)}
+            wanted |= {name: (rules, foresight) for name, rules in self._rules_of_one_sort(no_storage).items()}
         wanted["with storage"] = with_storage, batteries_now
         if inputs.study.horizon.future_known_in_year and len(inputs.futures) > 1:
             upgrades_now = (inputs.years,) * len(foresight.upgrades) if chooses_wires else foresight.upgrades
             wanted["now"] = anything, Foresight(inputs.years, upgrades_now)
         return {name: _Goal(CommitmentSearch(self.paths, *each, self._probabilities)) for name, each in wanted.items()}
+
+    def _rules_of_one_sort(self, no_storage: Rules) -> dict[str, Rules]:
+        """Wires alone and remedies alone, for the table of the options. None unless the study has both sorts."""
+        upgrades, holds = self._pricer.inputs.reinforcements, self.paths.graph.states.holds
+        has_remedy = holds[:, [bool(each.remedy_kinds) for each in upgrades]].any(axis=1)
+        has_wires = holds[:, [each.lays_wires for each in upgrades]].any(axis=1)
+        if not (has_remedy.any() and has_wires.any()):
+            return {}
+        barred = zip(_OF_ONE_SORT, (has_remedy, has_wires), strict=True)
+        return {name: no_storage._replace(states=no_storage.states & ~is_barred) for name, is_barred in barred}
 
     def _goals_without_one_future(self) -> list[_Goal]:
         futures = len(self._probabilities)

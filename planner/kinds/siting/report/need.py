@@ -11,7 +11,7 @@ from matplotlib.ticker import MaxNLocator
 
 from planner.common.errors import InputError
 from planner.common.topics import Topic
-from planner.common.words import counted, shortened
+from planner.common.words import counted, shortened, to_three_digits
 from planner.kinds.siting.needs.summary import by_element, figure, leading_needs, plain, what_breaks, with_unit
 from planner.report.blocks import Block, Chapter, FigureBlock, TableBlock
 from planner.report.style import BLUE, COLOURS, GREY, LegendEntry, add_legend, new_figure
@@ -53,9 +53,12 @@ def _table(result: Record, rows: pd.DataFrame, by_future: bool) -> TableBlock:
         if futures > 1:
             cells |= {"Future": row["future"]} if by_future else {"Futures": f"{row['futures']:,} of {futures:,}"}
         cells |= {"First year": row["first_year"], "At worst": _unbroken(row["value"], row["unit"])}
-        cells |= {"Limit": _unbroken(row["bound"], row["unit"]), "MW": float(f"{row['excess_mw']:.3g}")}
-        shown.append(cells | {"Hours a year": round(row["hours"]), "MWh a year": float(f"{row['excess_mwh']:.3g}")})
+        cells |= {"Limit": _unbroken(row["bound"], row["unit"]), "MW": to_three_digits(row["excess_mw"])}
+        hours, energy_mwh = to_three_digits(row["hours"]), to_three_digits(row["excess_mwh"])
+        shown.append(cells | {"Hours a year": hours, "MWh a year": energy_mwh})
     caption = "The figures are those of the worst year. MW is the power to take off or add there to keep the limit. "
+    if (rows["outage"] != "").any():
+        caption += "With an outage, the hours and MWh are those at risk, as if it lasted all year. "
     elements = counted(result.tables["needs"]["element"].nunique(), "element")
     return TableBlock(pd.DataFrame(shown), f"{caption}needs.csv has {elements}, year by year.")
 

@@ -6,7 +6,7 @@ from planner.common.topics import Topic
 from planner.common.words import rounded_money, shortened
 from planner.kinds.siting.needs.summary import plain
 from planner.report.blocks import Block, Chapter, FigureBlock, TableBlock
-from planner.report.names import plan_in_words
+from planner.report.names import PlanNames, plan_in_words
 from planner.results.record import Record
 
 _BUSES_LISTED = 6
@@ -33,12 +33,8 @@ def _valued(result: Record, values: pd.DataFrame) -> list[Block]:
         text = "No plan with a battery was found that keeps the limits, at any candidate bus."
         return [text, FigureBlock("network", "The candidate buses, and the elements that break a limit.")]
     currency, best = result.summary["currency"], feasible.iloc[0]
-    reference = plan_in_words(result, best["reference"])
-    text = f"Of {len(values):,} candidate buses, a battery is worth most at {plain(best['element'])}."
-    if len(values) == 1:
-        text = f"The only candidate is {plain(best['element'])}."
-    if best["alternative"] != best["reference"]:
-        text += f" Its value there is {rounded_money(best['value'], currency)}."
+    reference = PlanNames(result).quoted(best["reference"])
+    text = _best_bus(best, len(values), currency)
     if len(feasible) > 1:
         second = feasible.iloc[1]
         gap = best["value"] - second["value"]
@@ -48,7 +44,7 @@ def _valued(result: Record, values: pd.DataFrame) -> list[Block]:
     if infeasible := int((values["status"] == "infeasible").sum()):
         text += f" At {infeasible:,} of them, no plan that was tried keeps the limits."
     caption = f"A bus's value is what the best plan with a battery there saves against {reference}."
-    if best["reference"] != result.summary["baseline"]:
+    if best["alternative"] == best["reference"]:
         caption += " No plan without storage is feasible, so the winner serves as the reference."
     if (values["basis"] == "moved").any():
         caption += " For some buses, only the best plan with storage was tried, with its battery moved there."
@@ -62,6 +58,18 @@ def _valued(result: Record, values: pd.DataFrame) -> list[Block]:
         }
         blocks.append(TableBlock(pd.DataFrame(shown), "The best buses. bus_values.csv has all.", money=(heading,)))
     return blocks
+
+
+def _best_bus(best: pd.Series, candidates: int, currency: str) -> str:
+    bus, amount = plain(best["element"]), rounded_money(abs(best["value"]), currency)
+    if best["value"] < 0:
+        if candidates == 1:
+            return f"At the only candidate, {bus}, the best battery loses {amount}."
+        return f"A battery pays at none of the {candidates:,} candidate buses. It loses least at {bus}: {amount}."
+    text = f"Of {candidates:,} candidate buses, a battery is worth most at {bus}."
+    if candidates == 1:
+        text = f"The only candidate is {bus}."
+    return text if best["alternative"] == best["reference"] else f"{text} Its value there is {amount}."
 
 
 def _candidates(result: Record) -> list[Chapter]:

@@ -27,11 +27,7 @@ def upgrade_sections(result: Record) -> list[Chapter]:
         return []
     builds, currency = _builds(result), result.summary["currency"]
     if "options" in result.tables:  # that table has the plans' costs, and the first pages have no room for more
-        return (
-            [Chapter("When each upgrade is built", [_FIGURE, _builds_table(result, builds)], Topic.MONEY)]
-            if len(builds)
-            else []
-        )
+        return _years_of_upgrades(result, builds)
     tables = []
     if not is_evaluation(result):
         tables.append(_plans_table(_best_of_each_sort(result), currency))
@@ -39,6 +35,19 @@ def upgrade_sections(result: Record) -> list[Chapter]:
         tables.append(_builds_table(result, builds))
     blocks: list[Block] = [_FIGURE, *tables] if tables else ["No future needs an upgrade."]
     return [Chapter("Battery or reinforcement?", blocks, Topic.OPTIONS)]
+
+
+def _years_of_upgrades(result: Record, builds: pd.DataFrame) -> list[Chapter]:
+    """Those of the winner. Where storage loses, also what its best plan would defer, if anything."""
+    table, winner = result.tables["upgrades"], result.best["expected_cost"]
+    own = table[table["alternative"] == winner].dropna(subset=["year", "baseline_year"], how="all")
+    if winner == result.summary["baseline"]:
+        own = own.assign(baseline_year=np.nan, deferral_years=np.nan, deferral_value=np.nan)
+    chapters = [Chapter("When each upgrade is built", [_builds_table(result, own)], Topic.MONEY)] if len(own) else []
+    defers = (builds["year"].fillna(np.inf) > builds["baseline_year"]) & (builds["alternative"] != winner)
+    if defers.any():
+        chapters.append(Chapter("What a battery would defer", [_builds_table(result, builds[defers])], Topic.MONEY))
+    return chapters
 
 
 def upgrades(result: Record) -> Figure:
@@ -109,10 +118,9 @@ def _builds_table(result: Record, builds: pd.DataFrame) -> TableBlock:
         "deferral_years": "Deferral (years)",
         "deferral_value": f"Its value ({currency})",
     }
-    caption = (
-        f"This plan is {plan_in_words(result, builds['alternative'].iloc[0])}. A dash for a year: not built within the "
-        "horizon. Deferral is given only where both plans build the upgrade."
-    )
+    caption = f"This plan is {plan_in_words(result, builds['alternative'].iloc[0])}."
+    if builds["baseline_year"].notna().any():
+        caption += " A dash for a year: not built within the horizon. Deferral is given only where both plans build it."
     shown = builds[list(headings)].dropna(axis=1, how="all").rename(columns=headings)
     return TableBlock(shown, caption, money=(headings["deferral_value"],))
 
@@ -131,7 +139,7 @@ def _bar_text(above_best: pd.Series, sort: str, currency: str) -> str:
         return "the best plan"
     if not np.isnan(above_best[sort]):
         return f"+{rounded_money(above_best[sort], currency)}"
-    if sort == "Both":
+    if sort in ("Both", SORT_TITLES["storage and wires"]):
         return "none in the ranking"
     if sort == "Wires alone" and not np.isnan(above_best["Nothing"]):
         return "not needed"

@@ -36,7 +36,7 @@ def test_the_service_is_the_overload_and_not_what_trading_makes_the_battery_do()
     ceiling = (COST_OF_LINE - lost_in_battery) / DISCOUNT.sum()
     assert result.tables["ceiling_price"]["ceiling_price_per_year"].item() == pytest.approx(ceiling, rel=1e-3)
     assert says(result, "It is trading, not the network, that decides for storage")
-    assert says(result, "decides between batteries: 1MW@1 earns")
+    assert says(result, "It also decides between batteries: without it, ")
 
 
 @pytest.mark.slow
