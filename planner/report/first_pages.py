@@ -33,7 +33,7 @@ def fitted(alarms: list[str], verdict: str, reasons: list[str], cautions: list[s
 
 def _split(sentences: list[str], count: int, noun: str) -> tuple[list[str], list[str]]:
     shown, rest = sentences[:count], sentences[count:]
-    return [*shown, f"See {counted(len(rest), noun)} after the options."] if rest else shown, rest
+    return [*shown, f"See {counted(len(rest), noun)} under “More to keep in mind”."] if rest else shown, rest
 
 
 def _how_many_fit(sentences: list[str], lines: float) -> int:

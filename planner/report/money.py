@@ -9,7 +9,15 @@ from matplotlib.figure import Figure
 from planner.common.errors import InputError
 from planner.common.topics import Topic
 from planner.common.words import rounded
-from planner.report.amounts import cost_text, costs_by_future, expected, over_the_horizon, streams_by_future, upgrades_that_beat_the_baseline, winners_rival
+from planner.report.amounts import (
+    cost_text,
+    costs_by_future,
+    expected,
+    over_the_horizon,
+    streams_by_future,
+    upgrades_that_beat_the_baseline,
+    winners_rival,
+)
 from planner.report.blocks import Block, Chapter, FigureBlock, TableBlock
 from planner.report.names import PlanNames
 from planner.report.style import BLUE, GREEN, GREY, RED, money_axis, new_figure

@@ -13,23 +13,23 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from planner.common.topics import Topic
-from planner.common.words import rounded, to_three_digits
+from planner.common.words import to_three_digits
 from planner.report import criteria
 from planner.report.answer import alarms, story_of
 from planner.report.blocks import Block, Chapter, FigureBlock, KindReport, ListBlock, TableBlock
 from planner.report.chapters import TITLES, chapters_of
 from planner.report.figures import draw
+from planner.report.first_pages import fitted
 from planner.report.names import PlanNames
 from planner.report.sliders import slider_data
 from planner.report.style import settle_layout
-from planner.report.verdict import investment
-from planner.report.wording import cost_unit, is_evaluation
+from planner.report.verdict import key_figures
+from planner.report.wording import is_evaluation
 from planner.results.record import Record
 
 _MOST_ROWS = 100
 _MOST_ALARMS = 30
 _LEAST_WITHOUT_CENTS = 100
-_LEAST_PAYBACK_SHOWN_YEARS = 0.05  # a shorter one would read as 0.0
 _MOST_SVG_BYTES = 300_000
 _NOT_IN_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ufffe\uffff]")
 
@@ -46,15 +46,17 @@ def render_page(result: Record, kind_report: KindReport, images: dict[str, str] 
         {"topic": topic.value, "title": TITLES[topic], "parts": list(map(shown, parts))}
         for topic, parts in chapters_of(result, kind_report, story).items()
     ]
-    verdict, *reasons = story.decision
+    verdict, *economics = story.decision
+    reasons = [*story.plan, *economics[:1], *map(names.within, story.runner_up), *economics[1:]]
+    doubts = fitted(_alarms(result), verdict, [*story.no_need, *reasons], list(map(names.within, story.would_change)))
     return _template("page.html").render(
         summary=result.summary,
-        alarms=_alarms(result),
+        doubts=doubts,
         no_need=story.no_need,
         verdict=verdict,
-        key_figures=_key_figures(result),
-        reasons=[*reasons[:1], *map(names.within, story.runner_up), *reasons[1:]],
-        would_change=list(map(names.within, story.would_change)),
+        key_figures=key_figures(result),
+        reasons=reasons,
+        opening_chapters=sum(each["topic"] in (Topic.NEED, Topic.OPTIONS) for each in chapters),
         chapters=chapters,
         sliders=slider_data(result),
     )
@@ -63,7 +65,8 @@ def render_page(result: Record, kind_report: KindReport, images: dict[str, str] 
 def render_cell(result: Record) -> str:
     """The decision, the need, what could change the decision, and the best alternatives."""
     story = story_of(result)
-    lines = [*story.no_need, *story.decision, *story.on[Topic.NEED][:1], *story.runner_up, *story.would_change]
+    opening = [*story.no_need, *story.decision, *story.plan]
+    lines = [*opening, *story.on[Topic.NEED][:1], *story.runner_up, *story.would_change]
     has_ranking = result.summary["feasible"] and not is_evaluation(result)
     table = _table(criteria.best_table(result, rows=criteria.ROWS_IN_BRIEF)) if has_ranking else None
     return _template("cell.html").render(
@@ -88,21 +91,6 @@ def _alarms(result: Record) -> list[str]:
     if len(shown) > _MOST_ALARMS:
         shown = [*shown[:_MOST_ALARMS], f"summary.json has {len(shown) - _MOST_ALARMS:,} more warnings."]
     return shown
-
-
-def _key_figures(result: Record) -> list[tuple[str, str, str]]:
-    """The heading, value and unit of each large number at the top. Only a winner that saves money has them."""
-    best = result.ranking.iloc[0]
-    if not best["feasible"] or not best["saving"] > 0:
-        return []
-    name, invested = investment(result, best)
-    figures = [
-        (name.capitalize(), rounded(invested), result.summary["currency"]),
-        ("Expected net saving", rounded(best["saving"]), cost_unit(result)),
-    ]
-    if best["payback_years"] >= _LEAST_PAYBACK_SHOWN_YEARS:
-        figures.append(("Payback", f"{best['payback_years']:.1f}", "years"))
-    return figures
 
 
 def _block(result: Record, kind_report: KindReport, block: Block, images: dict[str, str]) -> dict[str, Any]:

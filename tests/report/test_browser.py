@@ -2,6 +2,7 @@ import base64
 import re
 import shutil
 from contextlib import contextmanager
+from dataclasses import replace
 from pathlib import Path
 from xml.etree import ElementTree
 
@@ -117,9 +118,21 @@ def relieving_study(*load_scales):
     return feeder_study(futures=futures_with_loads(*load_scales)).replace({"storage.dispatch": "network"})
 
 
+def with_many_doubts(result):
+    doubts = [
+        f"Doubt {number} is this. {'It takes some words to explain. ' * (2 + number % 7)}" for number in range(24)
+    ]
+    findings = {
+        "findings": result.summary["findings"] + doubts[12:],
+        "finding_topics": result.summary["finding_topics"] + ["decision"] * 12,
+    }
+    return replace(result, summary=result.summary | findings | {"warnings": doubts[:12]})
+
+
 STORIES = {
     "one future": lambda: planner.run(relieving_study(1.3), workers=1),
     "nine futures": lambda: planner.run(relieving_study(*np.linspace(0.9, 1.3, 9).tolist()), workers=1),
+    "many warnings": lambda: with_many_doubts(planner.run(relieving_study(0.9, 1.3), workers=1)),
     "no need": lambda: planner.run(relieving_study(0.5), workers=1),
     "no feasible plan": lambda: planner.run(relieving_study(3), workers=1),
     **{
@@ -167,8 +180,11 @@ def test_the_page_tells_the_story_in_order_and_prints(browser, tmp_path, story):
         assert chapters == [topic for topic in Topic if topic in chapters]
         assert chapters[0] == "decision" and chapters[-1] == "assumptions"
         if not story.startswith("released"):
-            assert ("risk" in chapters) == (story == "nine futures") == (page.locator("#sliders input").count() == 9)
+            assert ("risk" in chapters) == (story in ("nine futures", "many warnings"))
+            assert (page.locator("#sliders input").count() == 9) == (story == "nine futures")
             assert "need" in chapters
+        if story == "many warnings":
+            assert sorted(map(int, re.findall(r"Doubt (\d+) is", page.inner_text("body")))) == list(range(24))
         if story == "no need":
             assert page.locator("#answer > p").first.get_attribute("class") == "no-need"
         assert not re.search(r"\b(nan|inf|None)\b", page.inner_text("body").replace("None of", "").replace("None:", ""))
@@ -176,6 +192,6 @@ def test_the_page_tells_the_story_in_order_and_prints(browser, tmp_path, story):
             assert not empty_panels(figure.locator("img").get_attribute("src")), figure.get_attribute("id")
 
         whole = pages_of(page.pdf(prefer_css_page_size=True))
-        page.add_style_tag(content="section[id]:not(#decision, #need, #options), footer { display: none; }")
+        page.add_style_tag(content="section[id]:not(#decision, #need, #options), aside, footer { display: none; }")
         opening = pages_of(page.pdf(prefer_css_page_size=True))
         assert 1 <= opening <= 2 and opening < whole <= 12

@@ -47,7 +47,9 @@ def scope_findings(inputs: SitingInputs, scope: Scope, ranked: Ranked) -> list[s
     places = len(inputs.feeder.network.all_places(inputs.study, inputs.grid, barred=()))
     lines = about(Topic.DECISION if solved < scope.count else Topic.PROOF, [text])
     if inputs.study.alternatives.buses == "auto" and tried < places:
-        lines.append(f'The filter kept {tried} of {places:,} buses, and can miss the best: buses = "all" tries them all.')
+        lines.append(
+            f'The filter kept {tried} of {places:,} buses, and can miss the best: buses = "all" tries them all.'
+        )
     return about(Topic.DECISION, lines)
 
 

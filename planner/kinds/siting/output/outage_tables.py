@@ -124,7 +124,9 @@ def _binding(outages: pd.DataFrame, holding_cost: float, currency: str) -> list[
     sentences = [f"With {plan}, {len(first):,} of {counted(listed, 'outage')} {verb}: {named}{more}."]
     if held_mwh := binding["held_mwh"].max():
         cost = f" Holding energy back costs an expected {holding_cost:,.0f} {currency} of revenue, at present value."
-        sentences[0] += f" An outage draws on up to {rounded(held_mwh)} MWh in store.{cost if holding_cost >= 1 else ''}"
+        sentences[0] += (
+            f" An outage draws on up to {rounded(held_mwh)} MWh in store.{cost if holding_cost >= 1 else ''}"
+        )
     return sentences
 
 

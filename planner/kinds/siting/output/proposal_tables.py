@@ -40,7 +40,9 @@ def proposal_findings(inputs: SitingInputs, shown: str) -> list[str]:
         ]
     parts = {part.partition(":year")[0] for part in shown.split("+")}
     own = [each for each in _proposals(inputs) if f"upgrade:{each.upgrade.name}" in parts]
-    lines = about(Topic.PLAN, [f"The proposed '{each.upgrade.name}' {_described(each, study.currency)}." for each in own])
+    lines = about(
+        Topic.PLAN, [f"The proposed '{each.upgrade.name}' {_described(each, study.currency)}." for each in own]
+    )
     names = ", ".join(f"'{each.upgrade.name}'" for each in _proposals(inputs))
     text = f"{counted(len(_proposals(inputs)), 'upgrade')} proposed, element by element in proposals.csv: {names}."
     catalogue = catalogue_of(study)
