@@ -35,6 +35,11 @@ def swept_studies(study: Study) -> list[SweepPoint]:
     return points
 
 
+def count_of_runs(study: Study) -> int:
+    """The study's own run, and one for each point of a sweep."""
+    return 1 + sum(len(sweep.values) for sweep in study.sweeps)
+
+
 def with_sweep(record: Record, swept: Iterable[tuple[SweepPoint, Record]]) -> Record:
     """The record with each point's winner in the table `sweep`. It takes on the points' warnings and worst audit."""
     rows = []

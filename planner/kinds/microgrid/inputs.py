@@ -37,15 +37,15 @@ class MicrogridInputs(SiteInputs):
     uncertain_scalars = SCALES
 
     @property
-    def _seconds_a_day(self) -> float:
-        """Roughly, with the exact solver."""
+    def nominal_seconds_a_day(self) -> float:
+        """With the exact solver, by a rule of thumb that is the same on every machine."""
         is_linear = microgrid_of(self.study, self.days.steps, 0.0, 0.0, 0.0).has_linear_costs
         return self.days.steps * (_SECONDS_A_LINEAR_STEP if is_linear else _SECONDS_A_QUADRATIC_STEP)
 
     @property
     def affordable_days(self) -> int:  # type: ignore[override]
         """How many days the calendar check may schedule at one go. It follows from the study, not from a clock."""
-        seconds_a_day = self._seconds_a_day
+        seconds_a_day = self.nominal_seconds_a_day
         if self.study.dispatch.solver == "equilibrium":
             moves = self.study.dispatch.particles * self.study.dispatch.iterations
             seconds_a_day += moves * self.days.steps * _SECONDS_A_PARTICLE_STEP
@@ -71,14 +71,11 @@ class MicrogridInputs(SiteInputs):
         lines = [
             days_sentence(self.days, {name: powers_kw[name][0] for name in self.ratings}, "kW"),
             f"{counted(len(self.study.generators), 'generator')} and {counted(len(self.study.customers), 'customer')}.",
-            f"{count:,} days to schedule, in roughly {count * self._seconds_a_day:,.0f} s with the exact solver.",
+            f"{count:,} days to schedule.",
         ]
         if self.days.calendar is not None and self.study.typical_days.check_calendar:
             calendar_days = len(self.days.calendar.names)
-            lines.append(
-                f"The leading sizes are then scheduled on all {counted(calendar_days, 'day')} of the data, in roughly "
-                f"{calendar_days * self._seconds_a_day:,.1f} s for each size, future and point."
-            )
+            lines.append(f"The leading sizes are then scheduled on all {counted(calendar_days, 'day')} of the data.")
         if (prices := most_trials(self.wear_prices_per_mwh())) > 1:
             lines.append(f"Where cycles shorten the battery's life, its days are run at up to {prices} prices of wear.")
         return lines

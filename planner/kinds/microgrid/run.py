@@ -1,12 +1,17 @@
 """`kind = "microgrid"`: the battery size of least mean cost in a microgrid with demand response."""
 
+import time
+from dataclasses import replace
 from functools import partial
 
+from planner.common.duration import duration_text, seconds_of_loading
 from planner.common.topics import Topic, about
 from planner.kinds.microgrid import findings
 from planner.kinds.microgrid.audit import Recheck
+from planner.kinds.microgrid.estimate import expected_seconds
 from planner.kinds.microgrid.inputs import MicrogridInputs, prepare
 from planner.kinds.microgrid.model import operate
+from planner.kinds.microgrid.study import MicrogridStudy
 from planner.kinds.microgrid.tables import operation_table
 from planner.kinds.microgrid.wear import mean_price_per_mwh
 from planner.kinds.one_site.cases import Cases, nominal_cases
@@ -14,6 +19,7 @@ from planner.kinds.one_site.inputs import commands_of_sizes
 from planner.kinds.one_site.pricing import price_sizes
 from planner.kinds.one_site.result import AS_WRITTEN, KindOutput, option_notes, sizing_result
 from planner.kinds.options import RunOptions
+from planner.results.check import Check
 from planner.results.record import Record
 
 
@@ -52,4 +58,15 @@ def _result(inputs: MicrogridInputs, cases: Cases, options: RunOptions, in_full:
     return sizing_result(study, cases, costs, output)
 
 
-COMMANDS = commands_of_sizes(prepare, _result)
+def check(study: MicrogridStudy, options: RunOptions) -> Check:
+    """Describe the cases, and time a few days to tell how long the run will take."""
+    loading_seconds, started = seconds_of_loading(), time.process_time()
+    inputs = prepare(study)
+    found = inputs.check()
+    reading_seconds = time.process_time() - started
+    with options.progress.phase("Timing a sample"):
+        seconds = loading_seconds + reading_seconds + expected_seconds(inputs, inputs.cases())
+    return replace(found, lines=[*found.lines, f"The run will take roughly {duration_text(seconds)}."])
+
+
+COMMANDS = commands_of_sizes(prepare, _result)._replace(check=check)

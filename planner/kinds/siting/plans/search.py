@@ -14,7 +14,8 @@ from planner.kinds.siting.inputs.network_states import subsets
 from planner.kinds.siting.plans.alternatives import Alternative, Space, Units, listing_order
 from planner.kinds.siting.plans.costs import Costs
 
-LEADERS_EXPECTED = 30  # leaders that a search usually expands; only for estimates of its time
+LEADERS_EXPECTED = 30  # leaders that a search usually expands; only to tell whether it saves work
+_NEW_NEIGHBOURHOODS = 8  # that their neighbours amount to, since they overlap
 _SCREENED = 400  # combinations solved for each number of units
 _LEADERS_BY_COST = 12
 _LEADERS_BY_RISK = 6  # by regret, and again by stability
@@ -66,6 +67,13 @@ def search(space: Space, solve: Solve, seed: int) -> list[Alternative]:
         neighbours = [other for units in leaders for other in _neighbours(space, units)]
         solved.add(neighbours, f"Neighbours of {len(leaders)} leaders")
     return sorted(solved.cost, key=listing_order)
+
+
+def usually_solved(space: Space) -> int:
+    """About how many placements a search solves."""
+    singles = len(space.buses) * len(space.sizes_mw)
+    combined = (space.max_units - 1) * _SCREENED + _NEW_NEIGHBOURHOODS * space.max_units * singles
+    return min(space.count(upgrades=0), 1 + singles + combined)
 
 
 def _screened_combinations(space: Space, expected_cost: dict[Units, float]) -> list[Units]:

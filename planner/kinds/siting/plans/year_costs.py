@@ -17,7 +17,7 @@ from planner.kinds.siting.plans.timed_space import TimedSpace
 _Value = TypeVar("_Value")
 Node = tuple[int, int, int, int]  # the year, the future's column, the placement and the state
 
-_SECONDS_PER_CALL = 1e-3  # nominal, beside those of the OPFs
+SECONDS_PER_CALL = 1e-3  # nominal, beside those of the OPFs
 _BOUND_TOLERANCE = 1e-7  # relative
 _IPOPT_SECONDS = 5e-3  # nominal, for one port in one interval of a problem that the batch engine could not settle
 _LOSS_BOUND_SHARE = 0.5  # of the time that a node takes
@@ -46,7 +46,7 @@ class _SectionCosts:
         )
         # NaN where it is not solved, and infinite where it is infeasible.
         self.cost = np.full((pricer.inputs.years, len(self.conditions), len(self.placements), len(self.states)), np.nan)
-        self.nominal_seconds = self.conditions[0].nominal_seconds / pricer.inputs.years + _SECONDS_PER_CALL
+        self.nominal_seconds = self.conditions[0].nominal_seconds / pricer.inputs.years + SECONDS_PER_CALL
 
         own_units = [unit for unit, is_here in zip(space.units, is_own, strict=True) if is_here]
         self._nodes = list(dict.fromkeys(network.node_of(unit.bus) for unit in own_units))
