@@ -35,7 +35,7 @@ from planner.results.record import Record
 from solvers.opf.problem.limits import UNHELD_ENERGY
 
 LEAST_BUDGET_S = 10.0
-_SHARE_OF_THE_RUN = 0.25
+SHARE_OF_THE_RUN = 0.25
 _SHARE_FOR_ENDING = 0.1  # of the budget, as neither the building of a model nor the end of a process can be cut short
 _LEAST_SHARE_FOR_THE_SAMPLE = 0.2  # of the budget, even where the arithmetic of very many futures has used it up
 _SHARE_FOR_A_DAY = 0.5  # of the budget; of a day that would take more, one interval is solved again first
@@ -94,7 +94,7 @@ def audit(record: Record, run: AuditedRun, options: RunOptions) -> dict[str, Any
     """The summary's `audit`. The arithmetic is checked in full, and then as much of the sample as there is time for."""
     inputs = run.details.pricer.inputs
     seconds_so_far = time.monotonic() - options.started
-    budget_s = max(LEAST_BUDGET_S, _SHARE_OF_THE_RUN * seconds_so_far, inputs.study.audit.budget_s or 0)
+    budget_s = max(LEAST_BUDGET_S, SHARE_OF_THE_RUN * seconds_so_far, inputs.study.audit.budget_s or 0)
     deadline = time.time() + budget_s * (1 - _SHARE_FOR_ENDING)
 
     if "generators" not in record.tables:  # nothing is feasible, but a discard is replayed

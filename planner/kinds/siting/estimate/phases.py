@@ -6,7 +6,7 @@ import numpy as np
 
 from planner.appraisal.calendar import MOST_PRICED_IN_DOUBT
 from planner.common.duration import slowness
-from planner.kinds.siting.audit.run_audit import LEAST_BUDGET_S
+from planner.kinds.siting.audit.run_audit import LEAST_BUDGET_S, SHARE_OF_THE_RUN
 from planner.kinds.siting.estimate.sample import Pace, Sampler
 from planner.kinds.siting.estimate.stopwatch import Stopwatch
 from planner.kinds.siting.operation.conditions import OperatingModel
@@ -132,4 +132,4 @@ def _audit_seconds(model: OperatingModel, seconds_before: float) -> float:
     cells = max(len(own[0].today.section.nodes) + len(own[0].today.plants.node) for own in model.conditions)
     intervals = _AUDITED_OPFS[study.storage.dispatch] * (model.inputs.days.steps if model.schedule is None else 1)
     audit = slowness() * (_LEAST_SECONDS_OF_THE_AUDIT + _AUDIT_SECONDS_PER_CELL * cells * intervals)
-    return min(audit, max(LEAST_BUDGET_S, seconds_before / 4, study.audit.budget_s or 0))
+    return min(audit, max(LEAST_BUDGET_S, SHARE_OF_THE_RUN * seconds_before, study.audit.budget_s or 0))

@@ -10,6 +10,7 @@ from planner.kinds.siting.inputs.resolved import SitingInputs
 from planner.kinds.siting.operation.conditions import OperatingModel
 from planner.kinds.siting.plans.alternatives import Space
 from planner.kinds.siting.plans.candidates import candidate_table
+from planner.kinds.siting.plans.difficulty import times_nominal
 from planner.kinds.siting.plans.search import LEADERS_EXPECTED
 from planner.kinds.siting.plans.timed_search import EFFORT_SECONDS, EFFORT_YEARS
 from planner.kinds.siting.plans.timed_space import MOST_NODES, battery_terms, count_nodes, is_timed
@@ -17,7 +18,8 @@ from planner.study.base import study_error
 
 # Pairs are alternatives times futures. "auto" enumerates up to these:
 ENUMERATED_PAIRS = 500_000
-ENUMERATED_CORE_MINUTES = 10
+ENUMERATED_CORE_MINUTES = 10  # by the size alone
+ENUMERATED_CORE_HOURS = 2  # with the plants, the binding limits and the wear prices
 # and a study is refused beyond these:
 MOST_PAIRS = 3_000_000
 MOST_SEARCHED_PAIRS = 30_000_000
@@ -50,13 +52,13 @@ def scope_of(model: OperatingModel, has_given_wires: bool = False) -> Scope:
     if is_timed(model.inputs) or _has_many_proposed_states(model.inputs, space):
         return _timed_scope(model, candidates, space)
     count = space.count()
-    seconds = _seconds_to_enumerate(model, space)
+    seconds_by_section = _seconds_to_enumerate(model, space)
+    seconds = sum(seconds_by_section)
     neighbours = space.max_units * len(space.buses) * len(space.sizes_mw) * 2**space.upgrades
     searched = min(count, LEADERS_EXPECTED * neighbours)
 
-    is_quick = seconds <= 60 * ENUMERATED_CORE_MINUTES
     search_saves_little = searched > count / 2
-    is_small = count * futures <= ENUMERATED_PAIRS and (is_quick or search_saves_little)
+    is_small = count * futures <= ENUMERATED_PAIRS and (search_saves_little or _is_quick(model, seconds_by_section))
     method = study.alternatives.method
     searches = method == "search" or (method == "auto" and not is_small)
     if searches:
@@ -70,6 +72,14 @@ def scope_of(model: OperatingModel, has_given_wires: bool = False) -> Scope:
         problem = f"the job would take some {seconds / 3600:,.0f} core hours. Use fewer buses, sizes, futures or days."
         raise study_error(study, "alternatives", problem)
     return Scope(candidates, space, count, searches, seconds)
+
+
+def _is_quick(model: OperatingModel, seconds_by_section: list[float]) -> bool:
+    """Whether enumeration is, both by its nominal time and by a count of what makes the operation hard."""
+    if sum(seconds_by_section) > 60 * ENUMERATED_CORE_MINUTES:
+        return False
+    counted_seconds = sum(seconds * times_nominal(model, section) for section, seconds in enumerate(seconds_by_section))
+    return counted_seconds <= 3600 * ENUMERATED_CORE_HOURS
 
 
 def _has_many_proposed_states(inputs: SitingInputs, space: Space) -> bool:
@@ -106,11 +116,11 @@ def _space(inputs: SitingInputs, buses: tuple[int, ...], upgrades: int) -> Space
     return Space(buses, unit_prices, wanted.max_units, budget, upgrades)
 
 
-def _seconds_to_enumerate(model: OperatingModel, space: Space) -> float:
-    """Nominal core time. Each section operates each of its own placements once, in each network state and future."""
+def _seconds_to_enumerate(model: OperatingModel, space: Space) -> list[float]:
+    """The nominal core time of each section, which operates its own placements in each network state and future."""
     section_of_bus = [model.inputs.network.section_of(bus) for bus in space.buses]
-    seconds = 0.0
+    seconds = []
     for section, by_future in enumerate(model.conditions):
         placements = space.count(buses=section_of_bus.count(section), upgrades=0)
-        seconds += placements * len(by_future[0].cases) * len(by_future) * by_future[0].nominal_seconds
+        seconds.append(placements * len(by_future[0].cases) * len(by_future) * by_future[0].nominal_seconds)
     return seconds
