@@ -114,7 +114,7 @@ def regret(result: Record) -> Figure:
         marks |= _scatter(axes, shown, roles, PlanNames(result))
         axes.set_title(title)
         money_axis(axes.xaxis, "Expected cost above the least", cost_unit(result))
-        money_axis(axes.yaxis, "Largest weighted regret", cost_unit(result))
+        money_axis(axes.yaxis, "Weighted regret", cost_unit(result))
     add_legend(figure, [(artist, label) for label, artist in marks.items()], columns=1)
     return figure
 

@@ -11,6 +11,7 @@ from planner.results.record import Record
 
 _CLOSE_SHARE = 0.01  # of the investment: a smaller margin is within the error of any quotation
 _ROUNDING = 1e-12  # of the expected cost: a smaller margin is a tie
+_SOLVERS_NOISE = 1e-7  # of the investment: so is a smaller one
 _NOTABLY_HIGHER = 1.01  # a ratio of break-even prices
 _PLAIN_NAMES = {"CVaR": "the cost of the worst outcomes (CVaR)", "stability": "stability against other probabilities"}
 
@@ -23,7 +24,7 @@ def runner_up(result: Record) -> list[str]:
     margin = second["expected_cost"] - best["expected_cost"]
     title = "The next in the ranking" if advice(result) else "The runner-up"  # that ranking lists only a few plans
     subject = f"{title}, {as_noun(second['alternative'])},"
-    if margin <= _ROUNDING * abs(best["expected_cost"]):
+    if margin <= max(_ROUNDING * abs(best["expected_cost"]), _SOLVERS_NOISE * best["initial_investment"]):
         return [f"{subject} has the same expected cost."]
     text = f"{subject} costs an expected {cost_text(result, margin)} more"
     if has_horizon(result) and margin < _CLOSE_SHARE * best["initial_investment"]:

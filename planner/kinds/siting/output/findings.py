@@ -114,9 +114,9 @@ def wires_findings(inputs: SitingInputs, scope: Scope, ranked: Ranked, upgrades:
     currency, ranking = inputs.study.currency, ranked.decision.ranking
     lines = _sorts_that_fail(inputs, scope, ranked)
     best = upgrades[upgrades["alternative"] == ranking["alternative"].iloc[0]]
+    if ranked.proof is None:  # otherwise the advice has the years
+        lines += about(Topic.PLAN, _when_built(best))
     for name, rows in best.groupby("upgrade", sort=False):
-        if ranked.proof is None:  # otherwise the advice has the years
-            lines += about(Topic.PLAN, _when_built(str(name), rows))
         lines += _against_the_baseline(str(name), rows)
     probability = dict(zip(inputs.future_names, inputs.probabilities, strict=True))
     if value := (best["baseline_present_cost"] - best["present_cost"]).fillna(0) @ best["future"].map(probability):
@@ -142,11 +142,13 @@ def _sorts_that_fail(inputs: SitingInputs, scope: Scope, ranked: Ranked) -> list
     return about(Topic.PROOF, lines)
 
 
-def _when_built(name: str, rows: pd.DataFrame) -> list[str]:
-    """When the best plan builds one upgrade. `rows` has one row of the table `upgrades` for each future."""
-    built = rows["year"].dropna()
-    where = f" in {len(built)} of {len(rows)} futures," if len(rows) > 1 else ""
-    return [f"The best plan builds '{name}'{where} in year {_span(built)}."] if built.size else []
+def _when_built(best: pd.DataFrame) -> list[str]:
+    """When the best plan builds its upgrades. `best` has its rows of the table `upgrades`."""
+    futures, clauses = best["future"].nunique(), []
+    for name, years in best.dropna(subset="year").sort_values("year").groupby("upgrade", sort=False)["year"]:
+        where = f" in {len(years)} of {futures} futures," if futures > 1 else ""
+        clauses.append(f"'{name}'{where} in year {_span(years)}")
+    return [f"The best plan builds {'; and '.join(clauses)}."] if clauses else []
 
 
 def _against_the_baseline(name: str, rows: pd.DataFrame) -> list[str]:

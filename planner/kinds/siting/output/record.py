@@ -86,7 +86,7 @@ def siting_record(answer: Answer, details: Details, options: RunOptions) -> Reco
     winners: list[_Winner] = []
     described = answer.details | season_details(inputs) | proposal_details(inputs)
     first_shown = costs.matrix.alternatives[answer.shown[0]] if answer.shown else ""
-    sentences = about(Topic.OPTIONS, proposal_findings(inputs, first_shown)) + sentences
+    sentences += about(Topic.OPTIONS, proposal_findings(inputs, first_shown))
     with options.progress.task("Finding the needs", 1):
         needs = NetworkNeeds((details.calendar.pricer if details.calendar else pricer).inputs, pricer.futures)
     proof = ProofDays(needs, answer.shown[0] if answer.shown else None, first_shown)

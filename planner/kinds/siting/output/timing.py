@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from planner.common.topics import Topic, about
-from planner.common.words import as_noun, counted, listing, money, number
+from planner.common.words import as_noun, counted, listing, money, number, rounded_money
 from planner.kinds.siting.inputs.reinforcements import UPGRADE_PREFIX, Upgrades
 from planner.kinds.siting.inputs.resolved import SitingInputs
 from planner.kinds.siting.operation.dispatch import Dispatcher
@@ -36,7 +36,7 @@ def advice(inputs: SitingInputs, own: pd.DataFrame, futures: int) -> str:
         if len(rows) == futures and years.nunique() == 1:
             service = f" (in service in year {years.iloc[0] + lead_years})" if lead_years else ""
             if years.iloc[0] == 1:
-                now.append(f"{what} for {money(rows['cost'].iloc[0], inputs.study.currency)}{service}")
+                now.append(f"{what} for {rounded_money(rows['cost'].iloc[0], inputs.study.currency)}{service}")
             else:
                 later.setdefault(f"in year {years.iloc[0]}{service}", []).append(what)
         else:
@@ -123,7 +123,12 @@ def last_year_findings(inputs: SitingInputs, own: pd.DataFrame) -> list[str]:
         f"{by_how_much if spared_interest > 0 else ''}. This is no reason to build it: lengthen horizon.years to see "
         "whether it pays."
     )
-    return about(Topic.DECISION, [sentence])
+    present_cost = (last["cost"] @ probability) / (1 + rate) ** (inputs.years - 1)
+    included = (
+        f"That investment includes {money(present_cost, inputs.study.currency)} for purchases in the last year, which "
+        "no limit needs and which are not advised."
+    )
+    return [*about(Topic.PLAN, [included]), *about(Topic.DECISION, [sentence])]
 
 
 def fairness_findings(inputs: SitingInputs, own: pd.DataFrame) -> list[str]:

@@ -38,8 +38,9 @@ def _valued(result: Record, values: pd.DataFrame) -> list[Block]:
     if len(feasible) > 1:
         second = feasible.iloc[1]
         gap = best["value"] - second["value"]
-        is_shared = second["alternative"] == best["alternative"]
-        how = "has a battery in the same plan" if is_shared else f"is worth {rounded_money(gap, currency)} less"
+        how = f"is worth {rounded_money(gap, currency)} less" if round(gap) else "is worth the same"
+        if second["alternative"] == best["alternative"]:
+            how = "has a battery in the same plan"
         text += f" The next, {plain(second['element'])}, {how}."
     if infeasible := int((values["status"] == "infeasible").sum()):
         text += f" At {infeasible:,} of them, no plan that was tried keeps the limits."
