@@ -7,6 +7,7 @@ from planner.report.wording import NO_STORAGE, is_evaluation
 from planner.results.record import Record
 
 _BATTERY = re.compile(r"(?P<mw>[\d.]+)MW(/(?P<hours>[\d.]+)h)?@(?P<bus>[^:]+)")
+_SIZE_AT_ONE_SITE = re.compile(r"(\d+(?:\.\d+)?)kWh")
 _YEAR = re.compile(r":year(\d+)$")
 _UPGRADE = "upgrade:"
 _LATER = "later"  # whatever each future orders once it is known
@@ -32,6 +33,8 @@ class PlanNames:
         """Such as "2 MW at bus 7 (Mill) in year 3 and the upgrade 'cable'". Another form of label stays as it is."""
         if label in _WORDS_BY_THEMSELVES:
             return as_noun(label)
+        if size := _SIZE_AT_ONE_SITE.fullmatch(label):
+            return f"{float(size[1]):,.10g} kWh"
         parts = _BETWEEN_PARTS.split(label)
         undated = [part for part in parts if part.startswith(_UPGRADE) and not _YEAR.search(part)]
         words = [self._part(part) for part in parts if part not in (*undated, _LATER)]
@@ -44,12 +47,13 @@ class PlanNames:
     def quoted(self, label: str) -> str:
         """For the middle of a sentence, where a plan of several words needs quotation marks."""
         words = self(label)
-        return words if label in (words, *_WORDS_BY_THEMSELVES) else f"“{words}”"
+        is_short = label in (words, *_WORDS_BY_THEMSELVES) or _SIZE_AT_ONE_SITE.fullmatch(label)
+        return words if is_short else f"“{words}”"
 
     def within(self, sentence: str) -> str:
         """The sentence with words in place of every label of the ranking, and a short name for the chosen one."""
         sentence = without_idle_names(sentence)
-        if "@" not in sentence and _UPGRADE not in sentence:
+        if not any(mark in sentence for mark in ("@", _UPGRADE, "kWh")):
             return sentence
         found = [label for label in self._labels if label not in _WORDS_BY_THEMSELVES and label in sentence]
         if not found:

@@ -79,6 +79,9 @@ def test_labels_become_words():
     names = PlanNames(from_totals({"1MW@1": [1], "1MW@12": [2], "1MW/4h@1:year3+upgrade:T": [3]}))
     assert names.within("1MW@1 beats 1MW@12, not 11MW@1.") == "The chosen plan beats “1 MW at bus 12”, not 11MW@1."
     assert names("1MW/4h@1:year3+upgrade:T") == "1 MW for 4 h at bus 1 in year 3 and the upgrade 'T' when needed"
+    assert names("1MW@1+later") == "1 MW at bus 1, with more ordered later" and names("1500kWh") == "1,500 kWh"
+    waiting = PlanNames(from_totals({"later": [1], "1MW@1": [2]}))
+    assert waiting("later") == "waiting" and waiting.within("1MW@1 pays later.") == "“1 MW at bus 1” pays later."
 
 
 def test_only_settings_with_an_effect_are_listed():

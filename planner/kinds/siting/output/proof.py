@@ -1,6 +1,7 @@
 """The table `proof`: one limit through one day, with the plan and without it.
 
-Its days are that of the plan's least margin, intact or in an outage, and that of the network's leading need.
+Its days are that of the plan's least margin, intact or in an outage, that of the network's leading need, and the worst
+one of that need that the plan meets with batteries alone.
 """
 
 from collections.abc import Iterator, Sequence
@@ -22,7 +23,7 @@ from solvers.opf.engine import solve_intervals
 from solvers.opf.outages.moments import interval_problems
 from solvers.opf.relay_flows import state_at
 
-LEAST_MARGIN, LEADING_NEED = "least margin", "leading need"
+LEAST_MARGIN, LEADING_NEED, MET_BY_STORAGE = "least margin", "leading need", "met by storage"
 _COLUMNS = (
     {"case": object, "alternative": object, "future": object, "year": int, "day": object, "hour": float}
     | NAME_COLUMNS
@@ -45,6 +46,7 @@ class PlanDays(NamedTuple):
 
     margins: tuple[float, float]  # the least, and what it would be unaided, which settles ties
     readings: dict[str, tuple[Day, Reading | None]]  # by the column `case`
+    excess_met_by_storage: float  # with no investment, on the day of that case; 0 if there is none
 
 
 class ProofDays:
@@ -60,7 +62,7 @@ class ProofDays:
     def take(self, row: int, detail: Detail) -> None:
         """Look at an alternative's operation in one future."""
         if row == self._row and detail.inputs.days.names == self._scan.inputs.days.names:
-            self._by_future[detail.future] = _plan_days(detail, self._leading)
+            self._by_future[detail.future] = _plan_days(detail, self._scan, self._leading)
 
     def table(self) -> pd.DataFrame:
         """The table `proof`."""
@@ -80,12 +82,24 @@ def _leading_day(scan: Scan, needs: pd.DataFrame) -> Day | None:
     return Day(*watched_of(scan, row), future, row["year"] - 1, day)
 
 
-def _plan_days(detail: Detail, leading: Day | None) -> PlanDays:
+def _plan_days(detail: Detail, scan: Scan, leading: Day | None) -> PlanDays:
     """Of a plan that was operated on the days of the scan."""
     found = [*_least_when_intact(detail), *_least_in_outages(detail)]
     margins, tightest = min(found, key=lambda each: each[0], default=((np.inf, np.inf), None))
     days = {LEAST_MARGIN: tightest, LEADING_NEED: leading if leading and leading.future == detail.future else None}
-    return PlanDays(margins, {case: (day, _with_plan(detail, day)) for case, day in days.items() if day})
+    excess, days[MET_BY_STORAGE] = _met_by_storage(detail, scan, leading) if leading else (0.0, None)
+    return PlanDays(margins, {case: (day, _with_plan(detail, day)) for case, day in days.items() if day}, excess)
+
+
+def _met_by_storage(detail: Detail, scan: Scan, leading: Day) -> tuple[float, Day | None]:
+    """The leading need's worst excess and day, in the years in which the plan has batteries and no upgrade yet."""
+    assets, found = detail.sections[leading.where.section].assets, []
+    for year in range(scan.inputs.years):
+        need = scan.needs.get((detail.future, year), {}).get(leading.name)
+        if need and need.where == leading.where and assets.has_battery(year).any() and not assets.in_service(year):
+            day = need.worst_interval // scan.inputs.days.steps
+            found.append((need.worst[2], Day(leading.name, need.where, detail.future, year, day)))
+    return max(found, key=lambda each: each[0], default=(0.0, None))
 
 
 def _proof_table(scan: Scan, label: str, plans: Sequence[PlanDays], leading: Day | None) -> pd.DataFrame:
@@ -93,18 +107,22 @@ def _proof_table(scan: Scan, label: str, plans: Sequence[PlanDays], leading: Day
     readings: dict[str, tuple[Day, Reading | None]] = {}
     for plan in sorted(plans, key=lambda each: each.margins):
         readings = plan.readings | readings
+    if MET_BY_STORAGE in readings:
+        readings[MET_BY_STORAGE] = max(plans, key=lambda each: each.excess_met_by_storage).readings[MET_BY_STORAGE]
     if leading and not plans:
         readings[LEADING_NEED] = leading, None
     days = scan.inputs.days
     rows: list[tuple[object, ...]] = []
-    for case in (each for each in (LEAST_MARGIN, LEADING_NEED) if each in readings):
+    shown: list[Day] = []
+    for case in (each for each in (LEAST_MARGIN, LEADING_NEED, MET_BY_STORAGE) if each in readings):
         day, with_plan = readings[case]
-        if rows and day == readings[LEAST_MARGIN][0]:
+        if day in shown:
             continue
         steps = np.arange(days.steps)
         today = reading_today(scan, day.where, day.name, (day.future, day.year), day.day * days.steps + steps)
         if (either := with_plan or today) is None:
             continue
+        shown.append(day)
         place = case, label, scan.inputs.future_names[day.future], day.year + 1, days.names[day.day]
         name = *day.name, day.where.outage.label if day.where.outage else ""
         for step in steps:

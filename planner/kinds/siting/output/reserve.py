@@ -7,7 +7,7 @@ from weakref import WeakKeyDictionary
 
 import numpy as np
 
-from planner.common.words import listing, money, number, percent
+from planner.common.words import listing, money, percent, rounded
 from planner.kinds.siting.inputs.resolved import SitingInputs
 from planner.kinds.siting.output.detail import Detail, SectionDetail
 from planner.series.reserves import priced_reserves
@@ -157,8 +157,9 @@ class ReserveSales:
         return {"reserves": products}, [self._finding(products, float(at_limit), float(unsold))]
 
     def _finding(self, products: dict[str, dict[str, float]], share_at_limit: float, share_unsold: float) -> str:
+        currency = self._study.currency
         sales = [
-            f"{number(sold['mean_mw'])} MW of {name} for {money(sold['revenue_per_year'], self._study.currency)} a year"
+            f"{rounded(sold['mean_mw'])} MW of {name} for {money(sold['revenue_per_year'], currency)} a year"
             for name, sold in products.items()
             if sold["mean_mw"] > _LEAST_MEAN_MW
         ]

@@ -15,7 +15,11 @@ from planner.report.blocks import Block, Chapter, FigureBlock
 from planner.report.style import BLUE, RED, add_legend, new_figure
 from planner.results.record import Record
 
-_OPENINGS = {"least margin": "The plan has its least margin", "leading need": "The leading need is greatest"}
+_OPENINGS = {
+    "least margin": "The plan has its least margin",
+    "leading need": "The leading need is greatest",
+    "met by storage": "The most that batteries meet without an upgrade is",
+}
 _QUANTITIES = {"pu": "Voltage (pu)", "%": "Loading (%)", "MW": "Import (MW)"}
 _SAME = 1e-4
 
@@ -63,10 +67,10 @@ def _draw_day(axes: Axes, day: pd.DataFrame) -> None:
         draw_steps(axes, day["with_plan"], color=BLUE, linewidth=2, label="with the plan")
     draw_steps(axes, day["bound"], color="black", linestyle="--", linewidth=1.2, label="limit")
     hour_axis(axes)
-    axes.set_xlabel(f"Hour of “{shortened(first['day'], 24)}” in year {first['year']}")
+    axes.set_xlabel(f"Hour of “{shortened(first['day'], 16)}”, year {first['year']}")
     axes.set_ylabel("Unbalance (%)" if "unbalance" in first["limit"] else _QUANTITIES[first["unit"]])
     axes.ticklabel_format(axis="y", useOffset=False)
-    axes.set_title(f"{first['case'].capitalize()}: {limit_title(first)}", fontsize=10)
+    axes.set_title(f"{first['case'].capitalize()}\n{limit_title(first, 30)}", fontsize=10)
 
 
 def _in_words(result: Record, day: pd.DataFrame) -> str:

@@ -4,13 +4,14 @@ import numpy as np
 import pandapower as pp
 import pandas as pd
 import pytest
+from pandapower import control
 from scipy.optimize import brentq
 
 import planner
 from networks.io.sources import load_network
 from planner.kinds.siting.inputs.resolved import resolve_inputs
 from planner.kinds.siting.needs.answer import NetworkNeeds
-from tests.kinds.siting.one_line import KV, line_network, line_study
+from tests.kinds.siting.one_line import KV, line_network, line_study, rating_ka
 
 STORAGE = {"duration_h": 2, "cost_per_kwh": 300}
 PROFILE = np.array([0.97, 0.5, 0.6, 0.99, 0.7, 0.6, 0.95, 1.0])  # three hours each; the peak runs over midnight
@@ -73,6 +74,77 @@ def test_an_outage_leaves_one_of_two_circuits_and_an_import_limit_is_a_need_too(
         {"ampacity limit": peak_mw - 10, "import limit": peak_mw - 12}, abs=1e-3
     )
     assert last.loc["ampacity limit", ["outage", "intact_hours"]].tolist() == ["line 0 (L)", 0]
+
+
+def test_a_seasonal_rating_a_forecast_and_a_new_load_move_the_need():
+    days = [DAYS[0] | {"months": [1, 2, 3, 11, 12]}, DAYS[1] | {"months": [4, 5, 6, 7, 8, 9, 10]}]
+    factors = [1, 1, 1.1, 1.1, 1.3, 1.2]
+    study = on_a_line(
+        9,
+        days=days,
+        futures=[{"name": "only"}],
+        ratings=[{"lines": [0], "months": days[1]["months"], "factor": 0.55}],
+        forecasts={"heat": factors},
+        loads=[{"match": "*", "profile": "load", "forecast": "heat"}],
+        new_loads=[{"name": "depot", "bus": 1, "p_mw": 0.7, "from_year": 4}],
+    )
+    needs = needs_of(study).table.set_index("year")
+    assert needs.index.tolist() == [4, 5, 6]
+    for year, row in needs.iterrows():
+        peak_mw = 9 * factors[year - 1]
+        winter_mw, summer_mw = np.maximum(peak_mw * PROFILE + 0.7 - 10, 0), 0.5 * peak_mw + 0.7 - 5.5
+        assert row["excess_mw"] == pytest.approx(max(winter_mw.max(), summer_mw), abs=1e-4)
+        assert row["hours"] == 300 * np.count_nonzero(winter_mw) + 265 * 24
+        assert row["excess_mwh"] == pytest.approx(300 * winter_mw.sum() + 265 * 24 * summer_mw, rel=1e-3)
+
+
+def test_after_an_outage_the_need_is_what_the_tie_cannot_carry():
+    net = line_network(6)
+    other = pp.create_bus(net, KV)
+    pp.create_load(net, other, 5)
+    for start, name in ((0, "other"), (1, "tie")):
+        line = pp.create_line_from_parameters(net, start, other, 1, 1e-4, 1e-4, 0, rating_ka(10), name=name)
+    pp.create_switch(net, other, line, "l", closed=False)
+    security = {"lines": [0], "duration_h": 3}
+    tables = {"network": {"source": net}, "futures": FUTURES[:1]}
+    assert needs_of(on_a_line(6, security=security, **tables)).table.empty  # the town is cut off
+    needs = needs_of(on_a_line(6, security=security | {"switching": True}, **tables)).table
+    assert needs[["element", "outage"]].drop_duplicates().to_numpy().tolist() == [["line 1 (other)", "line 0 (L)"]]
+    above_mw = np.maximum(11 * PROFILE - 10, 0)
+    assert needs["excess_mw"].to_numpy() == pytest.approx(above_mw.max(), abs=1e-3)
+    assert set(needs["hours"]) == {300 * np.count_nonzero(above_mw)}
+
+
+@pytest.mark.slow
+def test_with_a_tap_changer_the_need_is_what_pandapowers_controller_leaves():
+    net = pp.create_empty_network()
+    grid, busbar, town = pp.create_bus(net, 110), *pp.create_buses(net, 2, KV)
+    pp.create_ext_grid(net, grid)
+    pp.create_transformer(net, grid, busbar, "25 MVA 110/20 kV")
+    pp.create_line_from_parameters(net, busbar, town, 1, 2.4, 1, 0, 1)
+    pp.create_load(net, town, 10, 4)
+    band = {"vm_lower_pu": 1.02, "vm_upper_pu": 1.04}
+    tables = {"network": {"source": net, "min_vm_pu": 0.94}, "futures": FUTURES[1:]}
+    needs = needs_of(on_a_line(10, tap_changers=[{"trafos": [0]} | band], **tables)).table.set_index("year")
+    assert 0 < len(needs) < len(needs_of(on_a_line(10, **tables)).table.query("index == @town"))
+
+    control.DiscreteTapControl(net, 0, **band)
+    relief = pp.create_sgen(net, town, 0)
+    for year in (1, 4, 6):
+        voltages_pu = {}
+        for share in PROFILE:
+            net.load["scaling"], net.trafo["tap_pos"] = share * 1.04 ** (year - 1), 0
+            pp.runpp(net, numba=False, run_control=True)
+            voltages_pu[net.res_bus.at[town, "vm_pu"]] = net.load.at[0, "scaling"], net.trafo.at[0, "tap_pos"]
+        too_low = [each for each in voltages_pu if each < 0.94]
+        assert needs["hours"].get(year, 0) == 300 * len(too_low)
+        if too_low:
+            assert needs.at[year, "value"] == pytest.approx(min(too_low), abs=1e-6)
+            net.load["scaling"], net.trafo["tap_pos"] = voltages_pu[min(too_low)]
+            net.sgen.at[relief, "p_mw"] = needs.at[year, "excess_mw"]
+            pp.runpp(net, numba=False)
+            assert net.res_bus.at[town, "vm_pu"] == pytest.approx(0.94, abs=1e-6)
+            net.sgen.at[relief, "p_mw"] = 0
 
 
 def test_a_network_without_a_need_has_an_empty_table_and_its_closest_limits():
