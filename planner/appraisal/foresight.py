@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from planner.common.words import number
+from planner.common.words import rounded
 
 NEEDS_DATED_PRICES = "it needs days that follow each other, so give the prices as a series"
 _LEAST_LOSS = 0.5  # of money a year, below which the two figures read the same
@@ -41,11 +41,11 @@ def foresight_sentence(label: str, details: dict[str, Any], currency: str) -> st
             f"would earn cannot be given: {details['reason']}."
         )
     perfect, previous_day = details["perfect_per_year"], details["previous_day_per_year"]
-    opening = f"With prices known in advance, as all figures assume, {label} earns {number(perfect)} {currency} a year"
+    opening = f"With prices known in advance, as all figures assume, {label} earns {rounded(perfect)} {currency} a year"
     if abs(perfect - previous_day) < _LEAST_LOSS:
         return f"{opening} ({details['basis']}). Scheduled from the previous day's prices, it would earn the same."
-    change = f"{number(abs(perfect - previous_day))} {'less' if previous_day < perfect else 'more'}"
+    change = f"{rounded(abs(perfect - previous_day))} {'less' if previous_day < perfect else 'more'}"
     return (
         f"{opening} ({details['basis']}). Scheduled from the previous day's prices, it would earn "
-        f"{number(previous_day)} {currency}, which is {change}."
+        f"{rounded(previous_day)} {currency}, which is {change}."
     )

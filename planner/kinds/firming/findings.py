@@ -78,7 +78,7 @@ def _least(
 
 def _need_sentence(winner: Installation) -> str:
     variability_mw = winner.inputs.variability_mw(winner.inputs.output_mw)
-    return f"Within a day, the plant's output strays from its mean by {number(variability_mw)} MW (rms)."
+    return f"Within a day, the plant's output strays from its mean by {rounded(variability_mw)} MW (rms)."
 
 
 def _ratings_sentences(winner: Installation) -> list[str]:
@@ -117,7 +117,7 @@ def _replay_sentences(winner: Installation, replay_table: pd.DataFrame) -> list[
     after_mw = round(as_rated["variability_mw"], _VARIABILITY_DECIMALS)
     return [
         f"Replayed, the battery falls short on {percent(as_rated['short_share'])} of the days. The variability within "
-        f"a day goes from {number(before_mw)} to {number(after_mw)} MW (rms).",
+        f"a day goes from {rounded(before_mw)} to {rounded(after_mw)} MW (rms).",
         f"If the needs were normal, each rating would cover {100 * as_rated['normal_coverage']:.2f} % of the days. "
         f"That quantile of the real needs is {number(quantile['energy_mwh'])} MWh and {number(quantile['power_mw'])} "
         f"MW, which falls short on {percent(quantile['short_share'])} of the days.",

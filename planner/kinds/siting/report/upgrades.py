@@ -10,7 +10,7 @@ from planner.common.topics import Topic
 from planner.common.words import rounded_money, shortened
 from planner.kinds.siting.inputs.reinforcements import SORT_TITLES
 from planner.report.blocks import Block, Chapter, FigureBlock, TableBlock
-from planner.report.names import plan_in_words
+from planner.report.names import PlanNames, plan_in_words
 from planner.report.style import BLUE, GREEN, GREY, LIGHT_GREY, ORANGE, add_legend, money_axis, new_figure
 from planner.report.wording import is_evaluation
 from planner.results.record import Record
@@ -25,12 +25,12 @@ def upgrade_sections(result: Record) -> list[Chapter]:
     """Nothing, unless the study lists upgrades."""
     if "upgrades" not in result.tables:
         return []
-    builds, currency = _builds(result), result.summary["currency"]
+    builds = _builds(result)
     if "options" in result.tables:  # that table has the plans' costs, and the first pages have no room for more
         return _years_of_upgrades(result, builds)
     tables = []
     if not is_evaluation(result):
-        tables.append(_plans_table(_best_of_each_sort(result), currency))
+        tables.append(_plans_table(result))
     if len(builds):
         tables.append(_builds_table(result, builds))
     blocks: list[Block] = [_FIGURE, *tables] if tables else ["No future needs an upgrade."]
@@ -96,16 +96,11 @@ def _builds(result: Record) -> pd.DataFrame:
     return table[table["alternative"] == shown["alternative"]].dropna(subset=["year", "baseline_year"], how="all")
 
 
-def _plans_table(plans: pd.DataFrame, currency: str) -> TableBlock:
-    headings = {
-        "plan": "Plan",
-        "alternative": "Its best alternative",
-        "initial_investment": "Investment in year 1",
-        "expected_cost": "Expected cost",
-        "saving": "Saving",
-    }
-    feasible = plans.dropna(subset="alternative").sort_values("above_best").reset_index()
-    return TableBlock(feasible[list(headings)].rename(columns=headings), f"Present costs in {currency}.")
+def _plans_table(result: Record) -> TableBlock:
+    plans = _best_of_each_sort(result).dropna(subset="alternative").sort_values("above_best").reset_index()
+    amounts = {"Investment in year 1": plans["initial_investment"], "Cost above the winner": plans["above_best"]}
+    names = {"Plan": plans["plan"], "Its best alternative": plans["alternative"].map(PlanNames(result))}
+    return TableBlock(pd.DataFrame(names | amounts), f"Present costs in {result.summary['currency']}.", tuple(amounts))
 
 
 def _builds_table(result: Record, builds: pd.DataFrame) -> TableBlock:
