@@ -19,6 +19,7 @@ from planner.common.own_process import take_over
 from planner.common.progress import Progress
 
 START_UP_SECONDS = 3.0  # of a process, with its imports
+_MOST_SECONDS_ALONE = 9.0  # with less work, another process saves too little time to repay its memory
 _QUEUED_PER_PROCESS = 2  # so that it has work while this process is busy with a task of its own
 
 
@@ -70,10 +71,11 @@ class _Queue:
         return bool(self.waiting)
 
     def processes_worth_starting(self) -> int:
-        """One for each `START_UP_SECONDS` of work beyond the first, if there is time for them to start."""
-        if time.time() + START_UP_SECONDS >= self.deadline:
-            return 0
+        """One for each `START_UP_SECONDS` of work beyond the first, unless this process will soon be done alone."""
+        seconds_left = self.deadline - time.time()
         seconds = [self._expected_seconds(task) for task in self.waiting if self._fits(task)]
+        if seconds_left <= START_UP_SECONDS or sum(seconds) < min(seconds_left, _MOST_SECONDS_ALONE):
+            return 0
         return min(len(seconds), int(sum(seconds) / START_UP_SECONDS)) - 1
 
     def _expected_seconds(self, task: Task) -> float:
