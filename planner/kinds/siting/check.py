@@ -38,7 +38,8 @@ def check(study: SitingStudy, options: RunOptions) -> Check:
         inputs, scope = model.inputs, scope_of(model, has_given_wires=study.perspective == "battery_owner")
         with options.progress.phase("Finding the needs"):
             need_lines, need_tables = _first_needs(inputs)
-        # A run begins with the same steps.
+            first_violations = [_first_violation(model, future) for future in range(len(inputs.futures))]
+        # A run takes the same steps. They include the screening of outages, which all placements share.
         seconds = loading_seconds + stopwatch.seconds
         with options.progress.phase("Timing a sample"):
             phases = expected_phases(model, scope, stopwatch, options.workers)
@@ -48,7 +49,6 @@ def check(study: SitingStudy, options: RunOptions) -> Check:
         *_work_lines(inputs, scope, f"roughly {duration_text(seconds)} on {counted(options.workers, 'core')}"),
         *_compiling_lines(study, must_compile),
     ]
-    first_violations = [_first_violation(model, future) for future in range(len(inputs.futures))]
     without_storage = pd.DataFrame({"future": inputs.future_names, "first_breach": first_violations})
     lines += need_lines
     has_need = any(each != _NO_VIOLATION for each in first_violations)

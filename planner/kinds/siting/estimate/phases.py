@@ -46,7 +46,7 @@ class Phases(NamedTuple):
 
 
 def expected_phases(model: OperatingModel, scope: Scope, stopwatch: Stopwatch, workers: int) -> Phases:
-    """Times a sample, which takes a few seconds at most unless a single year of the study takes longer."""
+    """Times a sample, which takes a few seconds unless a single operation takes longer."""
     run = _Run(model, scope, Sampler(model, scope.space, stopwatch), workers)
     solving = run.timed_search_seconds() if scope.is_timed else run.solving_seconds()
     calendar, tables = run.calendar_seconds(), run.tables_seconds()
@@ -72,7 +72,8 @@ class _Run:
             self._pace_as_priced = self._pace_of_years(self._on_calendar)
 
     def _pace_of_years(self, model: OperatingModel) -> float:
-        return self._sampler.pace_of_years(model) if self._may_sample else slowness()
+        one_at_a_time = self._scope.is_timed and model is self._model
+        return self._sampler.pace_of_years(model, one_at_a_time) if self._may_sample else slowness()
 
     def solving_seconds(self) -> float:
         """Every placement that is enumerated or searched, on the study's own days."""

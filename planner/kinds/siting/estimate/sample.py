@@ -19,9 +19,10 @@ from planner.kinds.siting.plans.planner import SectionPlanner
 from planner.kinds.siting.plans.section_plans import Part, parts_of
 from solvers.opf.problem.case import Placement
 
-SECONDS_OF_PLANS = 1.5  # no further draw starts after this time
+_SECONDS_OF_PLANS = 1.5  # no further draw starts after this time
 _MOST_SECONDS_OF_PLANS = 4.0  # and one that is under way is given up after this
 _SECONDS_OF_YEARS = 0.5
+_NOMINAL_SECONDS_OF_A_SPAN = 0.3
 _MOST_DRAWS = 150
 _SHARE_OF_THE_WORK = 0.1  # a larger sample would make the check of a small study slow for little gain
 _LEAST_DRAWS = 6
@@ -93,26 +94,33 @@ class Sampler:
             except _OutOfTimeError:
                 break
             is_enough = len(draws) >= _LEAST_DRAWS and sum(each[0] for each in draws) > _SHARE_OF_THE_WORK * work.sum()
-            if is_enough or self._stopwatch.seconds - started > SECONDS_OF_PLANS:
+            if is_enough or self._stopwatch.seconds - started > _SECONDS_OF_PLANS:
                 break
         return _pace([each for each in draws if each[0]])
 
-    def pace_of_years(self, model: OperatingModel) -> float:
-        """The seconds for each nominal one, in random single years on the days of `model`."""
+    def pace_of_years(self, model: OperatingModel, one_at_a_time: bool) -> float:
+        """The seconds for each nominal one, in as many years at once as is quick, on the days of `model`."""
         work = self.nominal_seconds_by_section(model) * np.array([1 + len(own) for own in self._buses])
-        started, nominal_seconds = self._stopwatch.seconds, 0.0
+        started, seconds, nominal_seconds = self._stopwatch.seconds, 0.0, 0.0
         # From the middle of the horizon outwards, as the first draw may be the only one.
-        years = cycle((np.array([0.5, 0.15, 0.85, 0.35, 0.65]) * model.inputs.years).astype(int).tolist())
-        for section, year, wear_price in zip(self._sections_in_turn(work), years, cycle(model.wear_prices_per_mwh)):
+        shares = cycle([0.5, 0.15, 0.85, 0.35, 0.65])
+        for section, share, wear_price in zip(self._sections_in_turn(work), shares, cycle(model.wear_prices_per_mwh)):
             conditions = model.conditions[section][self._generator.integers(len(model.inputs.futures))]
+            fitting_years = _NOMINAL_SECONDS_OF_A_SPAN / conditions.nominal_seconds * conditions.years
+            years = 1 if one_at_a_time else int(np.clip(fitting_years, 1, conditions.years))
+            first = int(share * (conditions.years - years + 1))
             states = list(conditions.cases) if self._space.upgrades else [()]
             built = tuple((upgrade, 0) for upgrade in states[self._generator.integers(len(states))])
-            placement = self._placement(section, self._random_units(section))
-            operate(conditions, [Assets(placement, built, wear_price, span=(year, year + 1))])
-            nominal_seconds += conditions.nominal_seconds / conditions.years
+            assets = Assets((), built, span=() if years == conditions.years else (first, first + years))
+            if conditions.screening:
+                operate(conditions, [assets])  # all placements share the screening, so it is not timed
+            placement, before = self._placement(section, self._random_units(section)), self._stopwatch.seconds
+            operate(conditions, [assets._replace(placement=placement, wear_price_per_mwh=wear_price)])
+            seconds += self._stopwatch.seconds - before
+            nominal_seconds += conditions.nominal_seconds * years / conditions.years
             if self._stopwatch.seconds - started > _SECONDS_OF_YEARS:
                 break
-        return (self._stopwatch.seconds - started) / nominal_seconds
+        return seconds / nominal_seconds
 
     def _sections_in_turn(self, work: np.ndarray) -> Iterator[int]:
         """Each as often as its share of the work, from the first draws on."""
