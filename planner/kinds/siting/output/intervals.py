@@ -20,7 +20,7 @@ from planner.kinds.siting.output.outage_claims import Claim, outage_claims
 from planner.kinds.siting.output.outage_years import unserved_mwh
 from planner.kinds.siting.output.reserve import activation_margins, reserve_day_arrays, sold_reserve_mw
 from planner.kinds.siting.verify.claims import Snapshots
-from planner.kinds.siting.verify.intervals_file import IntervalsWriter, compact
+from planner.kinds.siting.verify.intervals_file import IntervalsWriter, compact, compact_each
 from planner.series.days import Days
 from planner.study.base import as_json
 from planner.study.table import Table
@@ -49,12 +49,12 @@ def kept_intervals(detail: Detail, generator: np.random.Generator, also: Sequenc
         "feasible": np.asarray(_feasible(detail).all(axis=1)),
         "import_mw": compact(detail.import_mw),
         "losses_mw": compact(lost_mw),
-        "battery_mw": compact(battery_mw),
-        "stored_mwh": compact(stored_mwh),
+        "battery_mw": compact_each(battery_mw),
+        "stored_mwh": compact_each(stored_mwh),
         "curtailed_mw": compact(_curtailed_mw(detail)),
     }
     if detail.prices.products:
-        arrays["reserve_mw"] = compact(sold_reserve_mw(detail))
+        arrays["reserve_mw"] = compact_each(sold_reserve_mw(detail))
     if contract_prices(detail.inputs):
         arrays["reduced_mw"] = compact(reduced_mw_by_price(detail))
     sampled = dict.fromkeys([*_telling_intervals(detail, battery_mw, generator).tolist(), *also])

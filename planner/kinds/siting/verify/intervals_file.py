@@ -24,6 +24,14 @@ def compact(values: np.ndarray) -> np.ndarray:
     return np.asfortranarray(np.round(values / step) * step + 0.0, dtype=np.float32)
 
 
+def compact_each(values: np.ndarray) -> np.ndarray:
+    """As `compact`, but each `[year, interval]` to its own seven digits, as one battery may rest beside a large one."""
+    rounded = np.empty(values.shape, dtype=np.float32, order="F")
+    for position in np.ndindex(values.shape[:-2]):
+        rounded[position] = compact(values[position])
+    return rounded
+
+
 class IntervalsWriter:
     """Compresses each array as it comes, so that no two calendars are in memory at once."""
 
