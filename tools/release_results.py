@@ -20,9 +20,12 @@ NAMES = [*sorted(file.stem for file in KEPT.glob("*.toml")), EVALUATION]
 def result_of(name: str) -> planner.Result:
     """A new result for the kept folder of this name."""
     with chdir(KEPT):
+        file = Path("timing.toml" if name == EVALUATION else f"{name}.toml")
+        study = planner.load(file)
+        study._file = file  # a result notes where its study lay, and a kept one may hold no absolute path
         if name == EVALUATION:
-            return planner.evaluate(planner.load("timing.toml"), "2.5MW/7h@3:year2+upgrade:cable:year3")
-        return planner.run(planner.load(f"{name}.toml"), workers=1)
+            return planner.evaluate(study, "2.5MW/7h@3:year2+upgrade:cable:year3")
+        return planner.run(study, workers=1)
 
 
 def write(name: str) -> None:
