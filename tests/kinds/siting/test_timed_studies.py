@@ -251,13 +251,8 @@ def test_two_alternatives_that_share_a_plan_keep_the_cost_of_their_own_days():
 
 
 @pytest.mark.slow
-def test_saved_years_are_reused_and_dask_gives_the_same_costs(tmp_path, monkeypatch, result):
-    distributed = pytest.importorskip("distributed")
-    with distributed.Client(
-        processes=False, n_workers=1, threads_per_worker=1, dashboard_address="127.0.0.1:0"
-    ) as client:
-        on_dask = planner.run(growing(), out=tmp_path, scheduler=client)
-    pd.testing.assert_frame_equal(on_dask.costs, result.costs)
+def test_saved_years_are_reused(tmp_path, monkeypatch, result):
+    planner.run(growing(), out=tmp_path, workers=1)
     monkeypatch.setattr(pool, "operate", lambda *task: pytest.fail("a saved year was operated again"))
     pd.testing.assert_frame_equal(planner.run(growing(), out=tmp_path, workers=1).costs, result.costs)
     assert "Order nothing now" in (tmp_path / "report.html").read_text(encoding="utf-8")

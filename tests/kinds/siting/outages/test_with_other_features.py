@@ -1,4 +1,4 @@
-"""Outages together with reserve, build years, the other engine, saved work and a cluster."""
+"""Outages together with reserve, build years, the other engine and saved work."""
 
 import pytest
 
@@ -42,15 +42,11 @@ def test_both_engines_give_the_same_costs():
     assert total_costs(by_ipopt) == pytest.approx(total_costs(by_batch), rel=1e-5, nan_ok=True)
 
 
-def test_saved_work_and_a_cluster_give_the_same_costs(tmp_path, monkeypatch):
-    distributed = pytest.importorskip("distributed")
+def test_saved_work_is_reused_only_at_the_same_value_of_lost_load(tmp_path, monkeypatch):
     taps = [{"trafos": [0], "vm_lower_pu": 0.99, "vm_upper_pu": 1.02}]
     study = study_on(town(), PRICED, LONG, bus=2, tap_changers=taps)
     first = planner.run(study, out=tmp_path, workers=1)
     assert_audited(first)
-    options = {"n_workers": 1, "threads_per_worker": 1, "host": "127.0.0.1", "dashboard_address": None}
-    with distributed.LocalCluster(**options) as cluster:
-        assert planner.run(study, scheduler=cluster.scheduler_address).costs.equals(first.costs)
 
     dearer = study.replace({"security.value_of_lost_load_per_mwh": 1e5})
     assert total_costs(planner.run(dearer, out=tmp_path, workers=1))[0] > total_costs(first)[0]

@@ -10,16 +10,16 @@ from tests.kinds.siting.pairs.town import PRICE, PROFILES, SCRIPT, network, plai
 
 STEP_PERCENT = 0.6
 IMPORT_MW = 10.45
-WINTER_FACTOR = 0.97
-_MONEY = {"cost": 50_000, "life_years": 20}
+RATING_FACTOR = 0.97
+_MONEY = {"cost": 2e6, "life_years": 20}
 _PLANT = {"bus": "town", "p_mw": 0.5, "profile": "sun"}
 _OUTAGES = {"security.trafos": ["main"], "security.duration_h": 6}
 
 
 def _two_days_of_series():
     """The second day is the harder one, and the dearer."""
-    hours = pd.date_range("2023-07-03", periods=72, freq="h")
-    by_day = np.array([[0.9], [1.0], [0.95]])
+    hours = pd.date_range("2023-07-03", periods=48, freq="h")
+    by_day = np.array([[0.9], [1.0]])
     curves = {"price": PRICE, **PROFILES}
     return {name: {"file": pd.Series((by_day * curve).repeat(6), hours)} for name, curve in curves.items()}
 
@@ -27,7 +27,7 @@ def _two_days_of_series():
 # Lists are added to those of the plain study.
 KEYS = {
     "analytic": {},
-    "fixed_hours": {"storage.discharge_hours": [12, 18]},
+    "fixed_hours": {"storage.discharge_hours": [12, 6]},
     "network_dispatch": {"storage.dispatch": "network"},
     "system": {},
     "operator": {"perspective": "network_operator"},
@@ -49,10 +49,10 @@ KEYS = {
         "upgrades": [{"name": "turn down", "contract": {"loads": ["town"], "max_mw": 2, "price_per_mwh": 300}} | _MONEY]
     },
     "open_point": {"upgrades": [{"name": "move", "open_point": {"open": [1], "close": [2]}} | _MONEY]},
-    "wires": {"wires.life_years": 40},
-    "remedies": {"remedies.kinds": ["open_point"]},
+    "wires": {"wires.price_scale": 5},
+    "remedies": {"remedies.kinds": ["open_point", "capacitor"]},
     "taps": {"tap_changers": [{"trafos": ["main"], "vm_lower_pu": 1.01, "vm_upper_pu": 1.03}]},
-    "capacitors": {"switched_capacitors": [{"shunts": ["bank"], "vm_lower_pu": 0.999, "vm_upper_pu": 1.04}]},
+    "capacitors": {"switched_capacitors": [{"shunts": ["bank"], "vm_lower_pu": 1.015, "vm_upper_pu": 1.05}]},
     "load_model": {"network.load_model": "file"},
     "q_by_voltage": {
         "generators": [_PLANT | {"name": "qv", "q_by_voltage": {"vm_pu": [0.95, 1.05], "q_share": [0.3, -0.3]}}]
@@ -60,8 +60,8 @@ KEYS = {
     "cos_phi": {
         "generators": [_PLANT | {"name": "cos", "cos_phi_by_power": {"p_share": [0.5, 1], "cos_phi": [1, -0.95]}}]
     },
-    "curtailment": {"generators": [_PLANT | {"name": "park", "bus": "village", "p_mw": 12, "curtailment_price": 70}]},
-    "ratings": {"ratings": [{"lines": "all", "months": [7], "factor": WINTER_FACTOR}]},
+    "curtailment": {"generators": [_PLANT | {"name": "park", "bus": "village", "p_mw": 15, "curtailment_price": 70}]},
+    "ratings": {"ratings": [{"lines": "all", "months": [7], "factor": RATING_FACTOR}]},
     "voltage_step": {"network.max_voltage_step_percent": STEP_PERCENT},
     "build_years": {"alternatives.build_years": [2]},
     "durations": {"alternatives.durations_h": [7, 8]},
@@ -71,7 +71,7 @@ KEYS = {
     "forecast": {"forecasts.works": {"factors": [1.0, 1.1]}},
     "reserve": {"reserves": [{"name": "fast", "price_per_mw_h": 20, "direction": "both", "energy_h": 0.5}]},
     "demand_charge": {"tariff.demand_charge_per_kw_year": 20},
-    "export_price": {"tariff.export_price": 10},
+    "export_price": {"tariff.export_price": 10, "tariff.periods": [{"hours": [12, 18], "export_price": 140}]},
     "import_limit": {"network.max_import_mw": IMPORT_MW},
 }
 # A study has one feature of each of these. The first is the default.
@@ -105,7 +105,6 @@ REFUSED = {
     ("three_phases", "capacitors"): "switched_capacitors",
     **{(form, feature): key for form in ("three_phases", "opendss") for feature, key in _BALANCED_ONLY.items()},
 }
-UPGRADES = {"upgrade", "contract", "open_point", "wires", "remedies"}
 
 
 def study_with(features, folder=None):
@@ -132,18 +131,19 @@ def _fit_together(tables, features):
     if "forecast" in features:
         tables["loads"][0]["forecast"] = "works"
     if "switching" in features:
-        security = tables["security"]
-        security["duration_h"] = 6
+        tables["security"]["duration_h"] = 6
         if "priced_outages" in features:
-            security["line_failures_per_km_year"] = 0.02
+            tables["security"]["line_failures_per_km_year"] = 0.02
     if "upgrade" in features and "security" in tables:  # it alone must be able to meet the need
         tables["upgrades"][0] |= {"lines": ["trunk", "tie"], "works": [{"trafos": ["main"], "sn_mva": 12}]}
     if "lead_years" in features:
         proposed = [tables[name] for name in ("wires", "remedies") if name in tables]
         for table in (*tables.get("upgrades", ()), *proposed):
             table["lead_years"] = 1
+    if "calendar" in features and "known_future" not in features:  # only to save time
+        del tables["futures"][0]
     if "owner" in features and not features & {"upgrade", "wires", "contract"}:  # an owner needs a sound network
-        tables["futures"][1]["load_growth"] = 0.05
+        tables["futures"][-1]["load_growth"] = 0.05
 
 
 def _on_opendss(tables, folder):

@@ -1,10 +1,12 @@
-"""Pairs of features whose answers follow from formulas, and in which a fault would go unnoticed by the audit."""
+"""Pairs of features whose answers follow from formulas."""
 
+import numpy as np
 import pytest
 
 from planner.kinds.siting.inputs.resolved import resolve_inputs
 from planner.kinds.siting.operation.conditions import OperatingModel
 from planner.kinds.siting.operation.store import Digests
+from planner.kinds.siting.verify.intervals_file import compact_each
 from tests.kinds.siting.pairs.features import study_with
 
 
@@ -34,3 +36,9 @@ def test_saved_work_tells_a_second_circuit_from_a_doubled_rating():
         return Digests().of(model.conditions[0][0])
 
     assert digest({"add_parallel": 1}) == digest({"add_parallel": 1}) != digest({"sn_mva": 20})
+
+
+def test_a_resting_battery_keeps_its_digits_beside_a_large_one():
+    """The audit compares each battery with operation.csv on its own scale."""
+    power_mw = np.array([[[7.6e-8, -3.1e-7]], [[2.9, -1.3]]])  # [battery, year, interval]
+    np.testing.assert_allclose(compact_each(power_mw), power_mw, rtol=1e-6)

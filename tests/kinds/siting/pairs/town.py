@@ -22,7 +22,7 @@ new capacitor.bank bus1=town kv=20 kvar=500 states=[0]
 new linecode.cable nphases=3 r1=0.2 x1=0.12 r0=0.8 x0=0.4 units=km normamps=280
 new line.trunk bus1=busbar bus2=village linecode=cable length=3 units=km
 new line.spur bus1=village bus2=town linecode=cable length=2 units=km
-new capcontrol.bank capacitor=bank element=line.spur terminal=2 type=voltage ptratio=115.47 on=99.9 off=104
+new capcontrol.bank capacitor=bank element=line.spur terminal=2 type=voltage ptratio=115.47 on=101.5 off=105
 new load.works bus1=busbar kv=20 kw=3000 pf=1
 new load.village bus1=village kv=20 kw=3000 kvar=500
 new load.town bus1=town kv=20 kw=4900 kvar=800 model=5
