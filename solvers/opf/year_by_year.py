@@ -34,15 +34,35 @@ def joined_streams(parts: Sequence[Streams | None]) -> Streams:
     }
 
 
-def joined_set_points(parts: Sequence[SetPoints]) -> SetPoints:
-    """The set-points of runs of years. Zeros fill the last axis, as network states differ in relays or contracts."""
+class JoinedSetPoints:
+    """Gathers the set-points of runs of years as they come, since a calendar with many plants is too large to copy.
 
-    def joined(arrays: Sequence[np.ndarray]) -> np.ndarray:
-        width = max(each.shape[-1] for each in arrays)
-        padded = [np.pad(each, [(0, 0)] * (each.ndim - 1) + [(0, width - each.shape[-1])]) for each in arrays]
-        return np.concatenate(padded)
+    Zeros fill the last axis, as network states differ in relays or contracts.
+    """
 
-    return SetPoints(*map(joined, zip(*parts, strict=True)))
+    def __init__(self, years: int) -> None:
+        self._years = years
+        self._next_year = 0
+        self._arrays: list[np.ndarray] = []
+
+    def add(self, part: SetPoints) -> None:
+        """Enter the years that follow those entered so far."""
+        if not self._arrays:
+            self._arrays = [np.zeros((self._years, *values.shape[1:]), values.dtype) for values in part]
+        years = slice(self._next_year, self._next_year + len(part.feasible))
+        self._next_year = years.stop
+        for field, values in enumerate(part):
+            joined, width = self._arrays[field], values.shape[-1]
+            if width > joined.shape[-1]:
+                joined = np.pad(joined, [(0, 0)] * (joined.ndim - 1) + [(0, width - joined.shape[-1])])
+            joined = self._arrays[field] = joined.astype(np.result_type(joined, values), copy=False)
+            if values.any():  # zeros that are never written take no memory
+                joined[years, ..., :width] = values
+
+    @property
+    def set_points(self) -> SetPoints:
+        """Of all years."""
+        return SetPoints(*self._arrays)
 
 
 def _joined(parts: Sequence[Any], years: int, year_axis: int) -> Any:

@@ -17,7 +17,7 @@ from planner.kinds.siting.operation.dispatch import Dispatcher
 from planner.study.battery import battery_of
 from solvers.opf.problem.case import SetPoints, Until, Violation, YearlyOperation
 from solvers.opf.problem.perspective import Streams
-from solvers.opf.year_by_year import joined_set_points, joined_streams
+from solvers.opf.year_by_year import JoinedSetPoints, joined_streams
 from solvers.storage.schedule import stored_energy_h
 
 BY_BATTERY = (
@@ -26,6 +26,7 @@ BY_BATTERY = (
     "reserve_mw",
     "activated_q_mvar",
 )  # the set-points whose last axis ends with the batteries
+_PLANT_CELLS_AT_ONCE = 2_000_000  # years times intervals times plants, whose set-points network dispatch holds
 _CELLS_TRACED_AT_ONCE = 2**22  # years times intervals times nodes, which bounds the memory
 
 
@@ -83,12 +84,15 @@ class Operator:
         cycles = full_duty_cycles(conditions, assets)  # which a year that is not operated counts as
         violations: list[Violation] = []
         by_ipopt = 0
+        plant_cells = max(conditions.today.plant_mw.size, 1)
+        most_years = max(1, _PLANT_CELLS_AT_ONCE // plant_cells) if conditions.schedule is None else conditions.years
         year, stop = assets.span or (0, conditions.years)
         while year < stop:
             # Health depends on the cycles of earlier years only, so such batteries go one year at a time.
             ages = conditions.health_follows_dispatch and assets.has_battery(year).any()
             is_likely_to_fail = bool(assets.span and violations) and violations[-1].year == year - 1
             end = year + 1 if ages or is_likely_to_fail else min(self._next_change(assets, year), stop)
+            end = min(end, year + most_years)
             operation = self._dispatch(assets, slice(year, end), usable_share(conditions, assets, cycles), until)
             by_ipopt += operation.by_ipopt
             feasible_years = operation.violation.year if operation.violation else end - year
@@ -118,18 +122,21 @@ class Operator:
         if conditions.health_follows_dispatch and assets.placement:
             most_years = 1  # as it was priced: in other company, a solve may end elsewhere on a flat optimum
         year, stop = assets.span or (0, conditions.years)
+        joined = JoinedSetPoints(stop - year)
         while year < stop:
             end = min(self._next_change(assets, year), year + most_years, stop)
             operation = self._dispatch(assets, slice(year, end), health, Until.END)
-            operations.append(_with_resting_batteries(operation, assets.has_battery(year)))
+            operation = _with_resting_batteries(operation, assets.has_battery(year))
+            assert operation.trace is not None
+            joined.add(operation.trace)
+            operations.append(operation._replace(trace=None))
             year = end
-        set_points = joined_set_points([each.trace for each in operations if each.trace])
         if conditions.schedule is None:
             stored_mwh = np.concatenate([np.asarray(each.stored_mwh) for each in operations])
         else:
             stored_mwh = self._stored_by_schedule_mwh(assets)[slice(*assets.span or (None,))]
         cost = np.concatenate([each.cost for each in operations])
-        return Traced(set_points, stored_mwh, cost, joined_streams([each.streams for each in operations]))
+        return Traced(joined.set_points, stored_mwh, cost, joined_streams([each.streams for each in operations]))
 
     def _stored_by_schedule_mwh(self, assets: Assets) -> np.ndarray:
         """`[year, interval, battery]`, under analytic dispatch."""

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import product
 from typing import NamedTuple
 
 import numpy as np
@@ -18,6 +19,7 @@ from solvers.opf.problem.perspective import Streams
 from solvers.opf.relay_flows import flow_at_rest
 
 MARGIN_DECIMALS = 4  # margins that agree to these count as equal
+_INTERVALS_AT_ONCE = 1024  # all limits in a whole calendar would take hundreds of MB
 
 
 class Hardest(NamedTuple):
@@ -108,15 +110,15 @@ class SectionDetail:
         """How near each interval comes to the limits."""
         years, intervals = self.set_points.import_mw.shape
         found = Extremes(*np.empty((len(Extremes._fields), years, intervals)))
-        for year in range(years):
-            limits = self.case(year).section.limits
-            values = self.limit_values(year, np.arange(intervals))
+        for year, first in product(range(years), range(0, intervals, _INTERVALS_AT_ONCE)):
+            limits, some = self.case(year).section.limits, np.arange(intervals)[first : first + _INTERVALS_AT_ONCE]
+            values = self.limit_values(year, some)
             excess = limits.excess(values)
-            found.min_vm_pu[year] = values[:, limits.is_voltage].min(axis=1, initial=np.inf)
-            found.max_vm_pu[year] = values[:, limits.is_voltage].max(axis=1, initial=0)
-            found.max_loading[year] = values[:, limits.is_flow].max(axis=1, initial=0)
-            found.excess[year] = excess.max(axis=1, initial=-np.inf)
-            found.margin[year] = (-excess / limits.span).min(axis=1, initial=np.inf)
+            found.min_vm_pu[year, some] = values[:, limits.is_voltage].min(axis=1, initial=np.inf)
+            found.max_vm_pu[year, some] = values[:, limits.is_voltage].max(axis=1, initial=0)
+            found.max_loading[year, some] = values[:, limits.is_flow].max(axis=1, initial=0)
+            found.excess[year, some] = excess.max(axis=1, initial=-np.inf)
+            found.margin[year, some] = (-excess / limits.span).min(axis=1, initial=np.inf)
         return found
 
 
