@@ -19,6 +19,7 @@ _RATE_CELL = "$B$4"
 _SUMMARY_ROW = 5
 _ROWS_AROUND_A_BLOCK = 4  # a title, the headings, the sum and an empty row
 _MOST_ROWS = 200_000
+_WIDEST = 120  # characters of the first column
 _SMALL_AMOUNT = 1000  # below it, amounts show their cents
 
 
@@ -29,6 +30,10 @@ class _Block(NamedTuple):
     future: str
     amounts: pd.DataFrame  # [year, stream]
     first_row: int  # that of year 1
+
+    @property
+    def title(self) -> str:
+        return f"{self.alternative} in the future {self.future}"
 
     @property
     def sum_row(self) -> int:
@@ -70,8 +75,9 @@ class _DiscountingSheet:
             row += len(amounts) + _ROWS_AROUND_A_BLOCK
 
     def write(self) -> None:
-        self._sheet.set_column(0, 0, 30)
-        self._sheet.set_column(1, 20, 17)
+        longest_title = max(len(block.title) for block in self._blocks.values())
+        self._sheet.set_column(0, 0, min(longest_title + 2, _WIDEST))
+        self._sheet.set_column(1, 20, 22)
         self._row(0, [f"Cash flows in {cost_unit(self._result)}. A cost is positive, and an income negative."], True)
         if has_horizon(self._result):
             self._row(1, ["Year 1 is not discounted. Another rate here changes the sums, but not the plans."])
@@ -112,8 +118,8 @@ class _DiscountingSheet:
         probability, present_cost = self._probabilities[block.future], self._present_cost(block)
         text = f"={xl_rowcol_to_cell(title_row, 2)}*{block.cell(block.sum_row, 2)}"
         weighted = Formula(text, probability * present_cost, self._money)
-        title = f"{block.alternative} in the future {block.future}"
-        self._row(title_row, [title, "Probability", Number(probability, PERCENT), "Weighted cost", weighted], True)
+        weighting = ["Probability", Number(probability, PERCENT), "Weighted cost", weighted]
+        self._row(title_row, [block.title, *weighting], True)
         headings = ["Year", *map(str.capitalize, block.amounts.columns), "Total", "Discount factor", "Present value"]
         self._row(title_row + 1, headings, True)
 

@@ -15,6 +15,7 @@ from planner.report.inputs import flattened
 from planner.results.record import Record
 
 ROWS_PER_SHEET = 1_048_575  # Excel's limit, less the header
+_READ_FIRST = ("needs", "options", "investments", "cash_flows")  # ahead of the tables of every interval
 _ROWS_MEASURED = 200  # for the width of a column
 _NARROWEST, _WIDEST = 13, 120  # in characters
 
@@ -46,6 +47,7 @@ def _tables(result: Record) -> dict[str, pd.DataFrame]:
         "answer": pd.DataFrame({summary["name"]: answer_lines}),
         "ranking": result.ranking,
         "costs": result.costs,
+        **{name: result.tables[name] for name in _READ_FIRST if name in result.tables},
         **result.tables,
         "inputs": pd.DataFrame(list(flattened(summary["study"])), columns=["key", "value"]),
     }

@@ -47,7 +47,7 @@ def render_page(result: Record, kind_report: KindReport, images: dict[str, str] 
         for topic, parts in chapters_of(result, kind_report, story).items()
     ]
     verdict, *economics = story.decision
-    reasons = [*economics[:1], *story.plan, *map(names.within, story.runner_up), *economics[1:]]
+    reasons = [*economics, *story.plan, *map(names.within, story.runner_up)]
     doubts = fitted(_alarms(result), verdict, [*story.no_need, *reasons], list(map(names.within, story.would_change)))
     return _template("page.html").render(
         summary=result.summary,

@@ -45,10 +45,10 @@ def printed(result: Record, report_path: str) -> Printed:
     opening += room.take(economics[:1])
     need, runner_up = room.take(need), room.take([names.within(each) for each in story.runner_up])
     shown_warnings += room.take(warnings[1:])
-    among_what = room.take(economics[1:])
+    opening += room.take(economics[1:])
     room.lines -= 1  # the heading
     shown_doubts = room.take(doubts)
-    opening += [*room.take(story.plan), *among_what]
+    opening += room.take(story.plan)
 
     answer = [*opening, *need, *runner_up, *([_HEADING, *shown_doubts] if shown_doubts else [])]
     closing = _closing(result, report_path, len(warnings) - len(shown_warnings), len(doubts) - len(shown_doubts))

@@ -69,7 +69,7 @@ def test_studies_from_init_keep_their_results_apart_and_try_every_bus(command, t
     assert command("evaluate", "north/study.toml", "none")[0] == 0
     assert {path.name for path in (tmp_path / "results").iterdir()} == {"north", "north-evaluation"}
     filtered = planner.run(planner.load("north").replace({"alternatives.buses": "auto", "horizon.years": 1}))
-    assert "The filter kept these of 32 buses" in repr(filtered)
+    assert f"The filter kept {len(filtered.tables['candidates'])} of 32 buses" in repr(filtered)
 
 
 def test_version(command):

@@ -125,7 +125,7 @@ def last_year_findings(inputs: SitingInputs, own: pd.DataFrame) -> list[str]:
     )
     present_cost = (last["cost"] @ probability) / (1 + rate) ** (inputs.years - 1)
     included = (
-        f"That investment includes {money(present_cost, inputs.study.currency)} for purchases in the last year, which "
+        f"The investment includes {money(present_cost, inputs.study.currency)} for purchases in the last year, which "
         "no limit needs and which are not advised."
     )
     return [*about(Topic.PLAN, [included]), *about(Topic.DECISION, [sentence])]

@@ -104,7 +104,7 @@ def test_a_future_that_alone_forces_the_investment_is_named_with_its_price():
     result = planner.run(study)
     assert best_of(result)["alternative"] == "2MW@1"
     (sentence,) = [each for each in result.summary["findings"] if "alone forces" in each]
-    assert all(part in sentence for part in ("'never'", "best plan is none", "2,000,000"))
+    assert all(part in sentence for part in ("'never'", "best plan is building nothing", "2,000,000"))
     assert "alone forces" not in repr(planner.run(study.replace({"futures.likely.load_scale": 1.25})))
 
 
