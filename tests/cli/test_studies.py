@@ -15,6 +15,7 @@ from tests.kinds.siting.studies import small_toml
 def command(tmp_path, monkeypatch, capsys):
     """Runs `planner` in a folder that holds study.toml, with some of its text replaced."""
     monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr("planner.common.progress.SECONDS_BETWEEN_LINES", float("inf"))  # they depend on the machine
 
     def run(*arguments, old="", new=""):
         assert old in small_toml()

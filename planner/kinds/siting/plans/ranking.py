@@ -7,6 +7,7 @@ import numpy as np
 
 from planner.appraisal.calendar import MOST_PRICED_IN_DOUBT, next_to_price
 from planner.appraisal.decision import Decision, named_winners
+from planner.common.words import counted
 from planner.kinds.siting.inputs.investments import NEVER
 from planner.kinds.siting.money.compared import serving_plan
 from planner.kinds.siting.plans.alternatives import Alternative, listing_order
@@ -134,8 +135,10 @@ def _ranked_plans(pricer: Pricer, found: list[Alternative], calendar: CalendarCh
 
 
 def _ranked(pricer: Pricer, solved: list[Alternative], calendar: CalendarCheck | None) -> Ranked:
+    description = f"Solving {counted(len(solved), 'alternative')} in {counted(len(pricer.futures), 'future')}"
+
     def priced(alternatives: list[Alternative]) -> tuple[Costs, Costs]:
-        typical = pricer.costs(alternatives, f"Solving {len(solved):,} alternatives in {len(pricer.futures)} futures")
+        typical = pricer.costs(alternatives, description)
         return calendar.corrected(typical) if calendar else typical, typical
 
     costs, typical = priced(solved)
