@@ -75,7 +75,7 @@ def test_a_slider_gives_the_winner_that_decide_gives(browser, tmp_path):
     with opened(browser, result, tmp_path) as page:
         assert len(move_sliders(page, result, [(0, 90), (2, 75), (1, 0), (3, 100)])) > 3
         page.click("#reset")
-        assert winners_on(page)[0] == result.best["expected_cost"]
+        assert winners_on(page)[0] == PlanNames(result)(result.best["expected_cost"])
 
 
 @pytest.mark.usefixtures("frame_only")

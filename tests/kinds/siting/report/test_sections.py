@@ -85,7 +85,9 @@ def test_wires_are_compared_with_storage():
     assert "Doing nothing is infeasible" in " ".join(answer(result))
     bars = result.plot_upgrades().axes[0].containers[0]
     assert bars[1].get_width() == pytest.approx(result.ranking["saving"][0])
-    assert "Year in which _new $cable$ is built" in figure_texts(page_of(result))["upgrades"]
+    assert "<td>_new $cable$</td>" in page_of(result)
+    released = replace(result, tables={name: table for name, table in result.tables.items() if name != "options"})
+    assert "Year in which _new $cable$ is built" in figure_texts(page_of(released))["upgrades"]
 
 
 @pytest.mark.slow
