@@ -25,6 +25,7 @@ class _Row(NamedTuple):
     clique: int
     first_coefficient: int
     is_cone: bool
+    spare: int  # coefficients after its own, which the kernel may fill
 
 
 class _Entry(NamedTuple):
@@ -52,7 +53,7 @@ class Builder:
         self.signs: list[int] = []
         self.rows: list[_Row] = []
         self._cliques: dict[tuple[int, ...], int] = {}
-        self._equality_weights: dict[tuple[int, int], float] = {}  # by (multiplier, variable)
+        self._matrix: dict[tuple[int, int], float] = {}  # the objective's, by (later unknown, earlier unknown)
         self._coefficients = 0
         self._entries: list[_Entry] = []
 
@@ -62,19 +63,29 @@ class Builder:
 
     def equality(self, terms: Sequence[tuple[int, float]], constant: Number = 0.0) -> None:
         """Add `constant + Σ weight * variable = 0`, for terms of (variable, weight)."""
-        multiplier = self._unknown(_MULTIPLIER, constant)
+        multiplier = self.multiplier(constant)
         for variable, weight in terms:
-            earlier = self._equality_weights.get((multiplier, variable), 0)
-            self._equality_weights[multiplier, variable] = earlier + weight
+            self.add_to_matrix(multiplier, variable, weight)
 
-    def row(self, weights: dict[int, Number], constant: Number = 0.0, is_cone: bool = False) -> int:
+    def multiplier(self, constant: Number = 0.0) -> int:
+        """Add an unknown over which the objective is maximised, and give its number."""
+        return self._unknown(_MULTIPLIER, constant)
+
+    def add_to_matrix(self, one: int, other: int, weight: float) -> tuple[int, int]:
+        """Add to an entry of the objective's matrix, and give its key in `Slots`."""
+        entry = max(one, other), min(one, other)
+        self._matrix[entry] = self._matrix.get(entry, 0) + weight
+        return entry
+
+    def row(self, weights: dict[int, Number], constant: Number = 0.0, is_cone: bool = False, spare: int = 0) -> int:
         """Add `constant + Σ weight * variable <= 0`, and give the row's number."""
         row = len(self.rows)
-        self.rows.append(_Row(self.clique(list(weights)), self._coefficients, is_cone))
+        self.rows.append(_Row(self.clique(list(weights)), self._coefficients, is_cone, spare))
         self._entries.append(_Entry("constant", row, constant))
         for weight in weights.values():
             self._entries.append(_Entry("gradient", self._coefficients, weight))
             self._coefficients += 1
+        self._coefficients += spare
         return row
 
     def circle(self, p: int, p_offset: Number, p_weight: Number, q: int | None) -> None:
@@ -98,7 +109,7 @@ class Builder:
     def factorisation(self) -> tuple[Pattern, Slots]:
         """The symbolic L D Lᵀ factorisation of the Newton matrix."""
         below: list[set[int]] = [set() for _ in self.signs]
-        for row, column in [*self._equality_weights, *self._all_pairs()]:
+        for row, column in [*self._matrix, *self._all_pairs()]:
             below[column].add(row)
         columns = []
         for column, rows in enumerate(below):
@@ -113,6 +124,7 @@ class Builder:
             start=indices(accumulate((len(rows) + 1 for rows in columns), initial=0)),
             below=indices(row for row, _ in entries),
             update=indices(slots[low, high] for rows in columns for i, high in enumerate(rows) for low in rows[i:]),
+            first_update=indices(accumulate((len(rows) * (len(rows) + 1) // 2 for rows in columns), initial=0)),
         )
         return pattern, slots
 
@@ -120,10 +132,11 @@ class Builder:
         """The pattern of the rows, followed by empty ones of `spare_width` coefficients that the kernel fills."""
         members = list(self._cliques)
         spare_coefficients = spare_rows * spare_width
-        spare_starts = range(self._coefficients, self._coefficients + spare_coefficients + 1, spare_width)
-        variables = [variable for row in self.rows for variable in members[row.clique]]
+        spare_starts = range(self._coefficients, self._coefficients + spare_coefficients, spare_width)
+        variables = [variable for row in self.rows for variable in (*members[row.clique], *[0] * row.spare)]
         return RowPattern(
             first=indices([*(row.first_coefficient for row in self.rows), *spare_starts]),
+            end=indices([*(row.first_coefficient + len(members[row.clique]) for row in self.rows), *spare_starts]),
             variable=indices(variables + [0] * spare_coefficients),
             first_pair=self.first_pairs()[[row.clique for row in self.rows] + [0] * spare_rows],
             pair_slot=indices(slots[pair] for pair in self._all_pairs()),
@@ -132,8 +145,8 @@ class Builder:
 
     def numbers(self, slots: Slots, places: Places) -> Numbers:
         """All coefficients and constants, by their place in the scratch."""
-        equalities = [_Entry("matrix", slots[entry], weight) for entry, weight in self._equality_weights.items()]
-        placed = [(number, getattr(places, part) + position) for part, position, number in self._entries + equalities]
+        in_matrix = [_Entry("matrix", slots[entry], weight) for entry, weight in self._matrix.items()]
+        placed = [(number, getattr(places, part) + position) for part, position, number in self._entries + in_matrix]
         shared = [(number, place) for number, place in placed if not isinstance(number, IntEnum)]
         patched = sorted((number, place) for number, place in placed if isinstance(number, IntEnum))
         return Numbers(

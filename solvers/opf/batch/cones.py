@@ -11,9 +11,10 @@ Vandenberghe's notes on CVXOPT's cone solvers.
 from typing import NamedTuple
 
 from solvers.simd.jit import step
-from solvers.simd.lanes import Lanes, dot, larger, sqrt, squared
+from solvers.simd.lanes import Lanes, dot, larger, spread, sqrt, squared, where
 
 _ROUNDING = 1e-16
+_ROOT_HALF = 0.5**0.5
 
 
 class ConePoint(NamedTuple):
@@ -67,6 +68,32 @@ def scaled_twice(scaling: Scaling, point: ConePoint) -> ConePoint:
     head = along * scaling.head - point.head
     tail = scaling.tail * along + point.tail
     return ConePoint(squared_size * head, tail * squared_size)
+
+
+@step
+def axis_of(scaling: Scaling, number: int) -> tuple[ConePoint, Lanes]:
+    """One of the three unit eigenvectors of W, and the eigenvalue of `W⁻²` there. The smallest comes first."""
+    length = sqrt(squared(scaling.tail))
+    direction = where(length > _ROUNDING, scaling.tail * (1.0 / length), 1.0 + 0j)
+    stretch = (scaling.head + length) * (scaling.head + length)
+    inverse_weight = 1.0 / (scaling.size * scaling.size)
+    if number == 0:
+        return ConePoint(spread(_ROOT_HALF), direction * _ROOT_HALF), inverse_weight / stretch
+    if number == 1:
+        return ConePoint(spread(0.0), direction * 1j), inverse_weight
+    return ConePoint(spread(_ROOT_HALF), direction * -_ROOT_HALF), inverse_weight * stretch
+
+
+@step
+def along(axis: ConePoint, point: ConePoint) -> Lanes:
+    """The scalar product."""
+    return axis.head * point.head + dot(axis.tail, point.tail)
+
+
+@step
+def moved(point: ConePoint, axis: ConePoint, distance: Lanes) -> ConePoint:
+    """`point + distance axis`."""
+    return ConePoint(point.head + axis.head * distance, point.tail + axis.tail * distance)
 
 
 @step

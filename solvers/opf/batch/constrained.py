@@ -6,17 +6,19 @@ from typing import NamedTuple
 import numpy as np
 
 from solvers.common.status import Status
+from solvers.opf.batch.chains import Chains, chains_for
+from solvers.opf.batch.elimination import Elimination, elimination_for, losses_for
 from solvers.opf.batch.factors import factorised
 from solvers.opf.batch.operating_point import Controls
 from solvers.opf.batch.patches import cost_scale, patches_for
-from solvers.opf.batch.program import ControlShape, Program, SchedulingShape, Shape, program_for
+from solvers.opf.batch.program import Program, program_for
+from solvers.opf.batch.shape import Patch, shape_of
 from solvers.opf.batch.sqp import Blocks, Findings, Model, solve_blocks
 from solvers.opf.batch.verdict import VERDICT_ITEMS
-from solvers.opf.batch.workspace import workspace_for
 from solvers.opf.problem.controls import Bounds, Control
 from solvers.opf.problem.problems import Problems, Solution
-from solvers.opf.problem.scheduling import Ends, Scheduling
-from solvers.simd.lanes import WIDTH, from_lanes, to_lanes
+from solvers.opf.problem.scheduling import Ends
+from solvers.simd.lanes import WIDTH, to_lanes
 
 _AT_GUARD = 0.99  # a setting beyond this may have been held back by a bound that is no limit of the problem
 
@@ -31,10 +33,10 @@ class Variants(NamedTuple):
 def solve_constrained(
     problems: Problems, stop_when_infeasible: bool = False, variants: Variants | None = None
 ) -> Solution:
-    """Solve the problems in order under all limits, in blocks of one problem for each lane.
+    """Solve the problems under all limits, in blocks of one problem for each lane.
 
     Some may be left unconverged. With `stop_when_infeasible`, the blocks after the first that holds an infeasible
-    problem are skipped.
+    problem are skipped. The blocks hold the problems in order, unless these have a `period`.
     """
     solution = Solution.blank(problems)
     if not factorised(problems.section).usable:
@@ -42,8 +44,11 @@ def solve_constrained(
         return solution
     variants = variants or Variants(problems.devices.node[None], problems.devices.rating_mva[None])
     controls = problems.controls(variants.rating_mva)
-    program = program_for(_shape(problems, controls))
-    blocks = _blocks(problems, controls, program, variants)
+    chains = chains_for(len(problems), problems.period)
+    ports = _ports(problems, controls, variants.node[::WIDTH])
+    elimination = elimination_for(problems, controls, factorised(problems.section), ports)
+    program = program_for(shape_of(problems, controls, elimination))
+    blocks = _blocks(problems, controls, program, variants, chains)
     block_count = len(blocks.price)
     findings = Findings(
         z=np.zeros((block_count, len(program.pattern.sign), WIDTH)),
@@ -54,71 +59,35 @@ def solve_constrained(
     )
     if problems.guess is not None:
         no_guess = np.zeros(len(program.pattern.sign))
-        findings.z[:] = to_lanes(np.array([no_guess if guess is None else guess for guess in problems.guess]))
+        findings.z[:] = to_lanes(
+            np.array([no_guess if each is None else each for each in problems.guess[chains.problem]])
+        )
 
     # The kernel takes one set of ports, so it is called for each run of blocks that share theirs.
-    ports = _ports(problems, controls, variants.node[::WIDTH])
     moves = 1 + np.flatnonzero(np.diff(ports, axis=0).any(axis=1))
     for first, end in pairwise([0, *moves.tolist(), block_count]):
         run = slice(first, end)
         done = first + _run_kernel(
             problems,
             program,
-            _kernel_controls(problems, controls, program, ports[first]),
+            _kernel_controls(problems, controls, program, elimination, ports[first]),
             blocks._replace(
                 injection=blocks.injection[run],
                 adjustment=blocks.adjustment[run],
                 has_guess=blocks.has_guess[run],
+                follows_on=blocks.follows_on[run],
                 scale=blocks.scale[run],
                 price=blocks.price[run],
                 patch=blocks.patch[run],
             ),
             Findings(*(each[run] for each in findings)),
             stop_when_infeasible,
+            np.unique(variants.node),
         )
         if done < end:
             break
-    _read(problems, controls, program, findings, min(done * WIDTH, len(problems)), solution)
+    _read(problems, controls, program, findings, chains.problem[: done * WIDTH], solution)
     return solution
-
-
-def _shape(problems: Problems, controls: list[Control]) -> Shape:
-    return Shape(
-        nodes=problems.section.port_count,
-        held_voltages=len(problems.section.held_nodes),
-        intervals=problems.intervals,
-        controls=tuple(_control_shape(control) for control in controls),
-        on_circle=tuple(problems.devices.on_circle.tolist()),
-        is_export_priced=problems.export_price is not None,
-        is_import_limited=bool(np.isfinite(problems.max_import_mw)),
-        scheduling=None if problems.scheduling is None else _scheduling_shape(problems.scheduling),
-    )
-
-
-def _control_shape(control: Control) -> ControlShape:
-    return ControlShape(
-        set_point=control.set_point,
-        units=tuple(control.units.tolist()),
-        lowest=control.lowest,
-        highest=control.highest,
-        bounds=control.bounds,
-        is_priced=control.price is not None,
-        from_store=control.from_store,
-    )
-
-
-def _scheduling_shape(scheduling: Scheduling) -> SchedulingShape:
-    return SchedulingShape(
-        steps_per_day=scheduling.steps_per_day,
-        charge_efficiency=scheduling.charge_efficiency,
-        discharge_efficiency=scheduling.discharge_efficiency,
-        ends=scheduling.ends,
-        is_directed=bool(scheduling.direction.any()),
-        is_wear_priced=scheduling.wear_price is not None,
-        peaks=tuple(tuple(np.flatnonzero(intervals).tolist()) for intervals in scheduling.peak_intervals),
-        products=scheduling.reserve.products if scheduling.reserve else (),
-        activated=scheduling.activated,
-    )
 
 
 def _side_by_side(leading_shape: tuple[int, ...], parts: list[np.ndarray]) -> np.ndarray:
@@ -145,7 +114,9 @@ def given_power_mva(problems: Problems, variants: Variants) -> np.ndarray:
     return total_mva
 
 
-def _blocks(problems: Problems, controls: list[Control], program: Program, variants: Variants) -> Blocks:
+def _blocks(
+    problems: Problems, controls: list[Control], program: Program, variants: Variants, chains: Chains
+) -> Blocks:
     """The problems' data in lanes."""
     count = len(problems)
     network, shape = factorised(problems.section), (count, problems.intervals)
@@ -153,21 +124,27 @@ def _blocks(problems: Problems, controls: list[Control], program: Program, varia
     has_guess = np.zeros(count) if problems.guess is None else [guess is not None for guess in problems.guess]
     scale = cost_scale(problems, controls, variants.rating_mva)
     patches = patches_for(problems, controls, variants.rating_mva, scale)
-    # A first guess must come from an earlier block, so the period is repeated until it spans one.
-    like_earlier = problems.period * -(-WIDTH // problems.period) if problems.period else 0
+    if program.priced_order:
+        patches[Patch.CONTROL_COST] = patches[Patch.CONTROL_COST][..., program.priced_order]
+    order = chains.problem
+    of_intervals = [
+        None if each is None else each[order] for each in (problems.position, problems.rating_factor, problems.band_pu)
+    ]
     return Blocks(
-        injection=to_lanes(given_power_mva(problems, variants)),
-        adjustment=network.adjustments(shape, problems.position, problems.rating_factor, problems.band_pu),
-        has_guess=to_lanes(np.array(has_guess, dtype=float)),
-        scale=to_lanes(_side_by_side(shape, scale_mva).astype(complex)),
-        price=to_lanes(np.hstack([problems.lowest_price, scale.largest_price]) * scale.factor),
-        patch=to_lanes(_side_by_side((count,), [patches[name].reshape(count, -1) for name in program.patches])),
+        injection=to_lanes(given_power_mva(problems, variants)[order]),
+        adjustment=network.adjustments((len(order), problems.intervals), *of_intervals),
+        has_guess=to_lanes(np.array(has_guess, dtype=float)[order]),
+        follows_on=to_lanes(chains.follows_on),
+        scale=to_lanes(_side_by_side(shape, scale_mva).astype(complex)[order]),
+        price=to_lanes((np.hstack([problems.lowest_price, scale.largest_price]) * scale.factor)[order]),
+        patch=to_lanes(_side_by_side((count,), [patches[name].reshape(count, -1) for name in program.patches])[order]),
         max_import_mw=float(problems.max_import_mw),
-        like_earlier=like_earlier,
     )
 
 
-def _kernel_controls(problems: Problems, controls: list[Control], program: Program, ports: np.ndarray) -> Controls:
+def _kernel_controls(
+    problems: Problems, controls: list[Control], program: Program, elimination: Elimination, ports: np.ndarray
+) -> Controls:
     """The controls as the kernel takes them, with one entry for each unit."""
     network = factorised(problems.section)
     units = [len(control.units) for control in controls]
@@ -176,12 +153,11 @@ def _kernel_controls(problems: Problems, controls: list[Control], program: Progr
         node=network.nodes_of(ports),
         fallback=np.array([control.safe_setting for control in controls], float).repeat(units),
         impedance=network.impedance(ports),
-        loss_hessian=network.loss_hessian(ports),
-        variable=program.variable,
+        roles=program.roles,
+        losses=losses_for(elimination, network, ports),
+        tree=program.tree,
         elastic=program.template.elastic,
         first_pair=program.first_pair,
-        import_row=program.import_row,
-        import_interval=program.import_interval,
     )
 
 
@@ -192,36 +168,50 @@ def _run_kernel(
     blocks: Blocks,
     findings: Findings,
     stop_when_infeasible: bool,
+    device_nodes: np.ndarray,
 ) -> int:
     """Solve these blocks in fresh scratch, and give the number done."""
-    model = Model(factorised(problems.section).arrays(problems.injection_mva), controls, program.template)
-    workspace = workspace_for(program.places, program.pattern, program.rows, program.fixed_rows)
-    return solve_blocks(model, blocks, findings, workspace, stop_when_infeasible)
+    section = factorised(problems.section).arrays(
+        problems.injection_mva, controlled=np.r_[controls.connection, device_nodes]
+    )
+    model = Model(section, controls, program.template)
+    return solve_blocks(model, blocks, findings, program.workspace(), stop_when_infeasible)
 
 
 def _read(
-    problems: Problems, controls: list[Control], program: Program, findings: Findings, count: int, solution: Solution
+    problems: Problems,
+    controls: list[Control],
+    program: Program,
+    findings: Findings,
+    in_lanes: np.ndarray,
+    solution: Solution,
 ) -> None:
-    """Fill in the solution of the first `count` problems."""
-    solved = slice(count)
-    status, limit, interval, excess = from_lanes(findings.verdict, count).T
+    """Fill in the solution of the problems that are in the first lanes."""
+    solved, lane = np.unique(in_lanes, return_index=True)
+
+    def found(values: np.ndarray) -> np.ndarray:
+        return values[lane // WIDTH, :, lane % WIDTH]
+
+    status, limit, interval, excess = found(findings.verdict).T
     solution.status[solved] = status
     solution.limit[solved], solution.interval[solved], solution.excess[solved] = limit, interval, excess
-    solution.import_mw[solved] = from_lanes(findings.import_mw, count)
-    solution.excess_by_interval[solved] = from_lanes(findings.excess, count)
+    solution.import_mw[solved] = found(findings.import_mw)
+    solution.excess_by_interval[solved] = found(findings.excess)
 
-    unknowns = from_lanes(findings.z, count)
+    unknowns = found(findings.z)
     if problems.section.relays:
-        solution.measured_pu[solved] = from_lanes(findings.measured_pu, count).reshape(count, problems.intervals, -1)
-        for problem in np.flatnonzero(status == Status.OPTIMAL):
-            solution.unknowns[problem] = unknowns[problem]
+        solution.measured_pu[solved] = found(findings.measured_pu).reshape(len(solved), problems.intervals, -1)
+        for number in np.flatnonzero(status == Status.OPTIMAL):
+            solution.unknowns[solved[number]] = unknowns[number]
     first_unit = 0
     for control in controls:
-        setting = unknowns[:, program.variable[:, first_unit : first_unit + len(control.units)]]
+        setting = unknowns[:, program.roles.variable[:, first_unit : first_unit + len(control.units)]]
         first_unit += len(control.units)
-        solution.at(control.set_point)[solved, :, control.units] += setting * control.scale_mva[solved]
+        set_point = solution.at(control.set_point)[solved]
+        set_point[..., control.units] += setting * control.scale_mva[solved]
+        solution.at(control.set_point)[solved] = set_point
         if control.bounds is Bounds.GUARD:
-            solution.status[solved][(np.abs(setting) > _AT_GUARD).any(axis=(1, 2))] = Status.UNCONVERGED
+            solution.status[solved[(np.abs(setting) > _AT_GUARD).any(axis=(1, 2))]] = Status.UNCONVERGED
         if control.from_store and problems.scheduling:
             on_steps, discharge = problems.scheduling.on_steps, unknowns[:, program.discharge]
             solution.overlap[solved, on_steps] = np.minimum(discharge, discharge - setting[:, on_steps])

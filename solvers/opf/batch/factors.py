@@ -98,6 +98,7 @@ class Factorised:
         self.has_corners = section.ports.active_power_depends_on_voltage
         self._is_plain = section.port_count == len(section.nodes) and not section.passive_count
         self._impedance_columns: dict[int, np.ndarray] = {}
+        self._own_loss_hessian: dict[int, complex] = {}
         self._cached_loss_hessian = lru_cache(maxsize=1024)(self._loss_hessian)
 
         factors, terminals, weights = (
@@ -196,6 +197,17 @@ class Factorised:
         """
         return self._cached_loss_hessian(tuple(connections.tolist()))
 
+    def loss_hessian_between(self, rows: np.ndarray, columns: np.ndarray) -> np.ndarray:
+        """The entries of `loss_hessian` between two lists of connections."""
+        hessian = self._unshifted_impedance(rows, columns) + self._unshifted_impedance(columns, rows).T
+        return np.asarray(hessian + _RESISTANCE_PER_REACTANCE * hessian.imag)
+
+    def loss_hessian_diagonal(self, connections: np.ndarray) -> np.ndarray:
+        """The diagonal of `loss_hessian`, `[connection]`."""
+        for connection in set(connections.tolist()) - self._own_loss_hessian.keys():
+            self._own_loss_hessian[connection] = self._loss_hessian((connection,)).item()
+        return np.array([self._own_loss_hessian[connection] for connection in connections.tolist()], dtype=complex)
+
     def _unit_current(self, connection: int) -> np.ndarray:
         """The currents, `[node]`, with which a connection feeds the power of a unit current at its node, at no load."""
         section = self._section
@@ -216,15 +228,17 @@ class Factorised:
 
     def _loss_hessian(self, given: tuple[int, ...]) -> np.ndarray:
         connections = np.array(given, dtype=int)
-        nodes, impedance = self.nodes_of(connections), self.impedance(connections)
-        among = impedance[:, nodes]
-        for column in np.flatnonzero(connections >= self.sizes.nodes):
-            among[:, column] = impedance @ np.conj(self._unit_current(given[column]))
-        phase = np.exp(1j * np.angle(self._section.no_load_voltage_pu[nodes]))
-        unshifted = among * phase[:, None] / phase
-        hessian = unshifted + unshifted.T
-        diagonal = _RELATIVE_DIAGONAL * np.abs(hessian.diagonal()) + _ABSOLUTE_DIAGONAL
-        return hessian + _RESISTANCE_PER_REACTANCE * hessian.imag + np.diag(diagonal)
+        hessian = self.loss_hessian_between(connections, connections)
+        return hessian + np.diag(_RELATIVE_DIAGONAL * np.abs(hessian.diagonal()) + _ABSOLUTE_DIAGONAL)
+
+    def _unshifted_impedance(self, fed: np.ndarray, measured: np.ndarray) -> np.ndarray:
+        """Z between two lists of connections, `[fed, measured]`, without the phase shifts at no load."""
+        impedance, no_load_pu = self.impedance(fed), self._section.no_load_voltage_pu
+        between = impedance[:, self.nodes_of(measured)]
+        for column in np.flatnonzero(measured >= self.sizes.nodes):
+            between[:, column] = impedance @ np.conj(self._unit_current(int(measured[column])))
+        fed_phase, phase = (np.exp(1j * np.angle(no_load_pu[self.nodes_of(each)])) for each in (fed, measured))
+        return np.asarray(between * fed_phase[:, None] / phase)
 
     @cached_property
     def _steepness(self) -> np.ndarray:

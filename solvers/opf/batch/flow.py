@@ -248,7 +248,9 @@ def set_passive_voltages(factors: Factors, voltage: Row, converged: Mask) -> Non
 
 
 @step
-def converge(circuit: Circuit, state: FlowState, work: SweepScratch, wanted: Mask) -> tuple[Lanes, Mask]:
+def converge(
+    circuit: Circuit, state: FlowState, work: SweepScratch, wanted: Mask, tolerance_pu: float
+) -> tuple[Lanes, Mask]:
     """Sweep from the present state until each wanted lane has converged or diverged.
 
     Returns the import in MW, and the lanes that converged. Passive nodes get their voltage, but no adjoint.
@@ -258,10 +260,10 @@ def converge(circuit: Circuit, state: FlowState, work: SweepScratch, wanted: Mas
     for sweeps in range(_MAX_SWEEPS * patience(circuit.loop_gain)):
         import_mw, squared_change = sweep(circuit, state, work)
         diverged_above = _DIVERGED_LATE if sweeps > _EARLY_SWEEPS * patience(circuit.loop_gain) else _DIVERGED_EARLY
-        converging = (squared_change > _TOLERANCE_PU**2) & (squared_change < diverged_above)
+        converging = (squared_change > tolerance_pu**2) & (squared_change < diverged_above)
         if not any_lane(wanted & converging):
             break
-    converged = squared_change < _TOLERANCE_PU**2
+    converged = squared_change < tolerance_pu**2
     set_passive_voltages(circuit.factors, state.voltage, converged)
     return import_mw, converged
 
@@ -312,7 +314,7 @@ def _solve_power_flows(circuit: Circuit, flows: _Flows, memory: np.ndarray) -> N
         adjustment, _ = take_adjustment(reals(flows.adjustment[block]), sizes)
         state = FlowState(complexes(flows.power[block]), complexes(flows.voltage[block]), adjoint, adjustment)
         reset_to_no_load(circuit.factors, state, no_lanes())
-        import_mw, converged = converge(circuit, state, work, all_lanes())
+        import_mw, converged = converge(circuit, state, work, all_lanes(), _TOLERANCE_PU)
         reals(flows.import_mw)[block] = where(converged, import_mw, np.nan)
         for node in range(sizes.nodes):
             state.voltage[node] = where(converged, state.voltage[node], complex(np.nan, np.nan))

@@ -1,7 +1,7 @@
 """The network around an operating point, written into the SQP's subproblem.
 
-The import becomes linear in the set-points, with a Hessian for the losses. Each limit of the working set becomes a
-row. See "The subproblem" in docs/batch-engine.md. V, M, K and Z are those of `solvers.opf.batch.flow`.
+The import becomes linear in the set-points, and each limit of the working set becomes a row. See "The subproblem" in
+docs/batch-engine.md. V, M, K and Z are those of `solvers.opf.batch.flow`.
 """
 
 from typing import NamedTuple
@@ -13,15 +13,15 @@ from solvers.opf.batch.flow import FlowState, SweepScratch, multiply_by_transpos
 from solvers.opf.batch.limit_rows import LimitRows, has_reference, limited_phasor, row_times
 from solvers.opf.batch.operating_point import Controls, OperatingPoint, flow_in
 from solvers.opf.batch.ports import PortArrays, gradient_at, inject, inverse_conjugate, port_flow
-from solvers.opf.batch.subproblem import Objective, Rows
+from solvers.opf.batch.selection import coefficient_at
+from solvers.opf.batch.socp_newton import Subproblem
 from solvers.simd.jit import outer_step, step
-from solvers.simd.lanes import Lanes, Row, any_lane, conj, dot, imag, join, larger, part, real, spread, sqrt, squared
+from solvers.simd.lanes import Lanes, Row, any_lane, conj, dot, larger, part, spread, sqrt, squared
 
-_LEAST_PRICE = 1e-3  # of the largest; it keeps the Hessian positive definite at zero and negative prices
 _TINY_SQUARE = 1e-24  # keeps the modulus of a phasor from being zero
 
 # A limit's adjoint is iterated while its squared change, relative to its squared size, lies between these two.
-_ADJOINT_CONVERGED = 1e-11
+_ADJOINT_CONVERGED = 1e-9
 _ADJOINT_DIVERGED = 4.0
 _MAX_ADJOINT_ITERATIONS = 60
 
@@ -45,20 +45,21 @@ class _Limited(NamedTuple):
 
 
 @step
-def linearise_import(ports: PortArrays, controls: Controls, point: OperatingPoint, rows: Rows, multiplier: Row) -> None:
+def linearise_import(
+    ports: PortArrays, controls: Controls, point: OperatingPoint, subproblem: Subproblem, multiplier: Row
+) -> None:
     """Write the import as `P + import_gradient·(z - x)` into the rows that contain it, and start the nodal prices.
 
     Those rows must hold their template's constant on entry. An interval's import costs its own price plus the
     multipliers of those rows, and the nodal price is that cost times `-M / conj(V)`.
     """
-    intervals, count = controls.variable.shape
-    index = 0
+    roles, rows = controls.roles, subproblem.rows
+    intervals, count = roles.variable.shape
     for interval in range(intervals):
-        first_index = index
+        import_rows = roles.import_row[roles.import_start[interval] : roles.import_start[interval + 1]]
         import_price = point.price[interval]
-        while index < len(controls.import_row) and controls.import_interval[index] == interval:
-            import_price += multiplier[controls.import_row[index]]
-            index += 1
+        for row in import_rows:
+            import_price += multiplier[row]
 
         flow = flow_in(point, interval)
         x = part(point.x, interval * count, count)
@@ -70,11 +71,13 @@ def linearise_import(ports: PortArrays, controls: Controls, point: OperatingPoin
             gradient[control] = dot(by_power, scale[control])
             nodal_price[control] = -by_power * import_price
 
-        for each in range(first_index, index):
-            row = controls.import_row[each]
+        for row in import_rows:
             rows.constant[row] += point.import_mw[interval]
-            for control in range(count):
-                rows.gradient[rows.pattern.first[row] + control] = gradient[control]
+            for position in range(count):
+                control = subproblem.selection.control[interval, position]
+                coefficient = coefficient_at(rows.pattern, row, position, roles.kept)
+                rows.pattern.variable[coefficient] = roles.variable[interval, control]
+                rows.gradient[coefficient] = gradient[control]
                 rows.constant[row] -= gradient[control] * x[control]
 
 
@@ -123,25 +126,27 @@ def _limit_adjoint(section: SectionArrays, limit: int, limited: _Limited, flow: 
     A is the fixed point of `A = Zᵀ (c - conj(K A))`, with the c of `_add_excess_by_voltage`. It lies in `work`.
     """
     circuit, limits = section
-    nodes = circuit.sizes.nodes
+    extent = circuit.factors.extent
     adjoint, next_adjoint, coupling = work.voltage_sum, work.adjoint_sum, work.feedback  # no sweep is under way
-    for node in range(nodes):
+    for node in extent.passive:
+        next_adjoint[node] = 0j
+    for node in extent.nodes:
         inverse = inverse_conjugate(flow.voltage[node])
         coupling[node] = conj(flow.power[node]) * inverse * inverse
         adjoint[node] = 0j
 
     share = relaxation(circuit.loop_gain)
     for _iteration in range(_MAX_ADJOINT_ITERATIONS * patience(circuit.loop_gain)):
-        for node in range(nodes):
+        for node in extent.nodes:
             next_adjoint[node] = -conj(coupling[node] * adjoint[node])
-        for port in range(nodes, circuit.sizes.ports):
+        for port in extent.ports:
             _, feedback = port_flow(circuit.ports, port, flow.power[port], flow.voltage, adjoint)
             inject(circuit.ports, port, next_adjoint, -feedback)
         _add_excess_by_voltage(limits, limit, limited, flow, next_adjoint)
         multiply_by_transposed_impedance(circuit, flow.adjustment.gain, next_adjoint, work.at_terminal)
         change = spread(0.0)
         size = spread(0.0)
-        for node in range(nodes):
+        for node in extent.nodes:
             difference = next_adjoint[node] - adjoint[node]
             change = larger(change, squared(difference))
             size = larger(size, squared(next_adjoint[node]))
@@ -162,7 +167,7 @@ def _phasor_per_current(limits: LimitRows, limit: int, impedance: np.ndarray) ->
 
 @step
 def linearise_limit(
-    section: SectionArrays, controls: Controls, point: OperatingPoint, rows: Rows, active: ActiveLimit
+    section: SectionArrays, controls: Controls, point: OperatingPoint, subproblem: Subproblem, active: ActiveLimit
 ) -> None:
     """Write a limit's row, `excess(z) <= elastic`, and add its multiplier's part to the nodal prices.
 
@@ -172,9 +177,9 @@ def linearise_limit(
         excess(z) = constant + gradient·z + |tail_constant + tail_gradient·z|
 
     The tail follows the phasor approximately. `constant` and `gradient` make up the difference, so that the row has
-    the exact value and the exact gradient at the present set-points x.
+    the exact value and the exact gradient at the present set-points x. Optional controls are not in the tail.
     """
-    limits, pattern = section.limits, rows.pattern
+    limits, roles, rows, pattern = section.limits, controls.roles, subproblem.rows, subproblem.rows.pattern
     row, interval, limit, multiplier = active
     count = len(controls.node)
     flow = flow_in(point, interval)
@@ -188,22 +193,26 @@ def linearise_limit(
 
     constant = (limited.value - limits.bound[limit]) * limits.sign[limit] - modulus
     tail_constant = tail
-    for control in range(count):
+    for position in range(count):
+        control = subproblem.selection.control[interval, position]
         item = interval * count + control
         by_power = gradient_at(section.circuit.ports, controls.connection[control], flow.voltage, adjoint)
         point.nodal_price[item] -= by_power * multiplier
-        current = conj(point.scale[item]) * inverse_conjugate(flow.voltage[controls.node[control]])
-        tail_gradient = current * _phasor_per_current(limits, limit, controls.impedance[control]) * tail_per_phasor
-        gradient = dot(by_power, point.scale[item]) - dot(tail, tail_gradient) / modulus
+        gradient = dot(by_power, point.scale[item])
+        tail_gradient = spread(0j)
+        if is_cone and position < roles.required:
+            current = conj(point.scale[item]) * inverse_conjugate(flow.voltage[controls.node[control]])
+            tail_gradient = current * _phasor_per_current(limits, limit, controls.impedance[control]) * tail_per_phasor
+            gradient -= dot(tail, tail_gradient) / modulus
 
-        coefficient = pattern.first[row] + control
-        pattern.variable[coefficient] = controls.variable[interval, control]
+        coefficient = coefficient_at(pattern, row, position, roles.kept)
+        pattern.variable[coefficient] = roles.variable[interval, control]
         rows.gradient[coefficient] = gradient
         rows.tail_gradient[coefficient] = tail_gradient
         constant -= gradient * point.x[item]
         tail_constant -= tail_gradient * point.x[item]
 
-    elastic_coefficient = pattern.first[row] + count
+    elastic_coefficient = pattern.first[row] + roles.kept
     pattern.variable[elastic_coefficient] = controls.elastic[interval]
     rows.gradient[elastic_coefficient] = -1.0
     rows.tail_gradient[elastic_coefficient] = 0j
@@ -211,64 +220,3 @@ def linearise_limit(
     rows.tail_constant[row] = tail_constant
     pattern.is_cone[row] = is_cone
     pattern.first_pair[row] = controls.first_pair[interval]
-
-
-@step
-def write_objective(
-    controls: Controls, point: OperatingPoint, objective: Objective, pair_slot: np.ndarray, damping: Lanes
-) -> None:
-    """Add `price import_gradient·z + ½ (z - x)ᵀ H (z - x)` for each interval to the objective.
-
-    H stands in for the Hessian of the Lagrangian. The losses between two controls grow with the impedance that they
-    share, and are priced at the geometric mean of their nodal prices:
-
-        H[i, j] = (Re r[i] Re r[j] Re loss_hessian[i, j] + Im r[i] Im r[j] Im loss_hessian[i, j]) scale[i]·scale[j]
-        r = sqrt(damping) / |V| * (sqrt(active nodal price) + j sqrt(reactive nodal price))
-
-    The dot is that of two points of the plane, so H is zero between an active and a reactive control. Negative prices
-    are left out, so that H is always convex.
-    The nodal prices must be complete, so all limits are linearised first.
-    """
-    intervals, count = controls.variable.shape
-    largest_price = point.price[intervals]
-    for interval in range(intervals):
-        voltage = flow_in(point, interval).voltage
-        variable = controls.variable[interval]
-        x = part(point.x, interval * count, count)
-        scale = part(point.scale, interval * count, count)
-        weight = part(point.loss_weight, interval * count, count)
-        pair = np.int64(controls.first_pair[interval])
-        for i in range(count):
-            item = interval * count + i
-            size = sqrt(damping / squared(voltage[controls.node[i]]))
-            active_price = larger(real(point.nodal_price[item]), _LEAST_PRICE * largest_price)
-            reactive_price = larger(imag(point.nodal_price[item]), 0.0)
-            weight[i] = join(sqrt(active_price), sqrt(reactive_price)) * size
-            objective.linear[variable[i]] += point.price[interval] * point.import_gradient[item]
-            for j in range(i + 1):
-                shared = controls.loss_hessian[i, j]
-                active_part = real(weight[i]) * real(weight[j]) * shared.real
-                reactive_part = imag(weight[i]) * imag(weight[j]) * shared.imag
-                entry = (active_part + reactive_part) * dot(scale[i], scale[j])
-                objective.matrix[pair_slot[pair]] = entry
-                objective.linear[variable[i]] -= entry * x[j]
-                if j < i:
-                    objective.linear[variable[j]] -= entry * x[i]
-                pair += 1
-
-
-@step
-def half_hessian_product(controls: Controls, objective: Objective, pair_slot: np.ndarray, a: Row, b: Row) -> Lanes:
-    """`½ aᵀ H b` for two steps in the set-points, `[interval, control]`, with the H of `write_objective`."""
-    intervals, count = controls.variable.shape
-    total = spread(0.0)
-    for interval in range(intervals):
-        first = interval * count
-        pair = np.int64(controls.first_pair[interval])
-        for i in range(count):
-            for j in range(i + 1):
-                both_orders = a[first + i] * b[first + j] + a[first + j] * b[first + i]
-                weight = 0.25 if i == j else 0.5  # on the diagonal, the two orders are the same term
-                total += objective.matrix[pair_slot[pair]] * both_orders * weight
-                pair += 1
-    return total

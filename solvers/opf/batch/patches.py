@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from solvers.opf.batch.program import Patch
+from solvers.opf.batch.shape import Patch
 from solvers.opf.problem.controls import Control, SetPoint
 from solvers.opf.problem.problems import Problems
 from solvers.opf.problem.scheduling import SPARE_H, Ends, Scheduling

@@ -7,90 +7,30 @@ factorisation takes time in proportion to the number of intervals.
 """
 
 from dataclasses import dataclass
-from enum import IntEnum, auto
+from enum import IntEnum
 from functools import lru_cache
+from itertools import accumulate, chain
 from typing import NamedTuple
 
 import numpy as np
 
+from solvers.opf.batch.border import border_items
 from solvers.opf.batch.builder import Builder, Number, indices
+from solvers.opf.batch.control_writer import ControlWriter, ImportRow
+from solvers.opf.batch.operating_point import Tree
+from solvers.opf.batch.roles import Roles
+from solvers.opf.batch.selection import empty_selection
+from solvers.opf.batch.shape import Patch, SchedulingShape, Shape
 from solvers.opf.batch.sparse import Pattern
-from solvers.opf.batch.subproblem import PENALTY, RowPattern, Template
-from solvers.opf.batch.workspace import Places, places_for
-from solvers.opf.problem.controls import Bounds, SetPoint
-from solvers.opf.problem.reserve import Products, Side, energy_weights_h, power_weights, sides_of
+from solvers.opf.batch.subproblem import PENALTY, BorderCliques, RowPattern, Template
+from solvers.opf.batch.working_set import empty_working_set
+from solvers.opf.batch.workspace import Dimensions, Places, Workspace, places_for
+from solvers.opf.problem.reserve import Side, energy_weights_h, power_weights, sides_of
 from solvers.opf.problem.scheduling import Ends
+from solvers.simd.lanes import scratch
 
 # Room for the network limits that the kernel adds as rows: in all, for each interval, and for each held voltage in it.
 _SPARE_ROWS, _SPARE_ROWS_PER_INTERVAL, _SPARE_ROWS_PER_HELD_VOLTAGE = 48, 16, 2
-
-
-class Patch(IntEnum):
-    """The numbers that differ from problem to problem, and the axes of each."""
-
-    CONTROL_COST = auto()  # [interval, priced unit]: at a setting of 1
-    CIRCLE_OFFSET = auto()  # [interval, converter on a circle]: its given active power, as a share of its rating
-    CIRCLE_WEIGHT = auto()  # the same for the active power that a setting of 1 adds
-    IMPORT_PREMIUM = auto()  # [interval]: what import costs more than export earns
-    MINUS_IMPORT_LIMIT = auto()  # [interval]
-    PEAK_PRICE = auto()  # [peak]
-    WEAR_COST = auto()  # [step, battery]: at full discharge
-    DIRECTION_DISCHARGE = auto()  # [step, battery]: the three numbers of the row that holds it to a direction
-    DIRECTION_NET = auto()
-    DIRECTION_CONSTANT = auto()
-    MINUS_CAPACITY = auto()  # [stored level that is a variable, battery]
-    FLOOR = auto()  # the same
-    MINUS_DAILY_ENERGY = auto()  # [day, battery]
-    GIVEN_ENERGY = auto()  # [first and last interval, battery]: minus the start, and the end
-    RESERVE_COST = auto()  # [step, battery, product]: of selling the whole rating
-    RESERVE_FLOOR = auto()  # [step, edge, battery]: the floor, less the level where that is given
-    MINUS_RESERVE_CEILING = auto()  # the same for the ceiling
-
-
-class ControlShape(NamedTuple):
-    """A `Control` without its numbers."""
-
-    set_point: SetPoint
-    units: tuple[int, ...]
-    lowest: float
-    highest: float
-    bounds: Bounds
-    is_priced: bool
-    from_store: bool
-
-
-@dataclass(frozen=True)
-class SchedulingShape:
-    """A `Scheduling` without the numbers of each problem."""
-
-    steps_per_day: int
-    charge_efficiency: float
-    discharge_efficiency: float
-    ends: Ends
-    is_directed: bool  # whether any battery is held to one direction
-    is_wear_priced: bool
-    peaks: tuple[tuple[int, ...], ...]  # the intervals of each
-    products: Products  # of reserve
-    activated: tuple[Side, ...]
-
-    @property
-    def stride(self) -> int:
-        """The intervals for each step: the step itself, and then its activated states."""
-        return 1 + len(self.activated)
-
-
-@dataclass(frozen=True)
-class Shape:
-    """All that decides the pattern of a problem."""
-
-    nodes: int
-    held_voltages: int
-    intervals: int
-    controls: tuple[ControlShape, ...]
-    on_circle: tuple[bool, ...]  # [device]
-    is_export_priced: bool
-    is_import_limited: bool
-    scheduling: SchedulingShape | None
 
 
 @dataclass(frozen=True)
@@ -101,15 +41,30 @@ class Program:
     template: Template
     rows: RowPattern  # with room for network limits after the fixed rows
     fixed_rows: int
+    most_rows_in_interval: int  # of network limits
     places: Places
     patches: tuple[IntEnum, ...]  # in the order of `template.patch_place`
-    variable: np.ndarray  # [interval, unit]: the settings of all controls in turn
-    first_pair: np.ndarray  # [interval]: of the clique of its settings and its elastic variable
+    priced_order: list[int]  # the priced units in the order in which the program takes `Patch.CONTROL_COST`
+    roles: Roles  # its `variable` holds the settings of all controls in turn
+    tree: Tree
+    borders: BorderCliques
+    first_pair: np.ndarray  # [interval]: of the clique of its kept settings and its elastic variable
     discharge: np.ndarray  # [step, battery]
     sold: np.ndarray  # [step, battery, product]: the reserve, as a share of the rating
     start: np.ndarray  # [battery]: the stored energy at the start; empty where that is given
-    import_row: np.ndarray  # the rows to which the kernel adds an interval's import
-    import_interval: np.ndarray  # that interval, rising
+
+    def workspace(self) -> Workspace:
+        """A new workspace. It has its own copy of the rows' pattern, so that threads can share the original."""
+        rows, intervals = len(self.rows.is_cone), len(self.first_pair)
+        return Workspace(
+            memory=scratch(self.places.end),
+            places=self.places,
+            pattern=self.pattern,
+            rows=RowPattern(*(array.copy() for array in self.rows)),
+            borders=self.borders,
+            working=empty_working_set(self.fixed_rows, rows, intervals, self.most_rows_in_interval),
+            selection=empty_selection(self.roles, len(self.pattern.sign), rows),
+        )
 
 
 class _Battery(NamedTuple):
@@ -147,13 +102,14 @@ class _Writer:
     def __init__(self, shape: Shape) -> None:
         self.shape = shape
         self.build = Builder()
-        self.settings: list[list[int]] = []
+        self.controls = ControlWriter(shape, self.build)
+        self.settings = self.controls.settings
         self.batteries: list[list[_Battery]] = []
         self.elastic: list[int] = []
         self.elastic_rows: list[int] = []
         self.stored_before: dict[int, list[int | None]] = {}  # by step
         self.steps = shape.intervals // shape.scheduling.stride if shape.scheduling else shape.intervals
-        self.import_rows: list[tuple[int, int]] = []  # (interval, row)
+        self.import_rows: list[ImportRow] = []
         self.battery_count = sum(len(control.units) for control in shape.controls if control.from_store)
         self.start: list[int | None] = [None] * self.battery_count
         if shape.scheduling and shape.scheduling.ends is Ends.FREE:
@@ -165,7 +121,7 @@ class _Writer:
         """One step's settings and batteries' variables, each within its own limits."""
         discharge, stored = self._battery_variables(step)
         batteries: list[_Battery] = []
-        for control, variable in self._bounded_settings():
+        for control, variable in self.controls.add_interval():
             if control.from_store:
                 batteries.append(_Battery(variable, discharge[len(batteries)], stored[len(batteries)], sold=[]))
                 self._bound_battery(batteries[-1])
@@ -219,7 +175,7 @@ class _Writer:
 
     def add_activated_state(self, step: int, side: Side, scheduling: SchedulingShape) -> None:
         """A further interval, in which the batteries give all they have sold and other active power stays as it is."""
-        self._bounded_settings()
+        self.controls.add_interval()
         controls = [control for control in self.shape.controls for _ in control.units]
         battery_at = {battery.net: battery for battery in self.batteries[step]}
         scheduled = self.settings[step * scheduling.stride]
@@ -268,25 +224,35 @@ class _Writer:
 
     def program(self) -> Program:
         """Make room for the network's rows, and turn all into arrays."""
-        shape, build = self.shape, self.build
-        settings = np.array(self.settings, dtype=np.uint32)
-        limit_cliques = [
-            build.clique([*each, elastic]) for each, elastic in zip(self.settings, self.elastic, strict=True)
-        ]
+        shape, build, controls = self.shape, self.build, self.controls
+        limit_cliques = [build.clique([*controls.kept_in(at), elastic]) for at, elastic in enumerate(self.elastic)]
+        border_variables = [[*controls.kept_in(at), *own] for at, own in enumerate(self._ceilings())]
+        border_cliques = [build.clique(each if controls.eliminated_count else []) for each in border_variables]
         spare_per_interval = _SPARE_ROWS_PER_INTERVAL + _SPARE_ROWS_PER_HELD_VOLTAGE * shape.held_voltages
+        spare_rows = _SPARE_ROWS + shape.intervals * spare_per_interval
         pattern, slots = build.factorisation()
-        rows = build.row_pattern(slots, _SPARE_ROWS + shape.intervals * spare_per_interval, settings.shape[1] + 1)
-        places = places_for(
-            len(build.signs),
-            len(slots),
-            len(rows.is_cone),
-            len(rows.variable),
-            settings.size,
-            shape.intervals,
-            shape.nodes,
+        rows = build.row_pattern(slots, spare_rows, len(shape.elimination.roles) + 1)
+        roles, first_pairs = controls.roles(self.import_rows), build.first_pairs()
+
+        most_rows = _SPARE_ROWS + spare_per_interval
+        branches = len(shape.elimination.tree.parent)
+        in_border = controls.eliminated_count + branches + max(map(len, border_variables))
+        for_borders = border_items(
+            spare_rows + len(self.import_rows), most_rows + np.diff(roles.import_start).max(), in_border
         )
+        size = Dimensions(
+            unknowns=len(build.signs),
+            slots=len(slots),
+            rows=len(rows.is_cone),
+            coefficients=len(rows.variable),
+            controls=roles.variable.size,
+            intervals=shape.intervals,
+            ports=shape.nodes,
+            branches=branches,
+            border_items=int(for_borders) if controls.eliminated_count else 0,
+        )
+        places = places_for(size)
         numbers = build.numbers(slots, places)
-        import_rows = sorted(self.import_rows)
         return Program(
             pattern=pattern,
             template=Template(
@@ -298,37 +264,30 @@ class _Writer:
             ),
             rows=rows,
             fixed_rows=len(build.rows),
+            most_rows_in_interval=most_rows,
             places=places,
             patches=numbers.patches,
-            variable=settings,
-            first_pair=build.first_pairs()[limit_cliques],
+            priced_order=controls.priced_order(),
+            roles=roles,
+            tree=controls.tree(slots),
+            borders=BorderCliques(
+                start=indices(accumulate(map(len, border_variables), initial=0)),
+                variable=indices(chain(*border_variables)),
+                first_pair=first_pairs[border_cliques],
+            ),
+            first_pair=first_pairs[limit_cliques],
             discharge=np.array([[battery.discharge for battery in each] for each in self.batteries], dtype=int),
             sold=np.array([[battery.sold for battery in each] for each in self.batteries], dtype=int),
             start=np.array([stored for stored in self.start if stored is not None], dtype=int),
-            import_row=indices(row for _, row in import_rows),
-            import_interval=np.array([interval for interval, _ in import_rows], dtype=np.int64),
         )
 
-    def _bounded_settings(self) -> list[tuple[ControlShape, int]]:
-        """Add the settings of a new interval, each within its own limits. Gives each with its control."""
-        shape, build = self.shape, self.build
-        setting = {
-            (control, unit): build.variable(Patch.CONTROL_COST if control.is_priced else 0.0)
-            for control in shape.controls
-            for unit in control.units
-        }
-        reactive = {unit: each for (control, unit), each in setting.items() if control.set_point is SetPoint.Q_MVAR}
-        guards_first = sorted(shape.controls, key=lambda control: control.bounds is not Bounds.GUARD)
-        for control in guards_first:
-            for unit in control.units:
-                variable = setting[control, unit]
-                if not (control.bounds is Bounds.RATING and shape.on_circle[unit]):
-                    build.row({variable: 1.0}, -control.highest)
-                    build.row({variable: -1.0}, control.lowest)
-                if control.set_point is SetPoint.P_MW and shape.on_circle[unit]:
-                    build.circle(variable, Patch.CIRCLE_OFFSET, Patch.CIRCLE_WEIGHT, reactive.get(unit))
-        self.settings.append(list(setting.values()))
-        return [(control, variable) for (control, _), variable in setting.items()]
+    def _ceilings(self) -> list[list[int]]:
+        """For each interval, the variables that its network rows contain beside the controls."""
+        ceilings = [[elastic] for elastic in self.elastic]
+        for each in self.import_rows:
+            if each.ceiling not in ceilings[each.interval]:
+                ceilings[each.interval].append(each.ceiling)
+        return ceilings
 
     def _battery_variables(self, step: int) -> tuple[list[int], list[int | None]]:
         """New variables for each battery's discharge and stored energy."""
@@ -358,8 +317,9 @@ class _Writer:
 
     def _bound_import(self, interval: int, ceiling: int, constant: Number = 0.0) -> None:
         """`import + constant <= ceiling`. The kernel writes the import's gradient over the zeros."""
-        weights: dict[int, Number] = dict.fromkeys(self.settings[interval], 0.0)
-        self.import_rows.append((interval, self.build.row(weights | {ceiling: -1.0}, constant)))
+        weights: dict[int, Number] = dict.fromkeys(self.controls.kept_in(interval), 0.0)
+        row = self.build.row(weights | {ceiling: -1.0}, constant, spare=self.controls.eliminated_count)
+        self.import_rows.append(ImportRow(interval, row, ceiling))
 
     def _stored(self, step: int) -> list[int | None]:
         return [battery.stored for battery in self.batteries[step]]

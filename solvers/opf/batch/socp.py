@@ -10,21 +10,25 @@ import numpy as np
 
 import solvers.opf.batch.cones as cones
 from solvers.opf.batch.cones import ConePoint
+from solvers.opf.batch.newton_solve import factorise_newton_matrix, solve_for_move
+from solvers.opf.batch.selection import all_rows, all_unknowns
 from solvers.opf.batch.socp_newton import (
     Iterate,
+    Subproblem,
     aim_at_central_path,
     aim_at_solution,
     assemble,
     head_change,
-    solve_for_move,
+    inverse_reach,
     tail_change,
 )
-from solvers.opf.batch.sparse import Pattern, factorise
+from solvers.opf.batch.sparse import Pattern
 from solvers.opf.batch.subproblem import Objective, Rows
 from solvers.simd.jit import outer_step, step
 from solvers.simd.lanes import Lanes, Mask, any_lane, larger, no_lanes, smaller, spread, sqrt, squared, where
 
 _MAX_ITERATIONS = 60
+_CORRECTOR = 1  # the second of an iteration's two solves
 _DIVERGED_GAP = 1e30
 _TINY = 1e-300  # keeps a divisor from being zero
 
@@ -49,14 +53,6 @@ _CAREFUL_CENTRING = 0.1
 _CAREFUL_SHARE_OF_REACH = 0.9
 
 
-class Subproblem(NamedTuple):
-    """The cone program of `solvers.opf.batch.subproblem`."""
-
-    pattern: Pattern
-    objective: Objective
-    rows: Rows
-
-
 class Accuracy(NamedTuple):
     """Where the method starts and stops on the central path, in units of the objective."""
 
@@ -65,20 +61,21 @@ class Accuracy(NamedTuple):
 
 
 @outer_step
-def solve_socp(subproblem: Subproblem, row_count: int, iterate: Iterate, accuracy: Accuracy, wanted: Mask) -> Mask:
-    """Solve the wanted lanes with the first `row_count` rows. Returns the lanes that reached the accuracy.
+def solve_socp(subproblem: Subproblem, iterate: Iterate, accuracy: Accuracy, wanted: Mask) -> Mask:
+    """Solve the wanted lanes with the selected unknowns and rows. Returns the lanes that reached the accuracy.
 
     On entry, `iterate.z` and the heads of the multipliers hold a guess. On return they hold the solution. In the lanes
     that are not wanted they are left as they were.
     """
-    pattern, objective, rows = subproblem
-    row_residual = _start(rows, row_count, iterate, accuracy.barrier, wanted)
+    pattern, objective, rows = subproblem.pattern, subproblem.objective, subproblem.rows
+    unknowns, in_use = all_unknowns(subproblem.selection), all_rows(subproblem.selection)
+    row_residual = _start(rows, in_use, iterate, accuracy.barrier, wanted)
     earlier_gap = spread(np.inf)
     solved = no_lanes()
     careful = no_lanes()
     for iteration in range(_MAX_ITERATIONS):
-        duality_gap = assemble(pattern, objective, rows, row_count, iterate)
-        primal, dual = _largest_residuals(pattern, iterate, row_residual)
+        duality_gap = assemble(subproblem, iterate)
+        primal, dual = _largest_residuals(pattern, unknowns, iterate, row_residual)
         tolerance = _gap_tolerance(objective, iterate, accuracy.duality_gap)
         solved |= (duality_gap < tolerance) & _is_feasible(primal, dual, tolerance)
         unfinished = wanted & ~solved & (duality_gap < _DIVERGED_GAP)
@@ -87,32 +84,36 @@ def solve_socp(subproblem: Subproblem, row_count: int, iterate: Iterate, accurac
         if iteration > _CYCLING_AFTER_ITERATIONS:
             careful |= (duality_gap > earlier_gap) & (primal < _NEARLY_FEASIBLE)
         earlier_gap = duality_gap
-        factorise(pattern, iterate.newton_matrix, iterate.z_move)
+        factorise_newton_matrix(subproblem, iterate)
 
         # The predictor shows how far the gap can fall, and that sets the corrector's target.
-        aim_at_solution(rows, row_count, iterate)
-        predictor_length = 1.0 / larger(solve_for_move(pattern, rows, row_count, iterate), 1.0)
-        centring, correction = _corrector_weights(predictor_length, careful)
-        target = larger(centring * duality_gap, _LEAST_TARGET * tolerance) * (1 / row_count)
-        aim_at_central_path(rows, row_count, iterate, target, correction)
-        length = _step_length(solve_for_move(pattern, rows, row_count, iterate), careful)
+        aim_at_solution(rows, in_use, iterate)
+        per_reach = spread(0.0)
+        for stage in range(2):  # as a loop, so that the solve is compiled only once
+            if stage == _CORRECTOR:
+                centring, correction = _corrector_weights(1.0 / larger(per_reach, 1.0), careful)
+                target = larger(centring * duality_gap, _LEAST_TARGET * tolerance) * (1 / len(in_use))
+                aim_at_central_path(rows, in_use, iterate, target, correction)
+            solve_for_move(subproblem, iterate)
+            per_reach = inverse_reach(rows, in_use, iterate)
+        length = _step_length(per_reach, careful)
 
-        for k in range(len(pattern.sign)):
+        for k in unknowns:
             iterate.z[k] += where(unfinished, length * iterate.z_move[k], 0.0)
-        _advance_rows(rows, row_count, iterate, length, unfinished)
+        _advance_rows(rows, in_use, iterate, length, unfinished)
         row_residual *= 1.0 - length
     return solved
 
 
 @step
-def _start(rows: Rows, row_count: int, iterate: Iterate, barrier: Lanes, wanted: Mask) -> Lanes:
+def _start(rows: Rows, in_use: np.ndarray, iterate: Iterate, barrier: Lanes, wanted: Mask) -> Lanes:
     """Put slacks and multipliers on the central path, `s ∘ y = barrier e`, as near to the guess as possible.
 
     A slack that the guess makes too small is raised, and the difference is its row's residual. Returns the largest.
     """
     usual_margin = smaller(sqrt(barrier), 1.0) * _START_MARGIN
     largest_residual = spread(0.0)
-    for row in range(row_count):
+    for row in in_use:
         # A row that binds in the guess starts closer to its bound, and so keeps its multiplier.
         margin = smaller(usual_margin, barrier / larger(iterate.multiplier.head[row], _TINY))
         guessed_slack = head_change(rows, row, iterate.z) - rows.constant[row]
@@ -134,11 +135,13 @@ def _start(rows: Rows, row_count: int, iterate: Iterate, barrier: Lanes, wanted:
 
 
 @step
-def _largest_residuals(pattern: Pattern, iterate: Iterate, row_residual: Lanes) -> tuple[Lanes, Lanes]:
+def _largest_residuals(
+    pattern: Pattern, unknowns: np.ndarray, iterate: Iterate, row_residual: Lanes
+) -> tuple[Lanes, Lanes]:
     """The primal residual, of the rows and the equalities, and the dual residual, of the variables."""
     primal = row_residual
     dual = spread(0.0)
-    for k in range(len(pattern.sign)):
+    for k in unknowns:
         if pattern.sign[k] > 0:
             dual = larger(dual, abs(iterate.residual[k]))
         else:
@@ -179,9 +182,9 @@ def _step_length(inverse_reach: Lanes, careful: Mask) -> Lanes:
 
 
 @step
-def _advance_rows(rows: Rows, row_count: int, iterate: Iterate, length: Lanes, unfinished: Mask) -> None:
+def _advance_rows(rows: Rows, in_use: np.ndarray, iterate: Iterate, length: Lanes, unfinished: Mask) -> None:
     slack, multiplier = iterate.slack, iterate.multiplier
-    for row in range(row_count):
+    for row in in_use:
         slack.head[row] += where(unfinished, length * iterate.slack_move.head[row], 0.0)
         multiplier.head[row] += where(unfinished, length * iterate.multiplier_move.head[row], 0.0)
         iterate.row_residual[row] *= 1.0 - length

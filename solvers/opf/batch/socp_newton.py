@@ -11,6 +11,8 @@ Linearised, the last says `dy = aim - W² ds`. W is the scaling with `W² s = y`
 Eliminating ds and dy leaves one symmetric system:
 
     (matrix + Gᵀ W² G) dz = -residual + Gᵀ (aim - W² row_residual)
+
+The rows of a border stay out of that system. `solvers.opf.batch.border` adds them as it is solved.
 """
 
 from typing import NamedTuple
@@ -19,14 +21,25 @@ import numpy as np
 
 import solvers.opf.batch.cones as cones
 from solvers.opf.batch.cones import ConePoint, Scaling
-from solvers.opf.batch.sparse import Pattern, substitute
-from solvers.opf.batch.subproblem import Objective, Rows
+from solvers.opf.batch.selection import Selection, all_rows, all_unknowns, bordered_count
+from solvers.opf.batch.sparse import Pattern
+from solvers.opf.batch.subproblem import BorderCliques, Objective, Rows
 from solvers.simd.jit import outer_step, step
 from solvers.simd.lanes import Lanes, Row, dot, larger, spread
 
 # Added to the diagonal of the Newton matrix. They change the steps, and not the solution.
 _VARIABLE_DIAGONAL = 1e-7  # without it, variables far from their bounds cost the equalities their accuracy
 _EQUALITY_DIAGONAL = -1e-12
+
+
+class Subproblem(NamedTuple):
+    """The cone program of `solvers.opf.batch.subproblem`."""
+
+    pattern: Pattern
+    objective: Objective
+    rows: Rows
+    selection: Selection
+    borders: BorderCliques
 
 
 class ConeRows(NamedTuple):
@@ -50,6 +63,7 @@ class Iterate(NamedTuple):
     z_move: Row  # [unknown]: dz
     slack_move: ConeRows  # ds
     multiplier_move: ConeRows  # the aim before `solve_for_move`, and dy after it
+    borders: Row  # scratch for `solvers.opf.batch.border`
 
 
 @step
@@ -64,15 +78,15 @@ def set_point(points: ConeRows, row: int, point: ConePoint) -> None:
 
 
 @step
-def _scaling_of(size: Row, point: ConeRows, row: int) -> Scaling:
-    return Scaling(size[row], point.head[row], point.tail[row])
+def scaling_of(iterate: Iterate, row: int) -> Scaling:
+    return Scaling(iterate.scaling_size[row], iterate.scaling_point.head[row], iterate.scaling_point.tail[row])
 
 
 @step
 def head_change(rows: Rows, row: int, z: Row) -> Lanes:
     """`-gradient·z`: what z adds to the head of a row's slack."""
     change = spread(0.0)
-    for i in range(rows.pattern.first[row], rows.pattern.first[row + 1]):
+    for i in range(rows.pattern.first[row], rows.pattern.end[row]):
         change -= rows.gradient[i] * z[rows.pattern.variable[i]]
     return change
 
@@ -81,39 +95,41 @@ def head_change(rows: Rows, row: int, z: Row) -> Lanes:
 def tail_change(rows: Rows, row: int, z: Row) -> Lanes:
     """`tail_gradient·z`: what z adds to the tail of a cone's slack."""
     change = spread(0j)
-    for i in range(rows.pattern.first[row], rows.pattern.first[row + 1]):
+    for i in range(rows.pattern.first[row], rows.pattern.end[row]):
         change += rows.tail_gradient[i] * z[rows.pattern.variable[i]]
     return change
 
 
 @outer_step
-def assemble(pattern: Pattern, objective: Objective, rows: Rows, row_count: int, iterate: Iterate) -> Lanes:
+def assemble(subproblem: Subproblem, iterate: Iterate) -> Lanes:
     """Set the residual, the scalings and the Newton matrix. Returns the duality gap, the sum of `s·y` over the rows."""
-    _assemble_objective(pattern, objective, iterate)
+    rows, selection = subproblem.rows, subproblem.selection
+    _assemble_objective(subproblem.pattern, subproblem.objective, all_unknowns(selection), iterate)
     duality_gap = spread(0.0)
-    for row in range(row_count):
+    for position, row in enumerate(all_rows(selection)):
+        is_in_matrix = position >= bordered_count(selection)
         duality_gap += iterate.slack.head[row] * iterate.multiplier.head[row]
         if rows.pattern.is_cone[row]:
             duality_gap += dot(iterate.slack.tail[row], iterate.multiplier.tail[row])
-            _assemble_cone(rows, row, iterate)
+            _assemble_cone(rows, row, iterate, is_in_matrix)
         else:
-            _assemble_linear_row(rows, row, iterate)
+            _assemble_linear_row(rows, row, iterate, is_in_matrix)
     return duality_gap
 
 
 @step
-def _assemble_objective(pattern: Pattern, objective: Objective, iterate: Iterate) -> None:
+def _assemble_objective(pattern: Pattern, objective: Objective, unknowns: np.ndarray, iterate: Iterate) -> None:
     """Start the residual as `matrix z + linear`, and the Newton matrix as `matrix`."""
     z, residual = iterate.z, iterate.residual
-    for k in range(len(pattern.sign)):
+    for k in unknowns:
         residual[k] = objective.linear[k]
-    for k in range(len(pattern.sign)):
+    for k in unknowns:
         diagonal = pattern.start[k]
         z_k = z[k]
         residual_k = residual[k] + objective.matrix[diagonal] * z_k
         added = _VARIABLE_DIAGONAL if pattern.sign[k] > 0 else _EQUALITY_DIAGONAL
         iterate.newton_matrix[diagonal] = objective.matrix[diagonal] + added
-        for slot in range(np.uint64(diagonal + 1), np.uint64(pattern.start[k + 1])):
+        for slot in range(np.uint64(diagonal + 1), np.uint64(pattern.start[np.uint64(k + 1)])):
             entry = objective.matrix[slot]
             iterate.newton_matrix[slot] = entry
             residual_k += entry * z[pattern.below[slot]]
@@ -122,7 +138,7 @@ def _assemble_objective(pattern: Pattern, objective: Objective, iterate: Iterate
 
 
 @step
-def _assemble_linear_row(rows: Rows, row: int, iterate: Iterate) -> None:
+def _assemble_linear_row(rows: Rows, row: int, iterate: Iterate, is_in_matrix: bool) -> None:
     """Add `y gradient` to the residual, and `(y / s) gradient gradientᵀ` to the Newton matrix."""
     pattern = rows.pattern
     multiplier = iterate.multiplier.head[row]
@@ -130,16 +146,18 @@ def _assemble_linear_row(rows: Rows, row: int, iterate: Iterate) -> None:
     iterate.scaling_size[row] = inverse_slack
     first = pattern.first[row]
     pair = np.int64(pattern.first_pair[row])
-    for i in range(first, pattern.first[row + 1]):
+    for i in range(first, pattern.end[row]):
         weighted = multiplier * rows.gradient[i]
         iterate.residual[pattern.variable[i]] += weighted
+        if not is_in_matrix:
+            continue
         for j in range(first, i + 1):
             iterate.newton_matrix[pattern.pair_slot[pair]] += weighted * inverse_slack * rows.gradient[j]
             pair += 1
 
 
 @step
-def _assemble_cone(rows: Rows, row: int, iterate: Iterate) -> None:
+def _assemble_cone(rows: Rows, row: int, iterate: Iterate, is_in_matrix: bool) -> None:
     """Add the cone's `-Gᵀ y` to the residual, and its `Gᵀ W² G` to the Newton matrix."""
     pattern = rows.pattern
     multiplier = point_of(iterate.multiplier, row)
@@ -148,9 +166,11 @@ def _assemble_cone(rows: Rows, row: int, iterate: Iterate) -> None:
     set_point(iterate.scaling_point, row, ConePoint(scaling.head, scaling.tail))
     first = pattern.first[row]
     pair = np.int64(pattern.first_pair[row])
-    for i in range(first, pattern.first[row + 1]):
+    for i in range(first, pattern.end[row]):
         weighted = multiplier.head * rows.gradient[i] - dot(multiplier.tail, rows.tail_gradient[i])
         iterate.residual[pattern.variable[i]] += weighted
+        if not is_in_matrix:
+            continue
         column = cones.scaled_twice(scaling, ConePoint(-rows.gradient[i], rows.tail_gradient[i]))
         for j in range(first, i + 1):
             entry = dot(column.tail, rows.tail_gradient[j]) - column.head * rows.gradient[j]
@@ -159,26 +179,26 @@ def _assemble_cone(rows: Rows, row: int, iterate: Iterate) -> None:
 
 
 @step
-def aim_at_solution(rows: Rows, row_count: int, iterate: Iterate) -> None:
+def aim_at_solution(rows: Rows, in_use: np.ndarray, iterate: Iterate) -> None:
     """Set the aim of the predictor, whose target is zero: `aim = -y`."""
     aim = iterate.multiplier_move
-    for row in range(row_count):
+    for row in in_use:
         aim.head[row] = -iterate.multiplier.head[row]
         if rows.pattern.is_cone[row]:
             aim.tail[row] = -iterate.multiplier.tail[row]
 
 
 @step
-def aim_at_central_path(rows: Rows, row_count: int, iterate: Iterate, target: Lanes, correction: Lanes) -> None:
+def aim_at_central_path(rows: Rows, in_use: np.ndarray, iterate: Iterate, target: Lanes, correction: Lanes) -> None:
     """Set the aim of the corrector, from the predictor's moves. `correction` weights their second-order term.
 
     For a linear row:  aim = (target - correction ds dy) / s - y
     For a cone:        aim = W u - y,  where  (W s) ∘ u = target e - correction (W ds) ∘ (W⁻¹ dy)
     """
     aim = iterate.multiplier_move
-    for row in range(row_count):
+    for row in in_use:
         if rows.pattern.is_cone[row]:
-            scaling = _scaling_of(iterate.scaling_size, iterate.scaling_point, row)
+            scaling = scaling_of(iterate, row)
             ds = cones.scaled(scaling, point_of(iterate.slack_move, row))
             dy = cones.scaled(cones.inverted(scaling), point_of(iterate.multiplier_move, row))
             centred_head = target - correction * (ds.head * dy.head + dot(ds.tail, dy.tail))
@@ -193,58 +213,55 @@ def aim_at_central_path(rows: Rows, row_count: int, iterate: Iterate, target: La
         aim.head[row] = new_head - iterate.multiplier.head[row]
 
 
-@outer_step
-def solve_for_move(pattern: Pattern, rows: Rows, row_count: int, iterate: Iterate) -> Lanes:
-    """Find dz, ds and dy for the present aim, with the factorised Newton matrix.
-
-    Returns the inverse of the longest step that keeps all slacks and multipliers in their cones; 0 if every step does.
-    """
-    _right_hand_side(rows, row_count, len(pattern.sign), iterate)
-    substitute(pattern, iterate.newton_matrix, iterate.z_move)
-    return _move_rows(rows, row_count, iterate)
-
-
 @step
-def _right_hand_side(rows: Rows, row_count: int, unknowns: int, iterate: Iterate) -> None:
+def write_right_hand_side(rows: Rows, in_use: np.ndarray, unknowns: np.ndarray, iterate: Iterate) -> None:
     """Put `-residual + Gᵀ (aim - W² row_residual)` into `z_move`."""
     pattern, side, aim = rows.pattern, iterate.z_move, iterate.multiplier_move
-    for k in range(unknowns):
+    for k in unknowns:
         side[k] = -iterate.residual[k]
-    for row in range(row_count):
+    for row in in_use:
         if pattern.is_cone[row]:
-            scaling = _scaling_of(iterate.scaling_size, iterate.scaling_point, row)
+            scaling = scaling_of(iterate, row)
             scaled_residual = cones.scaled_twice(scaling, ConePoint(iterate.row_residual[row], spread(0j)))
             head = aim.head[row] - scaled_residual.head
             tail = aim.tail[row] - scaled_residual.tail
-            for i in range(pattern.first[row], pattern.first[row + 1]):
+            for i in range(pattern.first[row], pattern.end[row]):
                 side[pattern.variable[i]] += dot(tail, rows.tail_gradient[i]) - head * rows.gradient[i]
         else:
             squared_scaling = iterate.multiplier.head[row] * iterate.scaling_size[row]
             head = aim.head[row] - squared_scaling * iterate.row_residual[row]
-            for i in range(pattern.first[row], pattern.first[row + 1]):
+            for i in range(pattern.first[row], pattern.end[row]):
                 side[pattern.variable[i]] -= head * rows.gradient[i]
 
 
 @step
-def _move_rows(rows: Rows, row_count: int, iterate: Iterate) -> Lanes:
-    """Set `ds = row_residual + G dz` and `dy = aim - W² ds`. Returns the inverse of the longest step."""
+def move_rows(rows: Rows, in_use: np.ndarray, iterate: Iterate) -> None:
+    """Set `ds = row_residual + G dz` and `dy = aim - W² ds`."""
     aim = iterate.multiplier_move
-    inverse_reach = spread(0.0)
-    for row in range(row_count):
+    for row in in_use:
         head_move = iterate.row_residual[row] + head_change(rows, row, iterate.z_move)
         iterate.slack_move.head[row] = head_move
         if rows.pattern.is_cone[row]:
             slack_move = ConePoint(head_move, tail_change(rows, row, iterate.z_move))
             iterate.slack_move.tail[row] = slack_move.tail
-            scaled = cones.scaled_twice(_scaling_of(iterate.scaling_size, iterate.scaling_point, row), slack_move)
-            multiplier_move = ConePoint(aim.head[row] - scaled.head, aim.tail[row] - scaled.tail)
-            set_point(iterate.multiplier_move, row, multiplier_move)
-            by_slack = cones.inverse_reach(point_of(iterate.slack, row), slack_move)
+            scaled = cones.scaled_twice(scaling_of(iterate, row), slack_move)
+            set_point(iterate.multiplier_move, row, ConePoint(aim.head[row] - scaled.head, aim.tail[row] - scaled.tail))
+        else:
+            squared_scaling = iterate.multiplier.head[row] * iterate.scaling_size[row]
+            iterate.multiplier_move.head[row] = aim.head[row] - squared_scaling * head_move
+
+
+@step
+def inverse_reach(rows: Rows, in_use: np.ndarray, iterate: Iterate) -> Lanes:
+    """The inverse of the longest step that keeps all slacks and multipliers in their cones; 0 if every step does."""
+    largest = spread(0.0)
+    for row in in_use:
+        if rows.pattern.is_cone[row]:
+            by_slack = cones.inverse_reach(point_of(iterate.slack, row), point_of(iterate.slack_move, row))
+            multiplier_move = point_of(iterate.multiplier_move, row)
             by_multiplier = cones.inverse_reach(point_of(iterate.multiplier, row), multiplier_move)
         else:
-            by_slack = -head_move * iterate.scaling_size[row]
-            move = aim.head[row] + iterate.multiplier.head[row] * by_slack
-            iterate.multiplier_move.head[row] = move
-            by_multiplier = -move / iterate.multiplier.head[row]
-        inverse_reach = larger(inverse_reach, larger(by_slack, by_multiplier))
-    return inverse_reach
+            by_slack = -iterate.slack_move.head[row] * iterate.scaling_size[row]
+            by_multiplier = -iterate.multiplier_move.head[row] / iterate.multiplier.head[row]
+        largest = larger(largest, larger(by_slack, by_multiplier))
+    return largest

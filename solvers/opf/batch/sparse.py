@@ -14,7 +14,7 @@ from solvers.simd.jit import step
 from solvers.simd.lanes import Row, larger
 
 # A pivot that rounding has wiped out keeps its sign, and gets the size of the rounding error.
-_RELATIVE_LEAST_PIVOT = 1e-15
+RELATIVE_LEAST_PIVOT = 1e-15
 _ABSOLUTE_LEAST_PIVOT = 1e-13
 
 
@@ -29,39 +29,47 @@ class Pattern(NamedTuple):
     start: np.ndarray  # [unknown + 1]
     below: np.ndarray  # [slot]: its row of the matrix
     update: np.ndarray  # the slot that each multiplication of `factorise` changes, in their order
+    first_update: np.ndarray  # [unknown]: where its column's part of `update` starts
 
 
 @step
-def factorise(pattern: Pattern, matrix: Row, work: Row) -> None:
-    """Replace a `[slot]` matrix by its factors `L D Lᵀ`: L below the diagonal, 1 / D on it. `work` is `[unknown]`."""
-    unknowns = len(pattern.sign)
+def factorise(pattern: Pattern, matrix: Row, work: Row, columns: np.ndarray) -> None:
+    """Replace these columns of a `[slot]` matrix by those of `L D Lᵀ`: L below the diagonal, and 1 / D on it.
+
+    The other columns become the Schur complement. `work` is `[unknown]`.
+    """
     original_diagonal = work
-    for k in range(unknowns):
+    for k in columns:
         original_diagonal[k] = abs(matrix[pattern.start[k]])
-    updates = 0
-    for k in range(unknowns):
-        diagonal, end = pattern.start[k], pattern.start[k + 1]
-        least_pivot = _RELATIVE_LEAST_PIVOT * original_diagonal[k] + _ABSOLUTE_LEAST_PIVOT
+    for k in columns:
+        diagonal, end = pattern.start[k], pattern.start[np.uint64(k + 1)]
+        least_pivot = RELATIVE_LEAST_PIVOT * original_diagonal[k] + _ABSOLUTE_LEAST_PIVOT
         inverse_pivot = pattern.sign[k] / larger(matrix[diagonal] * pattern.sign[k], least_pivot)
         matrix[diagonal] = inverse_pivot
+        update = np.int64(pattern.first_update[k])
         for i in range(diagonal + 1, end):
             factor = matrix[i] * inverse_pivot
             for j in range(i, end):
-                matrix[pattern.update[np.uint64(updates)]] -= factor * matrix[j]
-                updates += 1
+                matrix[pattern.update[np.uint64(update)]] -= factor * matrix[j]
+                update += 1
             matrix[i] = factor
 
 
 @step
-def substitute(pattern: Pattern, factors: Row, vector: Row) -> None:
-    """Replace an `[unknown]` vector b by the solution x of `L D Lᵀ x = b`."""
-    unknowns = len(pattern.sign)
-    for k in range(unknowns):
+def substitute_forward(pattern: Pattern, factors: Row, vector: Row, columns: np.ndarray) -> None:
+    """Replace an `[unknown]` vector b by `L⁻¹ b`, as far as these columns of L go."""
+    for k in columns:
         value = vector[k]
-        for slot in range(np.uint64(pattern.start[k] + 1), np.uint64(pattern.start[k + 1])):
+        for slot in range(np.uint64(pattern.start[k] + 1), np.uint64(pattern.start[np.uint64(k + 1)])):
             vector[pattern.below[slot]] -= factors[slot] * value
-    for k in range(unknowns - 1, -1, -1):
+
+
+@step
+def substitute_backward(pattern: Pattern, factors: Row, vector: Row, columns: np.ndarray) -> None:
+    """Replace b by the solution x of `D Lᵀ x = b`, in these columns. The later ones must hold their x already."""
+    for position in range(len(columns) - 1, -1, -1):
+        k = columns[np.uint64(position)]
         value = vector[k] * factors[pattern.start[k]]
-        for slot in range(pattern.start[k + 1] - 1, pattern.start[k], -1):
+        for slot in range(pattern.start[np.uint64(k + 1)] - 1, pattern.start[k], -1):
             value -= factors[slot] * vector[pattern.below[np.uint64(slot)]]
         vector[k] = value

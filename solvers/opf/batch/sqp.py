@@ -9,27 +9,24 @@ from typing import NamedTuple
 
 import numpy as np
 
+from solvers.opf.batch.admission import admit_by_merit, admit_by_price, admit_those_in_use
 from solvers.opf.batch.factors import SectionArrays
-from solvers.opf.batch.linearise import (
-    ActiveLimit,
-    half_hessian_product,
-    linearise_import,
-    linearise_limit,
-    write_objective,
-)
+from solvers.opf.batch.hessian import measure_step, write_hessian, write_import_cost
+from solvers.opf.batch.linearise import ActiveLimit, linearise_import, linearise_limit
 from solvers.opf.batch.operating_point import Controls, OperatingPoint, move_to, run_power_flows, start_at
-from solvers.opf.batch.socp import Subproblem, solve_socp
-from solvers.opf.batch.socp_newton import Iterate
+from solvers.opf.batch.selection import all_rows, all_unknowns, select
+from solvers.opf.batch.socp import solve_socp
+from solvers.opf.batch.socp_newton import Iterate, Subproblem
 from solvers.opf.batch.step_control import damping_after_step, damping_once_settled, first_accuracy, next_accuracy
 from solvers.opf.batch.subproblem import PENALTY, Template, write_template
 from solvers.opf.batch.verdict import (
-    OPTIMAL,
     STATUS,
     UNCONVERGED,
     Outcome,
     Prediction,
     has_settled,
     is_infeasible,
+    is_optimal,
     judge,
     no_prediction,
 )
@@ -37,7 +34,6 @@ from solvers.opf.batch.working_set import LimitsToKeep, Readings, WorkingSet, ch
 from solvers.opf.batch.workspace import Workspace, carve_iterate, carve_point, carve_subproblem, subproblem_numbers
 from solvers.simd.jit import kernel, outer_step, step
 from solvers.simd.lanes import (
-    WIDTH,
     Lanes,
     Mask,
     Row,
@@ -46,14 +42,15 @@ from solvers.simd.lanes import (
     complexes,
     larger,
     no_lanes,
-    only_lane,
     reals,
     spread,
     where,
 )
 
 _MAX_STEPS = 40
-_TINY = 1e-300  # keeps a divisor from being zero
+# The power flows at the start can give no verdict, so they may be rougher than the later ones.
+_FIRST_FLOW_TOLERANCE_PU = 1e-7
+_FLOW_TOLERANCE_PU = 1e-9
 
 
 class Blocks(NamedTuple):
@@ -65,8 +62,8 @@ class Blocks(NamedTuple):
     price: np.ndarray  # [interval]: the weight of 1 MW of import in the objective; then the largest price
     patch: np.ndarray  # the problem's own numbers in the subproblem, in the order of `Template.patch_place`
     has_guess: np.ndarray  # one item: 1 where `Findings.z` holds a first guess on entry, else 0
+    follows_on: np.ndarray  # one item: 1 where the problem before it in its lane is like it, else 0
     max_import_mw: float
-    like_earlier: int  # each problem starts from the solution this many before it, at least `WIDTH`; 0 for none
 
 
 class Findings(NamedTuple):
@@ -96,7 +93,8 @@ class _Block(NamedTuple):
     z: Row
     import_mw: Row
     readings: Readings
-    borrowed: Mask  # the lanes that start from a guess, or from an earlier problem's solution
+    follows_on: Mask  # the lanes that start from the solution of their last problem
+    borrowed: Mask  # those, and the lanes that start from a guess
     point: OperatingPoint
 
 
@@ -111,12 +109,15 @@ def solve_blocks(
     Returns the number of blocks solved. With `stop_when_infeasible`, the first block that holds an infeasible problem
     is the last.
     """
-    sizes = model.section.circuit.sizes
+    sizes, branches = model.section.circuit.sizes, len(model.controls.tree.parent)
     subproblem = carve_subproblem(workspace, model.template.elastic)
     iterate = carve_iterate(workspace)
-    _zero_unless(iterate.multiplier.head, len(workspace.working.limit), no_lanes())
+    for row in range(len(workspace.working.limit)):
+        iterate.multiplier.head[row] = 0.0
     for number in range(len(blocks.injection)):
         has_guess = reals(blocks.has_guess)[number] > 0.5
+        follows_on = _borrow_solutions(findings, number, reals(blocks.follows_on)[number] > 0.5)
+        scale, price, adjustment = blocks.scale[number], blocks.price[number], blocks.adjustment[number]
         block = _Block(
             injection_mva=complexes(blocks.injection[number]),
             patch=reals(blocks.patch[number]),
@@ -126,8 +127,9 @@ def solve_blocks(
             readings=Readings(
                 reals(findings.verdict[number]), reals(findings.excess[number]), reals(findings.measured_pu[number])
             ),
-            borrowed=has_guess | _borrow_solutions(findings, number, blocks.like_earlier),
-            point=carve_point(workspace, sizes, blocks.scale[number], blocks.price[number], blocks.adjustment[number]),
+            follows_on=follows_on,
+            borrowed=has_guess | follows_on,
+            point=carve_point(workspace, sizes, branches, scale, price, adjustment),
         )
         _solve_block(model, block, workspace, subproblem, iterate)
         if stop_when_infeasible and any_lane(is_infeasible(block.readings.verdict)):
@@ -143,11 +145,14 @@ def _solve_block(model: Model, block: _Block, workspace: Workspace, subproblem: 
     """
     section, controls, template = model
     point, working, verdict = block.point, workspace.working, block.readings.verdict
-    intervals, unknowns = len(controls.variable), len(subproblem.pattern.sign)
+    roles, selection = controls.roles, subproblem.selection
+    intervals, unknowns = len(roles.variable), len(subproblem.pattern.sign)
+    has_optional_controls = roles.required < len(roles.control)
     limits = LimitsToKeep(section.limits, block.max_import_mw, intervals)
 
+    admit_those_in_use(roles, selection, block.z)
     _copy(block.z, iterate.z, unknowns, all_lanes())
-    start_at(section.circuit.factors, controls, point, iterate.z)
+    start_at(section.circuit.factors, controls, point, iterate.z, block.follows_on)
     keep_binding(working, iterate.multiplier.head, block.borrowed)
     verdict[STATUS] = UNCONVERGED
     unfinished = all_lanes()
@@ -156,7 +161,10 @@ def _solve_block(model: Model, block: _Block, workspace: Workspace, subproblem: 
 
     for steps_taken in range(_MAX_STEPS):
         # 1. Find the true state of the network at the set-points.
-        unfinished, took_full_step = run_power_flows(section.circuit, controls, point, block.injection_mva, unfinished)
+        tolerance_pu = _FLOW_TOLERANCE_PU if steps_taken > 0 else _FIRST_FLOW_TOLERANCE_PU
+        unfinished, took_full_step = run_power_flows(
+            section.circuit, controls, point, block.injection_mva, unfinished, tolerance_pu
+        )
         violation = check_limits(limits, point, working, unfinished, block.readings)
         _copy(point.import_mw, block.import_mw, intervals, unfinished)
 
@@ -172,25 +180,34 @@ def _solve_block(model: Model, block: _Block, workspace: Workspace, subproblem: 
         damping = damping_once_settled(damping, settled)
         write_template(template, block.patch, subproblem_numbers(workspace))
         _linearise_rows(model, point, working, subproblem, iterate.multiplier.head)
-        write_objective(controls, point, subproblem.objective, subproblem.rows.pattern.pair_slot, damping)
+        write_import_cost(controls, point, subproblem.objective)
+        if has_optional_controls:
+            admit_by_merit(roles, working, subproblem, block.z, unfinished)
+            admit_by_price(roles, working, subproblem, iterate, unfinished)
+        select(roles, working, subproblem.rows.pattern, selection)
+        write_hessian(controls, point, subproblem, damping)
 
         # 4. Solve it.
-        row_count = working.row_count[0]
+        row_count = len(all_rows(selection))
         if steps_taken == 0:
             accuracy, warm = first_accuracy(violation, block.borrowed, intervals), block.borrowed
         else:
             accuracy, warm = next_accuracy(prediction, outcome, intervals, row_count)
         keeps_guess = warm | ~unfinished  # a finished lane's solution is borrowed by the next block
-        _set_guess(template, iterate, unknowns, row_count, keeps_guess)
-        solved = solve_socp(subproblem, row_count, iterate, accuracy, unfinished)
-        _zero_unless(iterate.multiplier.head, row_count, solved | ~unfinished)  # failed ones would spoil the prices
+        _set_guess(model, subproblem, iterate, keeps_guess)
+        solved = solve_socp(subproblem, iterate, accuracy, unfinished)
+        _zero_unless(iterate.multiplier.head, all_rows(selection), solved | ~unfinished)  # or they spoil the prices
 
         # 5. Step to its solution.
         _copy(iterate.z, block.z, unknowns, unfinished)
         move_to(controls, point, iterate.z, unfinished)
-        second_order_cost, repeated_share = _measure_step(controls, point, subproblem)
+        second_order_cost, repeated_share = measure_step(controls, point, subproblem)
+        lacked_plants = no_lanes()
+        if has_optional_controls:
+            lacked_plants = admit_by_price(roles, working, subproblem, iterate, unfinished)
         prediction = Prediction(
             solved=solved,
+            had_all_plants=~lacked_plants,
             duality_gap=accuracy.duality_gap,
             violation_before=violation,
             violation=_predicted_violation(template.elastic, iterate.z),
@@ -201,17 +218,12 @@ def _solve_block(model: Model, block: _Block, workspace: Workspace, subproblem: 
 
 
 @step
-def _borrow_solutions(findings: Findings, block: int, like_earlier: int) -> Mask:
-    """Start each problem from the optimum of the one `like_earlier` before it. Returns the lanes that have one."""
-    borrowed = no_lanes()
-    if like_earlier == 0:
-        return borrowed
-    for index in range(WIDTH):
-        earlier_block, earlier_index = divmod(block * WIDTH + index - like_earlier, WIDTH)
-        if earlier_block >= 0 and findings.verdict[earlier_block, STATUS, earlier_index] == OPTIMAL:
-            borrowed |= only_lane(index)
-            for unknown in range(findings.z.shape[1]):
-                findings.z[block, unknown, index] = findings.z[earlier_block, unknown, earlier_index]
+def _borrow_solutions(findings: Findings, block: int, is_in_chain: Mask) -> Mask:
+    """Start each problem from the optimum of the one before it in its chain. Returns the lanes that have one."""
+    if not any_lane(is_in_chain):
+        return no_lanes()
+    borrowed = is_in_chain & is_optimal(reals(findings.verdict[block - 1]))
+    _copy(reals(findings.z[block - 1]), reals(findings.z[block]), findings.z.shape[1], borrowed)
     return borrowed
 
 
@@ -222,8 +234,8 @@ def _copy(source: Row, target: Row, items: int, lanes: Mask) -> None:
 
 
 @step
-def _zero_unless(row: Row, items: int, keep: Mask) -> None:
-    for item in range(items):
+def _zero_unless(row: Row, items: np.ndarray, keep: Mask) -> None:
+    for item in items:
         row[item] = where(keep, row[item], 0.0)
 
 
@@ -242,19 +254,21 @@ def _linearise_rows(
     model: Model, point: OperatingPoint, working: WorkingSet, subproblem: Subproblem, multiplier: Row
 ) -> None:
     """Write the rows that depend on the network: those with an import, and one for each limit of the working set."""
-    linearise_import(model.section.circuit.ports, model.controls, point, subproblem.rows, multiplier)
+    linearise_import(model.section.circuit.ports, model.controls, point, subproblem, multiplier)
     for row in range(working.first_row, working.row_count[0]):
         active = ActiveLimit(row, working.interval[row], working.limit[row], multiplier[row])
-        linearise_limit(model.section, model.controls, point, subproblem.rows, active)
+        linearise_limit(model.section, model.controls, point, subproblem, active)
 
 
 @step
-def _set_guess(template: Template, iterate: Iterate, unknowns: int, row_count: int, keep: Mask) -> None:
+def _set_guess(model: Model, subproblem: Subproblem, iterate: Iterate, keep: Mask) -> None:
     """Keep the last solution as the subproblem's guess in some lanes, and start from zero in the others."""
-    _zero_unless(iterate.z, unknowns, keep)
-    _zero_unless(iterate.multiplier.head, row_count, keep)
+    _zero_unless(iterate.z, all_unknowns(subproblem.selection), keep)
+    _zero_unless(iterate.multiplier.head, all_rows(subproblem.selection), keep)
+    for of_interval in model.controls.tree.unknown:
+        _zero_unless(iterate.z, of_interval, no_lanes())  # they belong to the step, which is not taken yet
     # An elastic variable is most likely zero. The multiplier of its lower bound then carries the whole penalty.
-    for row in template.elastic_rows:
+    for row in model.template.elastic_rows:
         iterate.multiplier.head[row] = PENALTY
 
 
@@ -264,13 +278,3 @@ def _predicted_violation(elastic: np.ndarray, z: Row) -> Lanes:
     for variable in elastic:
         violation += larger(z[variable], 0.0)
     return violation
-
-
-@outer_step
-def _measure_step(controls: Controls, point: OperatingPoint, subproblem: Subproblem) -> tuple[Lanes, Lanes]:
-    """The last step's second-order cost, and the share of the step before that it repeats, as measured by H."""
-    objective, pair_slot = subproblem.objective, subproblem.rows.pattern.pair_slot
-    cost = half_hessian_product(controls, objective, pair_slot, point.step, point.step)
-    previous_cost = half_hessian_product(controls, objective, pair_slot, point.previous_step, point.previous_step)
-    overlap = half_hessian_product(controls, objective, pair_slot, point.step, point.previous_step)
-    return cost, overlap / (previous_cost + _TINY)

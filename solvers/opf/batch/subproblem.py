@@ -35,7 +35,8 @@ class Objective(NamedTuple):
 class RowPattern(NamedTuple):
     """Which variables each row has. The fixed rows come first, and then spare ones for the network's limits."""
 
-    first: np.ndarray  # [row + 1]: a row's coefficients lie from its own `first` up to the next
+    first: np.ndarray  # [row]: where its coefficients start
+    end: np.ndarray  # [row]: where those in use end
     variable: np.ndarray  # [coefficient]
     first_pair: np.ndarray  # [row]: where its part of `pair_slot` starts
     pair_slot: np.ndarray  # the matrix slot of each pair (i, j <= i) of a row's variables, in that order
@@ -50,6 +51,14 @@ class Rows(NamedTuple):
     tail_constant: Row  # [row], complex
     gradient: Row  # [coefficient]
     tail_gradient: Row  # [coefficient], complex
+
+
+class BorderCliques(NamedTuple):
+    """The kept variables that the network rows of each interval contain. See `solvers.opf.batch.border`."""
+
+    start: np.ndarray  # [interval + 1]: where its part of `variable` starts
+    variable: np.ndarray
+    first_pair: np.ndarray  # [interval]: as in `RowPattern`
 
 
 class Template(NamedTuple):

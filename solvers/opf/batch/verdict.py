@@ -33,6 +33,7 @@ class Prediction(NamedTuple):
     """What the last subproblem said of its step."""
 
     solved: Mask  # whether the subproblem reached its accuracy
+    had_all_plants: Mask  # whether no plant that it left out would have been worth curtailing
     duality_gap: Lanes  # that accuracy
     violation_before: Lanes  # where the step began
     violation: Lanes  # where it ends: the sum of the elastic variables
@@ -51,14 +52,15 @@ class Outcome(NamedTuple):
 def no_prediction() -> Prediction:
     """What is known before the first step."""
     zero = spread(0.0)
-    return Prediction(no_lanes(), zero, zero, zero, zero)
+    return Prediction(no_lanes(), no_lanes(), zero, zero, zero, zero)
 
 
 @step
 def has_settled(prediction: Prediction, outcome: Outcome, intervals: int) -> Mask:
     """The lanes whose last step was solved exactly, and was too short for anything but first order to matter."""
     tolerance = SETTLED_COST * intervals
-    return outcome.trusted & (outcome.nonlinear_cost < tolerance) & (prediction.duality_gap < tolerance)
+    was_exact = prediction.had_all_plants & (prediction.duality_gap < tolerance)
+    return outcome.trusted & was_exact & (outcome.nonlinear_cost < tolerance)
 
 
 @step
@@ -69,7 +71,8 @@ def _is_least_violation(prediction: Prediction, outcome: Outcome) -> Mask:
     violation_as_predicted = abs(outcome.violation - predicted) < _AS_PREDICTED * predicted
     cost_as_predicted = outcome.nonlinear_cost + prediction.duality_gap < _AS_PREDICTED * PENALTY * predicted
     is_violated = outcome.violation > LIMIT_TOLERANCE
-    return outcome.trusted & is_violated & began_close_by & violation_as_predicted & cost_as_predicted
+    is_borne_out = outcome.trusted & violation_as_predicted & cost_as_predicted
+    return is_violated & prediction.had_all_plants & began_close_by & is_borne_out
 
 
 @step
@@ -80,6 +83,11 @@ def judge(prediction: Prediction, outcome: Outcome, settled: Mask, verdict: Row)
     infeasible = at_least_violation & (outcome.violation > _SURELY_INFEASIBLE)
     verdict[STATUS] = where(optimal, OPTIMAL, where(infeasible, INFEASIBLE, verdict[STATUS]))
     return optimal | at_least_violation
+
+
+@step
+def is_optimal(verdict: Row) -> Mask:
+    return abs(verdict[STATUS] - OPTIMAL) < 0.5
 
 
 @step

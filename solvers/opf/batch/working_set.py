@@ -19,6 +19,7 @@ _NEARLY_BINDING = 2e-3  # a limit becomes a row when its excess is above minus t
 _FAR_BEYOND = 0.15  # a limit with more excess than this becomes a row in every interval
 _BINDING_MULTIPLIER = 1e-6
 _NO_LIMIT = -1.0
+NO_ROW = -1
 
 
 class WorkingSet(NamedTuple):
@@ -28,6 +29,9 @@ class WorkingSet(NamedTuple):
     row_count: np.ndarray  # one item, so that a kernel can change it: the rows in use, the template's included
     interval: np.ndarray  # [row]
     limit: np.ndarray  # [row]
+    newest_row: np.ndarray  # [interval]: its last row, or `NO_ROW`
+    earlier_row: np.ndarray  # [row]: the one before it in the same interval, or `NO_ROW`
+    most_in_interval: int
 
 
 class LimitsToKeep(NamedTuple):
@@ -46,23 +50,40 @@ class Readings(NamedTuple):
     measured_pu: Row  # [interval, sensor]
 
 
-def empty_working_set(fixed_rows: int, all_rows: int) -> WorkingSet:
+def empty_working_set(fixed_rows: int, all_rows: int, intervals: int, most_in_interval: int) -> WorkingSet:
     """A working set with no limit in it yet."""
-    row_count = np.array([fixed_rows], dtype=np.int64)
-    return WorkingSet(fixed_rows, row_count, np.zeros(all_rows, np.int64), np.zeros(all_rows, np.int64))
+    return WorkingSet(
+        first_row=fixed_rows,
+        row_count=np.array([fixed_rows], dtype=np.int64),
+        interval=np.zeros(all_rows, np.int64),
+        limit=np.zeros(all_rows, np.int64),
+        newest_row=np.full(intervals, NO_ROW, np.int64),
+        earlier_row=np.zeros(all_rows, np.int64),
+        most_in_interval=most_in_interval,
+    )
 
 
 @step
 def _admit(working: WorkingSet, interval: int, limit: int) -> None:
     """Make a limit a row, unless it is one already or no spare row is left."""
-    row_count = working.row_count[0]
-    for row in range(working.first_row, row_count):
-        if working.interval[row] == interval and working.limit[row] == limit:
+    row, in_interval = working.newest_row[interval], 0
+    while row != NO_ROW:
+        if working.limit[row] == limit:
             return
-    if row_count < len(working.limit):
-        working.interval[row_count] = interval
-        working.limit[row_count] = limit
-        working.row_count[0] = row_count + 1
+        row = working.earlier_row[row]
+        in_interval += 1
+    if working.row_count[0] < len(working.limit) and in_interval < working.most_in_interval:
+        _append(working, interval, limit)
+
+
+@step
+def _append(working: WorkingSet, interval: int, limit: int) -> None:
+    row = working.row_count[0]
+    working.interval[row] = interval
+    working.limit[row] = limit
+    working.earlier_row[row] = working.newest_row[interval]
+    working.newest_row[interval] = row
+    working.row_count[0] = row + 1
 
 
 @step
@@ -80,22 +101,21 @@ def _admit_of_each_lane(working: WorkingSet, interval: int, limit: Lanes) -> Non
 def keep_binding(working: WorkingSet, multiplier: Row, borrowed: Mask) -> None:
     """Prepare for a new block, whose `borrowed` lanes start from an earlier problem's solution.
 
-    If there are such lanes, the limits that were binding in the last block stay, and those lanes keep the multipliers.
+    The limits that were binding in those lanes in the last block stay, and those lanes keep their multipliers.
     All other limits leave, and all other multipliers become zero.
     """
     for row in range(working.first_row):
         multiplier[row] = where(borrowed, multiplier[row], 0.0)
-    kept = working.first_row
-    if any_lane(borrowed):
-        for row in range(working.first_row, working.row_count[0]):
-            if any_lane(multiplier[row] > _BINDING_MULTIPLIER):
-                working.interval[kept] = working.interval[row]
-                working.limit[kept] = working.limit[row]
-                multiplier[kept] = where(borrowed, multiplier[row], 0.0)
-                kept += 1
-    for row in range(kept, len(working.limit)):
+    for interval in range(len(working.newest_row)):
+        working.newest_row[interval] = NO_ROW
+    rows_before = working.row_count[0]
+    working.row_count[0] = working.first_row
+    for row in range(working.first_row, rows_before):
+        kept_multiplier = where(borrowed, multiplier[row], 0.0)
         multiplier[row] = 0.0
-    working.row_count[0] = kept
+        if any_lane(kept_multiplier > _BINDING_MULTIPLIER):
+            multiplier[working.row_count[0]] = kept_multiplier
+            _append(working, working.interval[row], working.limit[row])
 
 
 @outer_step

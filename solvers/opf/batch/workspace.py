@@ -12,13 +12,13 @@ import numpy as np
 from solvers.opf.batch.adjustment import Sizes
 from solvers.opf.batch.flow import SWEEP_ITEMS_PER_PORT, take_sweep_scratch
 from solvers.opf.batch.operating_point import OperatingPoint
-from solvers.opf.batch.socp import Subproblem
-from solvers.opf.batch.socp_newton import ConeRows, Iterate
+from solvers.opf.batch.selection import Selection
+from solvers.opf.batch.socp_newton import ConeRows, Iterate, Subproblem
 from solvers.opf.batch.sparse import Pattern
-from solvers.opf.batch.subproblem import Objective, RowPattern, Rows
-from solvers.opf.batch.working_set import WorkingSet, empty_working_set
+from solvers.opf.batch.subproblem import BorderCliques, Objective, RowPattern, Rows
+from solvers.opf.batch.working_set import WorkingSet
 from solvers.simd.jit import step
-from solvers.simd.lanes import Row, complexes, part, reals, scratch, take_complexes, take_reals
+from solvers.simd.lanes import Row, complexes, part, reals, take_complexes, take_reals
 
 _COMPLEX = 2  # the real items in a complex one
 
@@ -34,44 +34,54 @@ class Places(NamedTuple):
     tail_gradient: int
     iterate: int
     point: int
+    borders: int
     end: int
 
 
 class Workspace(NamedTuple):
-    """What one call of the SQP works in. It changes the memory, the spare rows' pattern and the working set."""
+    """What one call of the SQP works in. It changes all but the places, the pattern and the borders' cliques."""
 
     memory: np.ndarray
     places: Places
     pattern: Pattern
     rows: RowPattern
+    borders: BorderCliques
     working: WorkingSet
+    selection: Selection
 
 
-def places_for(
-    unknowns: int, slots: int, rows: int, coefficients: int, controls: int, intervals: int, ports: int
-) -> Places:
-    """The places for a subproblem of this size. `controls` counts those of all intervals together."""
-    cone_rows = (1 + _COMPLEX) * rows
-    flows = 3 * _COMPLEX * intervals * ports
+class Dimensions(NamedTuple):
+    """The size of a subproblem."""
+
+    unknowns: int
+    slots: int
+    rows: int
+    coefficients: int
+    controls: int  # of all intervals together
+    intervals: int
+    ports: int
+    branches: int  # of the tree
+    border_items: int
+
+
+def places_for(size: Dimensions) -> Places:
+    """The places for a subproblem of this size."""
+    cone_rows = (1 + _COMPLEX) * size.rows
+    set_points = (5 + 2 * _COMPLEX) * size.controls + 2 * size.intervals + _COMPLEX * size.branches
+    flows = 3 * _COMPLEX * size.intervals * size.ports + SWEEP_ITEMS_PER_PORT * size.ports
     items = {
-        "linear": unknowns,
-        "matrix": slots,
-        "constant": rows,
-        "tail_constant": _COMPLEX * rows,
-        "gradient": coefficients,
-        "tail_gradient": _COMPLEX * coefficients,
-        "iterate": 3 * unknowns + slots + 2 * rows + 5 * cone_rows,
-        "point": (5 + 2 * _COMPLEX) * controls + 2 * intervals + flows + SWEEP_ITEMS_PER_PORT * ports,
+        "linear": size.unknowns,
+        "matrix": size.slots,
+        "constant": size.rows,
+        "tail_constant": _COMPLEX * size.rows,
+        "gradient": size.coefficients,
+        "tail_gradient": _COMPLEX * size.coefficients,
+        "iterate": 3 * size.unknowns + size.slots + 2 * size.rows + 5 * cone_rows,
+        "point": set_points + flows,
+        "borders": size.border_items,
     }
     starts = accumulate(items.values(), initial=0)
     return Places(**dict(zip([*items, "end"], starts, strict=True)))
-
-
-def workspace_for(places: Places, pattern: Pattern, rows: RowPattern, fixed_rows: int) -> Workspace:
-    """A new workspace. It has its own copy of the rows' pattern, so that threads can share the original."""
-    own_rows = RowPattern(*(array.copy() for array in rows))
-    working = empty_working_set(fixed_rows, len(rows.is_cone))
-    return Workspace(scratch(places.end), places, pattern, own_rows, working)
 
 
 @step
@@ -82,10 +92,10 @@ def subproblem_numbers(workspace: Workspace) -> Row:
 
 @step
 def carve_subproblem(workspace: Workspace, elastic: np.ndarray) -> Subproblem:
-    """The subproblem, with all its numbers zero."""
+    """The subproblem, with all its numbers zero but the spare rows' coefficients, most of which are never used."""
     pattern, row_pattern = workspace.pattern, workspace.rows
     memory = subproblem_numbers(workspace)
-    for item in range(workspace.places.iterate):
+    for item in range(workspace.places.gradient):
         memory[item] = 0.0
     linear, memory = take_reals(memory, len(pattern.sign))
     matrix, memory = take_reals(memory, len(pattern.below))
@@ -93,8 +103,11 @@ def carve_subproblem(workspace: Workspace, elastic: np.ndarray) -> Subproblem:
     tail_constant, memory = take_complexes(memory, len(row_pattern.is_cone))
     gradient, memory = take_reals(memory, len(row_pattern.variable))
     tail_gradient, memory = take_complexes(memory, len(row_pattern.variable))
+    for coefficient in range(row_pattern.first[workspace.working.first_row]):
+        gradient[coefficient] = 0.0
+        tail_gradient[coefficient] = 0j
     rows = Rows(row_pattern, constant, tail_constant, gradient, tail_gradient)
-    return Subproblem(pattern, Objective(matrix, linear, elastic), rows)
+    return Subproblem(pattern, Objective(matrix, linear, elastic), rows, workspace.selection, workspace.borders)
 
 
 @step
@@ -133,18 +146,19 @@ def carve_iterate(workspace: Workspace) -> Iterate:
         z_move=z_move,
         slack_move=slack_move,
         multiplier_move=multiplier_move,
+        borders=part(reals(workspace.memory), places.borders, places.end - places.borders),
     )
 
 
 @step
 def carve_point(
-    workspace: Workspace, sizes: Sizes, scale: np.ndarray, price: np.ndarray, adjustments: np.ndarray
+    workspace: Workspace, sizes: Sizes, branches: int, scale: np.ndarray, price: np.ndarray, adjustments: np.ndarray
 ) -> OperatingPoint:
     """The operating point of a block. The three arrays are the block's, as in `OperatingPoint`."""
     places = workspace.places
     controls = len(scale) // _COMPLEX
     intervals = len(price) - 1
-    memory = part(reals(workspace.memory), places.point, places.end - places.point)
+    memory = part(reals(workspace.memory), places.point, places.borders - places.point)
     x, memory = take_reals(memory, controls)
     previous_x, memory = take_reals(memory, controls)
     last_step, memory = take_reals(memory, controls)
@@ -152,6 +166,7 @@ def carve_point(
     import_gradient, memory = take_reals(memory, controls)
     nodal_price, memory = take_complexes(memory, controls)
     loss_weight, memory = take_complexes(memory, controls)
+    branch_flow, memory = take_complexes(memory, branches)
     import_mw, memory = take_reals(memory, intervals)
     predicted_import_mw, memory = take_reals(memory, intervals)
     power, memory = take_complexes(memory, intervals * sizes.ports)
@@ -171,6 +186,7 @@ def carve_point(
         import_gradient=import_gradient,
         nodal_price=nodal_price,
         loss_weight=loss_weight,
+        branch_flow=branch_flow,
         power=power,
         voltage=voltage,
         adjoint=adjoint,
