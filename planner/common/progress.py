@@ -19,6 +19,7 @@ from rich.console import Console
 SECONDS_BETWEEN_LINES = 1.5
 SECONDS_BETWEEN_TICKS = 0.1
 _SECONDS_BEFORE_A_FORECAST = 1.0
+_SECONDS_TO_START = 0.5  # a command has been silent for up to this long when its progress begins
 
 
 @dataclass(eq=False)
@@ -56,7 +57,7 @@ class Progress:
             soft_wrap=True,
         )
         self._clock = clock
-        self._last_line = clock()
+        self._last_line = clock() - _SECONDS_TO_START
         self._activities: list[_Activity] = []
         self._bar: _Bar | None = None
 

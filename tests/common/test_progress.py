@@ -38,7 +38,8 @@ def test_a_log_gets_a_line_within_every_two_seconds_and_no_more_than_that_needs(
             advance(1)
             clock.wait(4)
         clock.wait(2)
-    gaps = np.diff([0, *(at for at, _ in clock.lines)])
+    gaps = np.diff([at for at, _ in clock.lines])
+    assert clock.lines[0][0] < 1.2  # Python has taken its time to start
     assert 1.4 < gaps.min() <= gaps.max() < 2
     assert clock.now - clock.lines[-1][0] < 2
     lines = [line for _, line in clock.lines]
