@@ -71,7 +71,7 @@ def test_an_audit_in_which_ipopt_settles_nothing_does_not_pass(monkeypatch):
 @pytest.mark.slow
 def test_without_time_only_the_arithmetic_is_checked_and_the_key_gives_more(monkeypatch):
     monkeypatch.setattr(run_audit, "LEAST_BUDGET_S", 0)
-    monkeypatch.setattr(run_audit, "_SHARE_OF_THE_RUN", 0)
+    monkeypatch.setattr(run_audit, "SHARE_OF_THE_RUN", 0)
     audit = audit_of(cable_study())
     assert (audit["verdict"], audit["replayed"], audit["solved_again"]) == ("inconclusive", 0, 0)
     assert audit["intervals_balanced"] == 2 * 3 * 8
