@@ -2,11 +2,12 @@
 
     python benchmarks/opendss_opf.py FOLDER [NAME ...]
 
-Two converters set their reactive power: one on the weakest phase, and one on a whole bus. The lower edge of the band is
-put a little above the lowest voltage that they would choose freely.
+Two converters set their reactive power: one on the weakest phase, and one on a whole bus. The loads depend on voltage
+as the scripts say. The lower edge of the band is put a little above the lowest voltage that the converters would choose
+freely, and never below 0.9 pu.
 
-Where loads depend on voltage, lowering it lowers the import, and the problem is not convex. On ieee123 the two engines
-then end at different local optima, 2e-5 apart. So its loads draw constant power here.
+A load turns into an impedance below its `vminpu`, so the problem is not convex. Without that floor, the converters of
+ieee123 pull a voltage down to 0.79 pu, and the engines end in two local optima that are 2e-5 apart.
 """
 
 import sys
@@ -28,13 +29,14 @@ from solvers.opf.relay_flows import state_at
 
 SITES = {"ieee13": ("611.3", "675"), "ieee123": ("114.1", "65"), "european_lv": ("562.1", "280")}
 RAISED_BY_PU = 2e-4
+LEAST_EDGE_PU = 0.9
 TOLERANCE = 1e-6
 
 
 def problem(circuit: Circuit, name: str, min_vm_pu: float) -> Problems:
-    sites, load_model = SITES[name], "constant_power" if name == "ieee123" else "file"
+    sites = SITES[name]
     limits = StudyLimits(min_vm_pu, 1.2, 1000, own_limits=False)
-    grid = grid_from_circuit(circuit, limits, load_model=load_model, tap_control="fixed", sites=sites)
+    grid = grid_from_circuit(circuit, limits, tap_control="fixed", sites=sites)
     (section,) = split(grid, whole=True)
     fed_mva = np.zeros((1, 1, section.port_count), dtype=complex)
     section.feed(fed_mva, section.local(grid.injections.feeds), grid.injections.power_mva)
@@ -51,7 +53,7 @@ def compare(folder: Path, name: str) -> bool:
     free = problem(circuit, name, 0.5)
     _, values = state_at(free, solve_constrained(free))
     lowest_pu = values[0, 0, free.section.limits.kind == LimitKind.MIN_VOLTAGE].min()
-    bound = problem(circuit, name, lowest_pu + RAISED_BY_PU)
+    bound = problem(circuit, name, max(lowest_pu + RAISED_BY_PU, LEAST_EDGE_PU))
     ours, theirs = solve_constrained(bound), solve_with_ipopt(bound)
     difference = abs(ours.import_mw[0, 0] / theirs.import_mw[0, 0] - 1)
     verdicts = [Status(solution.status[0]) for solution in (ours, theirs)]

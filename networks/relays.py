@@ -49,6 +49,7 @@ class Relay:
     raising: int  # the step that raises the measured voltage: 1 or -1
     # It follows this only while the voltage is inside its band, which may be from 0 to infinity.
     reactive: ReactiveBand | None = None
+    delay_s: tuple[float, float] = (0.0, 0.0)  # before a step to a lower voltage, and to a higher one; see `Turns`
 
     @property
     def highest(self) -> int:
@@ -129,3 +130,32 @@ def next_steps(relays: Sequence[Relay], measured: np.ndarray, position: np.ndarr
     towards_higher_voltage = by_sensor[..., : len(relays)]
     towards_higher_voltage[..., relay_of_sensor(relays)[len(relays) :]] += by_sensor[..., len(relays) :]
     return towards_higher_voltage * np.array([relay.raising for relay in relays], dtype=int)
+
+
+class Turns:
+    """Makes relays that chase each other take turns, by their delays.
+
+    Relays in series can overshoot for ever if they step at once, which is why they are given different delays. They
+    still step at once here, as that is far quicker, until one would turn round a second time. From then on, only those
+    with the shortest delay step.
+    """
+
+    def __init__(self, relays: Sequence[Relay], flows: tuple[int, ...]) -> None:
+        self._raising = np.array([relay.raising for relay in relays], dtype=int)
+        self._delay_s = np.array([relay.delay_s for relay in relays], dtype=float).reshape(-1, 2)
+        self._last_step = np.zeros((*flows, len(relays)), dtype=int)
+        self._has_turned = np.zeros(self._last_step.shape, dtype=bool)
+        self.have_begun = np.zeros(flows, dtype=bool)
+
+    def taken(self, wanted: np.ndarray) -> np.ndarray:
+        """Those of the wanted steps, `[*flows, relay]`, that are taken now."""
+        if len(np.unique(self._delay_s)) < 2:
+            return wanted
+        turns = wanted * self._last_step < 0
+        self.have_begun = self.have_begun | (turns & self._has_turned).any(axis=-1)
+        self._has_turned |= turns
+        self._last_step = np.where(wanted != 0, wanted, self._last_step)
+        delay_s = np.where(wanted == self._raising, self._delay_s[:, 1], self._delay_s[:, 0])
+        delay_s[wanted == 0] = np.inf
+        waits = self.have_begun[..., None] & (delay_s > delay_s.min(axis=-1, keepdims=True))
+        return np.where(waits, 0, wanted)

@@ -11,6 +11,8 @@ from scipy.sparse import csr_array, eye_array, vstack
 from networks.grid import NO_GROUP, Grid
 from networks.relays import Relay
 
+_VALUES_AT_ONCE = 2**20  # on a large feeder, the complex phasors of many flows would take gigabytes
+
 
 class LimitKind(IntEnum):
     """What a limit bounds."""
@@ -80,10 +82,28 @@ class Limits:
 
         `position` is `[..., relay]`, and `rating_factor` is `[..., group]`. A flow is a share of the rating in force.
         """
+        rows = max(_VALUES_AT_ONCE // max(len(self.kind), 1), 1)
+        if voltage_pu.ndim == 2 and len(voltage_pu) > rows:
+            return self._values_in_parts(rows, voltage_pu, position, rating_factor)
         values = np.abs(self.phasors(voltage_pu, position, rating_factor))
         referred = np.flatnonzero(self.reference_exponent)
         reference_pu = np.abs(_rows_times(self.reference[referred], voltage_pu))
         values[..., referred] *= reference_pu ** self.reference_exponent[referred]
+        return values
+
+    def _values_in_parts(
+        self, rows: int, voltage_pu: np.ndarray, position: np.ndarray | None, rating_factor: np.ndarray | None
+    ) -> np.ndarray:
+        """`values`, `[flow, limit]`, some rows at a time."""
+        count = len(voltage_pu)
+        values = np.empty((count, len(self.kind)))
+        for first in range(0, count, rows):
+            own = slice(first, first + rows)
+            own_position, own_factor = (
+                None if each is None else np.broadcast_to(each, (count, each.shape[-1]))[own]
+                for each in (position, rating_factor)
+            )
+            values[own] = self.values(voltage_pu[own], own_position, own_factor)
         return values
 
     def excess(self, values: np.ndarray) -> np.ndarray:

@@ -144,6 +144,7 @@ class Regulator:
     upper: float
     raising: int  # the step that it takes at a low reading: 1 or -1
     reactive: ReactiveSensor | None = None  # it follows this while the first reading is inside its band
+    delay_s: tuple[float, float] = (0.0, 0.0)  # before it answers a high reading, and a low one
 
 
 @dataclass(frozen=True, eq=False)

@@ -51,4 +51,5 @@ def relay_of(circuit: Circuit, regulator: Regulator, end_conductors: np.ndarray)
         upper_pu=regulator.upper,
         raising=regulator.raising,
         reactive=band,
+        delay_s=regulator.delay_s,
     )

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from networks.relays import measured_pu, most_steps, next_steps, saved_positions
+from networks.relays import Turns, measured_pu, most_steps, next_steps, saved_positions
 from networks.sections import Section
 from solvers.opf.batch.factors import factorised
 from solvers.opf.batch.flow import flow_and_import, power_flow
@@ -36,16 +36,17 @@ def flow_at_rest(section: Section, injection_mva: np.ndarray, start: np.ndarray 
     start = np.broadcast_to(start, (*leading_shape, len(relays))).reshape(len(power_mva), len(relays))
     position = positions_at_rest(section, power_mva, start)  # quick, and mostly leaves nothing to do but confirm it
     voltage_pu = np.empty((len(power_mva), len(section.nodes)), dtype=complex)
-    moving = np.arange(len(power_mva))
+    moving, turns = np.arange(len(power_mva)), Turns(relays, (len(power_mva),))
     for steps_left in range(most_steps(relays), -1, -1):
         if not len(moving):
             break
         voltage_pu[moving] = found_pu = flow_with_voltages_held(section, power_mva[moving], position[moving])
         measured = np.nan_to_num(measured_pu(relays, found_pu, position[moving]))
-        steps = next_steps(relays, measured, position[moving])
-        moving, steps = moving[steps.any(axis=1)], steps[steps.any(axis=1)]
+        wanted = np.zeros_like(position)
+        wanted[moving] = next_steps(relays, measured, position[moving])
+        moving = np.flatnonzero(wanted.any(axis=1))
         if steps_left:
-            position[moving] += steps
+            position += turns.taken(wanted)
     has_flow = np.isfinite(voltage_pu[:, 0])
     position[~has_flow] = start[~has_flow]
     has_flow[moving] = False

@@ -11,7 +11,7 @@ from weakref import WeakKeyDictionary
 
 import numpy as np
 
-from networks.relays import most_steps, next_steps, saved_positions
+from networks.relays import Turns, most_steps, next_steps, saved_positions
 from networks.sections import Section
 from solvers.common.status import Status
 from solvers.opf.problem.limits import LIMIT_TOLERANCE, NO_REST
@@ -147,11 +147,12 @@ def _follow(
     """Solve and step until all relays rest. A relay acts on the set-points of least violation as on any others.
 
     The relays of `kept_intervals`, `[problem, interval]`, are kept. So is a relay that would turn round a second time,
-    which ends any cycle between the relays and the OPF.
+    which ends any cycle between the relays and the OPF. Relays with different delays first try to take turns.
     """
     relays, position = problems.section.relays, start.copy()
     is_kept = np.broadcast_to(kept_intervals[..., None], start.shape).copy()
     last_step, has_turned = np.zeros_like(position), np.zeros_like(is_kept)
+    by_delay = Turns(relays, problems.price.shape)
     solution = solve(problems.at_positions(position, is_kept, _INSIDE_BAND_PU), rank)
     if rank is not None:  # these were left aside behind an infeasible problem
         solution.status[(solution.status == Status.UNCONVERGED) & ~solution.is_needed(rank)] = Status.SKIPPED
@@ -161,6 +162,10 @@ def _follow(
         again = np.flatnonzero(steps.any(axis=(1, 2)))
         if not len(again):
             break
+        stepped_at_once = ~by_delay.have_begun
+        steps = by_delay.taken(steps)
+        starts_afresh = stepped_at_once & by_delay.have_begun
+        last_step[starts_afresh], has_turned[starts_afresh] = 0, False
         turns = steps * last_step < 0
         is_kept |= turns & has_turned
         is_kept[again] |= steps_left == 0

@@ -18,12 +18,15 @@ _CACHE_LINE_BYTES = 64
 
 def to_lanes(values: np.ndarray) -> np.ndarray:
     """Rearrange `[problem, ...]` as `[block, item, lane]`. The last block is filled up with its last problem."""
-    if np.iscomplexobj(values):
-        values = np.stack([values.real, values.imag], axis=-1)
-    blocks = math.ceil(len(values) / WIDTH)
-    problem_of_lane = np.minimum(np.arange(blocks * WIDTH), len(values) - 1)
-    padded = values[problem_of_lane].reshape(blocks, WIDTH, values[0].size)
-    return np.ascontiguousarray(padded.transpose(0, 2, 1), dtype=float)
+    rows = values.reshape(len(values), values[0].size)
+    if np.iscomplexobj(rows):
+        rows = np.ascontiguousarray(rows, dtype=complex).view(float)
+    full_blocks, left_over = divmod(len(rows), WIDTH)
+    lanes = np.empty((math.ceil(len(rows) / WIDTH), rows.shape[1], WIDTH))
+    lanes[:full_blocks] = rows[: full_blocks * WIDTH].reshape(full_blocks, WIDTH, rows.shape[1]).transpose(0, 2, 1)
+    if left_over:
+        lanes[-1] = rows[np.minimum(full_blocks * WIDTH + np.arange(WIDTH), len(rows) - 1)].T
+    return lanes
 
 
 def from_lanes(values: np.ndarray, problems: int) -> np.ndarray:

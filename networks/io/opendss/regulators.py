@@ -59,9 +59,17 @@ def read_regulators(
             session.activate(name)
             if kind == "regcontrol" and _has_further_modes(session):
                 unmodelled["They regulate forwards only, and without their Vlimit"].append(label_of(name))
-            regulators.append(regulator)
+            regulators.append(replace(regulator, delay_s=_delays_s(session, kind, regulator)))
             actuators[name] = actuator
     return _with_admittances(session, regulators, actuators, branches), actuators
+
+
+def _delays_s(session: Session, kind: str, regulator: Regulator) -> tuple[float, float]:
+    """Those of the active control, at a high reading and at a low one."""
+    if kind == "regcontrol":
+        return session.number("delay"), session.number("delay")
+    off_s, on_s = session.number("delayoff"), session.number("delay")
+    return (off_s, on_s) if regulator.raising > 0 else (on_s, off_s)
 
 
 def _has_further_modes(session: Session) -> bool:

@@ -56,6 +56,7 @@ class RelayTables(NamedTuple):
     """A section's relays. Axes of positions are as long as the longest range."""
 
     position: np.ndarray  # [relay, 2]: those of the lowest and of the highest voltage
+    delay_s: np.ndarray  # [relay, 2]: before a step towards each of those
     sensor_relay: np.ndarray  # [sensor]
     band_pu: np.ndarray  # [sensor, 2]
     impedance: np.ndarray  # [terminal, terminal]: Z

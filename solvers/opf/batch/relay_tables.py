@@ -32,6 +32,7 @@ def relay_tables(relays: Sequence[Relay], impedance: np.ndarray, weights: Sequen
             changes.append(relay.admittance_change[:, row, column])
     return RelayTables(
         position=np.array([(relay.lowest, relay.highest) for relay in relays], float).reshape(-1, 2),
+        delay_s=np.array([relay.delay_s for relay in relays], float).reshape(-1, 2),
         sensor_relay=relay_of_sensor(relays).astype(np.int64),
         band_pu=np.ascontiguousarray(bands_pu(relays).T),
         impedance=np.ascontiguousarray(impedance),

@@ -13,7 +13,7 @@ from solvers.opf.batch.adjustment import HIGHEST, LOWER, LOWEST, UPPER, RelayTab
 from solvers.opf.batch.flow import FlowState
 from solvers.opf.batch.limit_rows import LimitRows, measured_pu
 from solvers.simd.jit import step
-from solvers.simd.lanes import Lanes, Mask, Row, larger, no_lanes, smaller, take_complexes, take_reals, where
+from solvers.simd.lanes import Lanes, Mask, Row, larger, no_lanes, smaller, spread, take_complexes, take_reals, where
 
 _CLEAR_BY = 8.0  # a relay decides once its voltage is this many times its error away from both edges of its band,
 _EXACT_PU = 1e-9  # or once the error is less than this
@@ -22,29 +22,35 @@ _DRIFT_ERROR_PU = 2e-5
 
 
 class Stepping(NamedTuple):
-    """The relays of a block. The three rows in the middle are `[sensor]`."""
+    """The relays of a block."""
 
     position: Row  # [relay]
-    rested_pu: Row  # what it measured when it came to rest
-    least_drift_pu: Row
-    most_drift_pu: Row
+    wanted: Row  # [relay]: the step that its sensors ask for
+    last_step: Row  # [relay]: the last that they asked for, or 0
+    turns: Row  # [relay]: how often that has changed its direction
+    rested_pu: Row  # [sensor]: what it measured when it came to rest
+    least_drift_pu: Row  # [sensor]
+    most_drift_pu: Row  # [sensor]
     matrix: Row  # scratch for `adjust`
 
 
 def stepping_items(sizes: Sizes) -> int:
     """The real items of memory that `take_stepping` takes."""
-    return sizes.relays + 3 * sizes.sensors + 2 * sizes.terminals**2
+    return 4 * sizes.relays + 3 * sizes.sensors + 2 * sizes.terminals**2
 
 
 @step
 def take_stepping(memory: Row, sizes: Sizes) -> tuple[Stepping, Row]:
     """Carve the rows off the front of `memory`. Returns them and the rest."""
     position, memory = take_reals(memory, sizes.relays)
+    wanted, memory = take_reals(memory, sizes.relays)
+    last_step, memory = take_reals(memory, sizes.relays)
+    turns, memory = take_reals(memory, sizes.relays)
     rested_pu, memory = take_reals(memory, sizes.sensors)
     least_drift_pu, memory = take_reals(memory, sizes.sensors)
     most_drift_pu, memory = take_reals(memory, sizes.sensors)
     matrix, memory = take_complexes(memory, sizes.terminals**2)
-    return Stepping(position, rested_pu, least_drift_pu, most_drift_pu, matrix), memory
+    return Stepping(position, wanted, last_step, turns, rested_pu, least_drift_pu, most_drift_pu, matrix), memory
 
 
 @step
@@ -52,6 +58,8 @@ def return_to_start(tables: RelayTables, stepping: Stepping, start: Row, lanes: 
     """Put the relays of some lanes in the positions `start`, `[relay]`, with no decision taken yet."""
     for relay in range(len(tables.position)):
         stepping.position[relay] = where(lanes, start[relay], stepping.position[relay])
+        stepping.last_step[relay] = where(lanes, 0.0, stepping.last_step[relay])
+        stepping.turns[relay] = where(lanes, 0.0, stepping.turns[relay])
     for sensor in range(len(tables.sensor_relay)):
         stepping.least_drift_pu[sensor] = where(lanes, -np.inf, stepping.least_drift_pu[sensor])
         stepping.most_drift_pu[sensor] = where(lanes, np.inf, stepping.most_drift_pu[sensor])
@@ -100,7 +108,9 @@ def take_steps(
         lower_pu, upper_pu = tables.band_pu[sensor, LOWER], tables.band_pu[sensor, UPPER]
         distance_pu = smaller(abs(measured - lower_pu), abs(measured - upper_pu))
         is_clear &= (distance_pu > _CLEAR_BY * error_pu) | (error_pu < _EXACT_PU)
-        wants_step |= abs(_wanted_step(tables, stepping, sensor)) > 0.5
+        wanted, relay = _wanted_step(tables, stepping, sensor), tables.sensor_relay[sensor]
+        stepping.wanted[relay] = wanted if sensor == relay else stepping.wanted[relay] + wanted
+        wants_step |= abs(wanted) > 0.5
     stepped, rested = is_clear & wants_step, is_clear & ~wants_step & converged
 
     decided = stepped | rested
@@ -112,8 +122,30 @@ def take_steps(
         most_pu = where(is_low, lower_pu, where(is_high, np.inf, upper_pu)) - measured - error_pu
         stepping.least_drift_pu[sensor] = larger(where(decided, least_pu, -np.inf), stepping.least_drift_pu[sensor])
         stepping.most_drift_pu[sensor] = smaller(where(decided, most_pu, np.inf), stepping.most_drift_pu[sensor])
-        stepping.position[tables.sensor_relay[sensor]] += where(stepped, _wanted_step(tables, stepping, sensor), 0.0)
+    _move(tables, stepping, stepped)
     return stepped, rested
+
+
+@step
+def _delay_s(tables: RelayTables, stepping: Stepping, relay: int) -> Lanes:
+    """Of a relay's wanted step; infinite if it wants none."""
+    rise = stepping.wanted[relay] * (tables.position[relay, HIGHEST] - tables.position[relay, LOWEST])
+    return where(rise > 0.0, tables.delay_s[relay, HIGHEST], where(rise < 0.0, tables.delay_s[relay, LOWEST], np.inf))
+
+
+@step
+def _move(tables: RelayTables, stepping: Stepping, lanes: Mask) -> None:
+    """Take the wanted steps in some lanes, at once or in turn, as `networks.relays.Turns` does."""
+    take_turns, shortest_s = no_lanes(), spread(np.inf)
+    for relay in range(len(tables.position)):
+        wanted = where(lanes, stepping.wanted[relay], 0.0)
+        stepping.turns[relay] += where(wanted * stepping.last_step[relay] < 0.0, 1.0, 0.0)
+        stepping.last_step[relay] = where(abs(wanted) > 0.5, wanted, stepping.last_step[relay])
+        take_turns |= stepping.turns[relay] > 1.5
+        shortest_s = smaller(_delay_s(tables, stepping, relay), shortest_s)
+    for relay in range(len(tables.position)):
+        waits = take_turns & (_delay_s(tables, stepping, relay) > shortest_s)
+        stepping.position[relay] += where(lanes & ~waits, stepping.wanted[relay], 0.0)
 
 
 @step

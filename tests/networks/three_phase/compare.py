@@ -8,7 +8,8 @@ from networks.three_phase.convert import grid_from_circuit
 from solvers.opf.batch.flow import flow_and_import
 
 
-def assert_matches(circuit, points, theirs, tolerance):
+def assert_matches(circuit, points, theirs, tolerance, adrift=()):
+    """`adrift` are the buses of a zone with no path to earth. Only the voltages between its nodes are compared."""
     grid = grid_from_circuit(circuit, load_model=points.load_model, sites=points.sites)
     (section,) = split(grid, whole=True)
     fed_mva = np.zeros((len(points.injection_mva), section.port_count), dtype=complex)
@@ -20,7 +21,11 @@ def assert_matches(circuit, points, theirs, tolerance):
 
     nodes = list(circuit.conductor_of_node)
     ours_pu = voltage_pu[:, np.argsort(section.nodes)[nodes]]
-    np.testing.assert_allclose(ours_pu, theirs.voltage_pu[:, nodes], atol=tolerance, rtol=0, equal_nan=False)
+    error_pu = ours_pu - theirs.voltage_pu[:, nodes]
+    if adrift:
+        in_zone = np.array([circuit.conductor_of_node[node][0].name in adrift for node in nodes])
+        error_pu[:, in_zone] -= error_pu[:, in_zone].mean(axis=1, keepdims=True)
+    np.testing.assert_allclose(error_pu, 0, atol=tolerance, equal_nan=False)
     np.testing.assert_allclose(import_mw, theirs.import_mw, rtol=tolerance, atol=tolerance / 10)
     limits = section.limits
     loading = limits.values(voltage_pu, position)[:, limits.is_flow]

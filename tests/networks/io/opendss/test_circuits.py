@@ -12,7 +12,14 @@ from networks.io.opendss.replay import replay
 from networks.three_phase.circuit import Wiring
 from networks.three_phase.convert import grid_from_circuit
 from networks.three_phase.network import OperatingPoints
+from solvers.common.status import Status
+from solvers.opf.batch.constrained import solve_constrained
+from solvers.opf.batch.unconstrained import positions_at_rest
+from solvers.opf.problem.problems import Devices, Problems
+from solvers.opf.relay_flows import flow_at_rest
+from solvers.opf.relay_rule import solve_at_rest
 from tests.networks.three_phase.compare import assert_matches
+from tests.solvers.opf.regulated import section_and_load
 
 pytest.importorskip("dss")
 
@@ -104,6 +111,38 @@ def test_random_circuits_match(tmp_path, seed):
     replayed = replay(circuit, network.script, points)
     assert_matches(circuit, points, replayed, 1e-6)
     assert solved_by_plain_opendss(network.interval_text(points, 1)) == pytest.approx(replayed.import_mw[1], rel=1e-6)
+
+
+IN_SERIES = """
+New Circuit.test basekv=12.47 mvasc3=200 mvasc1=210
+New Line.near bus1=sourcebus bus2=a r1=0.3 x1=0.6
+New Line.far bus1=a bus2=b r1=0.3 x1=0.6
+New Load.works bus1=b kv=12.47 kw=900 kvar=200
+New Capacitor.a bus1=a kv=12.47 kvar=300 states=[0]
+New Capacitor.b bus1=b kv=12.47 kvar=300 states=[0]
+New CapControl.a capacitor=a element=line.near type=kvar on=150 off=-225 delay={} delayoff={}
+New CapControl.b capacitor=b element=line.near type=kvar on=150 off=-225 delay=60 delayoff=60
+Set VoltageBases=[12.47]
+CalcVoltageBases
+"""
+
+
+@pytest.mark.parametrize(("delays_s", "at_rest"), [((30, 90), [1, 0]), ((90, 30), [0, 1]), ((60, 60), None)])
+def test_capacitors_that_chase_each_other_take_turns_by_their_delays(tmp_path, delays_s, at_rest):
+    """One is right for the load, and two are too many. OpenDSS ends in the same positions, or at none."""
+    grid = grid_from_circuit(read(tmp_path, IN_SERIES.format(*delays_s)).circuit)
+    section, load_mva = section_and_load(grid)
+    flow = flow_at_rest(section, load_mva)
+    solved = read(tmp_path, IN_SERIES.format(*delays_s) + "Solve").circuit
+    assert flow.rests == bool(at_rest) == (not any("did not come to rest" in note for note in solved.notes))
+    if at_rest:
+        assert flow.position.tolist() == at_rest == [regulator.saved for regulator in solved.regulators]
+        assert positions_at_rest(section, load_mva[None], np.zeros((1, 2), dtype=int)).tolist() == [at_rest]
+        none = Devices(np.zeros(0, dtype=int), np.zeros(0), *np.zeros((3, 0), dtype=bool))
+        idle = np.zeros((1, 1, 0))
+        problems = Problems(section, none, load_mva[None, None], idle, np.ones((1, 1)), idle)
+        solution = solve_at_rest(problems, lambda part, _: solve_constrained(part), None, [problems.positions()])
+        assert (solution.status[0], solution.position[0, 0].tolist()) == (Status.OPTIMAL, at_rest)
 
 
 def test_wiring_ratings_and_sites(tmp_path):

@@ -1,11 +1,13 @@
 """Opening a script writes nothing, loads nothing, and names the place of each fault."""
 
 import importlib.util
+import time
 
 import pytest
 
 from networks.errors import NetworkError
-from networks.io.opendss import files
+from networks.io.opendss import files, rules
+from networks.io.opendss.child import in_child
 from networks.io.opendss.network import network_of, open_script
 from networks.io.opendss.reading import read_script
 
@@ -83,10 +85,26 @@ def test_a_switch_control_opens_its_line(tmp_path):
     assert list(circuit.buses) == ["sourcebus", "b"]
 
 
-def test_the_limit_of_size(tmp_path, monkeypatch):
-    monkeypatch.setattr(files, "MAX_TOTAL_MB", 1e-5)
-    with pytest.raises(NetworkError, match="over the limit"):
+@pytest.mark.parametrize(
+    ("module", "limit", "enough", "too_little", "message"),
+    [
+        (files, "MAX_TOTAL_MB", 2e-4, 1e-4, "with master.dss, the model's files are over the limit"),
+        (rules, "MAX_ELEMENTS", 3, 2, "line 3: the circuit is over the limit of 2 elements"),
+        (rules, "MAX_COMMANDS", 5, 4, "line 5: the script is over the limit of 4 commands"),
+        (rules, "MAX_NODES", 6, 5, "its 6 nodes are over the limit of 5"),
+    ],
+)
+def test_the_limits_of_size(tmp_path, monkeypatch, module, limit, enough, too_little, message):
+    monkeypatch.setattr(module, limit, enough)
+    read(tmp_path, "")
+    monkeypatch.setattr(module, limit, too_little)
+    with pytest.raises(NetworkError, match=message):
         read(tmp_path, "")
+
+
+def test_the_limit_of_time():
+    with pytest.raises(NetworkError, match="did not finish within"):
+        in_child(time.sleep, 60, time_limit_s=0.05)
 
 
 def test_without_the_extra(tmp_path, monkeypatch):
