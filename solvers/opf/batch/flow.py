@@ -45,6 +45,9 @@ from solvers.simd.lanes import (
 )
 
 _TOLERANCE_PU = 1e-10
+# A change that stops falling below this is only rounding, as in a delta zone that has hardly any path to earth.
+_ROUNDING_PU = 1e-8
+_NO_FALL = 0.9  # of the squared change
 _MAX_SWEEPS = 120
 
 # A lane has no power flow if the squared change in a sweep is huge, or is still large after the early sweeps.
@@ -257,13 +260,17 @@ def converge(
     """
     clear_sums(work, circuit.factors)
     import_mw = squared_change = spread(0.0)
+    converged = is_rounding = no_lanes()
     for sweeps in range(_MAX_SWEEPS * patience(circuit.loop_gain)):
+        change_before = squared_change
         import_mw, squared_change = sweep(circuit, state, work)
-        diverged_above = _DIVERGED_LATE if sweeps > _EARLY_SWEEPS * patience(circuit.loop_gain) else _DIVERGED_EARLY
-        converging = (squared_change > tolerance_pu**2) & (squared_change < diverged_above)
-        if not any_lane(wanted & converging):
+        is_late = sweeps > _EARLY_SWEEPS * patience(circuit.loop_gain)
+        if is_late:
+            is_rounding |= squared_change > _NO_FALL * change_before
+            is_rounding &= squared_change < _ROUNDING_PU**2
+        converged = is_rounding | (squared_change < tolerance_pu**2)
+        if not any_lane(wanted & ~converged & (squared_change < (_DIVERGED_LATE if is_late else _DIVERGED_EARLY))):
             break
-    converged = squared_change < tolerance_pu**2
     set_passive_voltages(circuit.factors, state.voltage, converged)
     return import_mw, converged
 

@@ -1,4 +1,4 @@
-"""Shorter Newton steps where loads depend on voltage. See "Corners of the loads' laws" in docs/batch-engine.md.
+"""Shorter Newton steps where loads depend on voltage. See "The unconstrained solve" in docs/batch-engine.md.
 
 An OpenDSS load turns into an impedance above `vmaxpu`. The import has a corner wherever one does, and its minimum often
 lies in such a corner. Whole steps, which know only the Hessian H of the losses, then jump from side to side for ever.

@@ -113,6 +113,15 @@ def test_random_circuits_match(tmp_path, seed):
     assert solved_by_plain_opendss(network.interval_text(points, 1)) == pytest.approx(replayed.import_mw[1], rel=1e-6)
 
 
+@pytest.mark.parametrize("seed", range(2))
+def test_a_delta_zone_without_capacitance_has_a_power_flow(tmp_path, seed):
+    generator = np.random.default_rng(seed)
+    network = read(tmp_path, random_script(generator).replace("c1=300 c0=300", "c1=0 c0=0"))
+    points = random_points(network.circuit, generator)
+    replayed = replay(network.circuit, network.script, points)
+    assert_matches(network.circuit, points, replayed, 1e-6, adrift=("works", "mill"))
+
+
 IN_SERIES = """
 New Circuit.test basekv=12.47 mvasc3=200 mvasc1=210
 New Line.near bus1=sourcebus bus2=a r1=0.3 x1=0.6
