@@ -49,7 +49,8 @@ class Effects:
         return self._discharge_mw(6).min() < 0 <= self._discharge_mw(0).min()
 
     def network_dispatch(self):
-        return self.details["dispatch"] == "network" and self._largest("p_mw@") > 0.01
+        """An operator's battery may give only reactive power."""
+        return self.details["dispatch"] == "network" and max(self._largest("p_mw@"), self._largest("q_mvar@")) > 0.01
 
     def system(self):
         return self.streams["energy"] > 0 > self.streams["trading"]
