@@ -7,7 +7,7 @@ import pandas as pd
 from planner.common.duration import duration_text, seconds_of_loading
 from planner.common.words import counted
 from planner.kinds.options import RunOptions
-from planner.kinds.siting.estimate.phases import expected_phases
+from planner.kinds.siting.estimate.phases import expected_phases, seems_far_off
 from planner.kinds.siting.estimate.stopwatch import running_stopwatch
 from planner.kinds.siting.inputs.resolved import SitingInputs
 from planner.kinds.siting.needs.answer import NetworkNeeds
@@ -49,6 +49,8 @@ def check(study: SitingStudy, options: RunOptions) -> Check:
         *_work_lines(inputs, scope, f"roughly {duration_text(seconds)} on {counted(options.workers, 'core')}"),
         *_compiling_lines(study, must_compile),
     ]
+    if seems_far_off(model):
+        lines.append("No sample was timed because of the warnings below, so the run may take much longer.")
     without_storage = pd.DataFrame({"future": inputs.future_names, "first_breach": first_violations})
     lines += need_lines
     has_need = any(each != _NO_VIOLATION for each in first_violations)
@@ -80,8 +82,6 @@ def _work_lines(inputs: SitingInputs, scope: Scope, duration: str) -> list[str]:
         lines.append(f"That includes operating the leaders on all {len(inputs.calendar.names)} days.")
     if sweep_runs := count_of_runs(inputs.study) - 1:
         lines.append(f"That includes {counted(sweep_runs, 'further run')} for the sweeps.")
-    if inputs.warnings:
-        lines.append("No sample was timed because of the warnings below, so the run may take much longer.")
     return lines
 
 

@@ -9,8 +9,10 @@ from planner.common.duration import slowness
 from planner.kinds.siting.audit.run_audit import LEAST_BUDGET_S, SHARE_OF_THE_RUN
 from planner.kinds.siting.estimate.sample import Pace, Sampler
 from planner.kinds.siting.estimate.stopwatch import Stopwatch
+from planner.kinds.siting.inputs.resolved import size_warnings
 from planner.kinds.siting.operation.conditions import OperatingModel
 from planner.kinds.siting.plans.calendar import SPARE_NOMINAL_SECONDS
+from planner.kinds.siting.plans.difficulty import share_of_violations
 from planner.kinds.siting.plans.scope import Scope
 from planner.kinds.siting.plans.search import usually_solved
 from planner.kinds.siting.plans.timed_search import EFFORT_SECONDS, EFFORT_YEARS
@@ -20,6 +22,7 @@ from planner.kinds.siting.plans.year_costs import SECONDS_PER_CALL
 _SERIAL_SHARE = 0.15
 _SERIAL_SHARE_OF_SINGLE_YEARS = 0.6
 
+_MOST_LIKELY_SHARE_OF_VIOLATIONS = 0.5
 _PLANS_TABULATED = 3  # the winners and the baseline
 _TIMES_TO_TABULATE = 2.0  # a plan, over operating it
 _LEADERS_ON_THE_CALENDAR = 4  # without the rivals that nothing speaks for
@@ -54,6 +57,14 @@ def expected_phases(model: OperatingModel, scope: Scope, stopwatch: Stopwatch, w
     return Phases(solving, calendar, tables, audit, report if workers == 1 else max(report - audit, 0))
 
 
+def seems_far_off(model: OperatingModel) -> bool:
+    """Whether a warning points at a wrong unit. That leaves many problems to Ipopt, which no check should wait for."""
+    inputs = model.inputs
+    if size_warnings(inputs.study, inputs.feeder):
+        return True
+    return bool(inputs.warnings) and max(map(share_of_violations, model.conditions)) > _MOST_LIKELY_SHARE_OF_VIOLATIONS
+
+
 class _Run:
     """Counts the work of a run in nominal seconds, which the sample turns into real ones."""
 
@@ -62,8 +73,7 @@ class _Run:
         self._solved = usually_solved(scope.space) if scope.searches else scope.space.count(upgrades=0)
         self._placements = sampler.placements_by_section(self._solved if scope.searches else None)
         self._on_calendar = model.on(model.inputs.calendar) if model.inputs.calendar else None
-        # Inputs that are far off leave many problems to Ipopt, and timing those would keep the warning waiting.
-        self._may_sample = not model.inputs.warnings
+        self._may_sample = not seems_far_off(model)
         pace = sampler.pace_of_plans(self._placements) if self._may_sample and not scope.is_timed else None
         wear_prices = len(model.wear_prices_per_mwh)
         self._pace = pace or Pace(wear_prices * self._pace_of_years(model), wear_prices)

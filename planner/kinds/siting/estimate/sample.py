@@ -19,8 +19,9 @@ from planner.kinds.siting.plans.planner import SectionPlanner
 from planner.kinds.siting.plans.section_plans import Part, parts_of
 from solvers.opf.problem.case import Placement
 
-_SECONDS_OF_PLANS = 1.5  # no further draw starts after this time
-_MOST_SECONDS_OF_PLANS = 4.0  # and one that is under way is given up after this
+_SECONDS_OF_PLANS = 1.5  # no draw starts after this time
+_SECONDS_OF_FEW_PLANS = 3.5  # or after this, while the draws are few
+_MOST_SECONDS_OF_PLANS = 6.0  # a draw that is under way is given up after this
 _SECONDS_OF_YEARS = 0.5
 _NOMINAL_SECONDS_OF_A_SPAN = 0.3
 _MOST_DRAWS = 150
@@ -93,8 +94,10 @@ class Sampler:
                 draws.append(self._timed_plans(self.distinct[section][next(in_turn[section])]))
             except _OutOfTimeError:
                 break
-            is_enough = len(draws) >= _LEAST_DRAWS and sum(each[0] for each in draws) > _SHARE_OF_THE_WORK * work.sum()
-            if is_enough or self._stopwatch.seconds - started > _SECONDS_OF_PLANS:
+            are_few = len(draws) < _LEAST_DRAWS
+            is_enough = not are_few and sum(each[0] for each in draws) > _SHARE_OF_THE_WORK * work.sum()
+            allowed_seconds = _SECONDS_OF_FEW_PLANS if are_few else _SECONDS_OF_PLANS
+            if is_enough or self._stopwatch.seconds - started > allowed_seconds:
                 break
         return _pace([each for each in draws if each[0]])
 

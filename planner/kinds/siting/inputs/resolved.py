@@ -106,7 +106,7 @@ def resolve_inputs(study: SitingStudy) -> SitingInputs:
     notes = [*feeder.notes, *drawn_futures_notes(study), *price_notes(study, feeder.days)]
     warnings = [
         *feeder.warnings,
-        *_size_warnings(study, feeder),
+        *size_warnings(study, feeder),
         *reserve_warnings(study, study.reserves, feeder.days),
         *switchgear_warnings(study, feeder),
     ]
@@ -148,7 +148,7 @@ def _too_large_warning(feeder: Feeder, calendar: Days) -> str | None:
     )
 
 
-def _size_warnings(study: SitingStudy, feeder: Feeder) -> list[str]:
+def size_warnings(study: SitingStudy, feeder: Feeder) -> list[str]:
     largest_mw = max(study.alternatives.sizes_mw)
     peak_mva = np.abs(feeder.power_mva).sum(axis=-1).max() + sum(each.rating_mva for each in feeder.converters)
     carried_mva = max(peak_mva, feeder.grid.ends.rating_mva.max(initial=0))

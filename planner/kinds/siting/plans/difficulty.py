@@ -1,7 +1,6 @@
 """How much harder a section is to operate than its size alone suggests. It is counted, never timed."""
 
 from collections.abc import Sequence
-from typing import NamedTuple
 
 import numpy as np
 
@@ -9,16 +8,9 @@ from planner.kinds.siting.operation.conditions import Conditions, OperatingModel
 from solvers.opf.price_driven import PriceDriven
 
 _SAMPLED = 3  # futures, and years of each
-
-
-class _Weights(NamedTuple):
-    """Times the nominal work of an interval in which no limit binds and no plant is controlled."""
-
-    binding: float  # added where a limit binds
-    plants_that_double: float  # this many controlled plants double the work
-
-
-_WEIGHTS = {"analytic": _Weights(binding=30, plants_that_double=20), "network": _Weights(3, 20)}
+# What an interval with a binding limit adds, in intervals without. Network dispatch is a constrained solve in any case.
+_BINDING_WEIGHT = {"analytic": 30, "network": 3}
+_PLANTS_THAT_DOUBLE = 100  # the work
 
 
 def times_nominal(model: OperatingModel, section: int) -> float:
@@ -30,10 +22,10 @@ def times_nominal(model: OperatingModel, section: int) -> float:
     """
     if model.engine != "batch":
         return 1.0
-    by_future, weights = model.conditions[section], _WEIGHTS[model.inputs.study.storage.dispatch]
+    by_future = model.conditions[section]
     plants = np.mean([len(each.today.plants.node) for each in by_future])
-    for_limits = 1 + weights.binding * share_of_violations(by_future)
-    return float(len(model.wear_prices_per_mwh) * for_limits * (1 + plants / weights.plants_that_double))
+    for_limits = 1 + _BINDING_WEIGHT[model.inputs.study.storage.dispatch] * share_of_violations(by_future)
+    return float(len(model.wear_prices_per_mwh) * for_limits * (1 + plants / _PLANTS_THAT_DOUBLE))
 
 
 def share_of_violations(by_future: Sequence[Conditions]) -> float:

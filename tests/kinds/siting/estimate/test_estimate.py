@@ -74,3 +74,10 @@ def test_the_stopwatch_stands_still_while_numba_compiles():
 def test_check_says_when_it_has_compiled(monkeypatch):
     monkeypatch.setattr("planner.kinds.siting.check.is_compiled", lambda kernel: False)
     assert "has compiled the OPF engine, so the run need not" in repr(planner.check(small()))
+
+
+def test_only_a_warning_of_a_wrong_unit_stops_the_sample():
+    unused_forecast = model_of(small({"forecasts": {"unused": {"factors": [1, 1, 1]}}}))
+    assert unused_forecast.inputs.warnings
+    assert not phases.seems_far_off(unused_forecast)
+    assert phases.seems_far_off(model_of(small({"alternatives.sizes_mw": [500]})))

@@ -44,7 +44,7 @@ def test_the_share_of_violations_is_that_of_pandapower():
 @pytest.mark.parametrize("harder", [{"min_vm_pu": 0.93}, {"plants": 32}], ids=["binding limits", "plants"])
 def test_a_harder_study_of_the_same_size_is_searched(monkeypatch, harder):
     easy = model_of(feeder())
-    monkeypatch.setattr(scope, "ENUMERATED_CORE_HOURS", 1.5 * scope_of(easy).nominal_seconds / 3600)
+    monkeypatch.setattr(scope, "ENUMERATED_CORE_HOURS", 1.2 * scope_of(easy).nominal_seconds / 3600)
     assert not scope_of(easy).searches
     assert scope_of(model_of(feeder(**harder))).searches
     assert not scope_of(model_of(feeder(**harder, method="enumerate"))).searches
