@@ -12,12 +12,14 @@ By default it has 20 candidates, 4 days and 10 years on ieee8500.
 
 import argparse
 import os
-import resource
 import sys
+import threading
 import time
+from contextlib import suppress
 from pathlib import Path
 
 import numpy as np
+import psutil
 from opendss_feeders import MASTERS
 
 import planner
@@ -34,6 +36,7 @@ LEAST_RATIO = 10
 MOST_MINUTES, MOST_GB = 5, 4
 FROM_IEEE123 = ("ieee123", "european_lv", "ckt5", "ckt24", "ieee8500")
 _PLACEMENTS = 12
+_SAMPLE_S = 0.1
 _TOLERANCES_PU = (1e-8, 1e-4)  # as exact as ours, and OpenDSS's default
 _HOUR = np.arange(24)
 _LOAD = 0.45 + 0.2 * np.exp(-(((_HOUR - 8) / 2.5) ** 2)) + 0.55 * np.exp(-(((_HOUR - 18.5) / 3) ** 2))
@@ -101,14 +104,24 @@ def opf_ratio(script: Path) -> float:
     return exact_s / ours_s
 
 
+def sample_memory(sampled_gb: list[float]) -> None:
+    """Keep adding what this process and all its children hold together."""
+    own = psutil.Process()
+    while True:
+        with suppress(psutil.NoSuchProcess):
+            sampled_gb.append(sum(each.memory_info().rss for each in (own, *own.children(recursive=True))) / 1e9)
+        time.sleep(_SAMPLE_S)
+
+
 def siting_is_in_time(script: Path, candidates: int, days: int, years: int, workers: int) -> bool:
     alternatives = {"sizes_mw": [0.1, 0.25, 0.5], "filter": {"max_buses": candidates}}
+    sampled_gb: list[float] = []
+    threading.Thread(target=sample_memory, args=(sampled_gb,), daemon=True).start()
     started = time.monotonic()
     result = planner.run(study_of(script, days, years, {"alternatives": alternatives}), workers=workers)
     minutes, core_minutes = (time.monotonic() - started) / 60, sum(os.times()[:4]) / 60
-    own_kb, child_kb = (resource.getrusage(who).ru_maxrss for who in (resource.RUSAGE_SELF, resource.RUSAGE_CHILDREN))
-    gigabytes = (own_kb + child_kb * workers) / 1e6  # at most
-    print(result, result.summary["audit"], sep="\n")
+    gigabytes = max(sampled_gb)
+    print(result, result.summary["audit"]["text"], sep="\n")
     print(
         f"{len(result.ranking)} alternatives: {minutes:.1f} minutes, {core_minutes:.1f} of a core, {gigabytes:.1f} GB"
     )

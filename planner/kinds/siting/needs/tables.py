@@ -1,6 +1,7 @@
 """The tables `needs`, `need_hours` and `peaks`. docs/results.md describes their columns."""
 
 import calendar
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -26,6 +27,7 @@ _PEAKS = _PLACE | NAME_COLUMNS | {"value": float, "bound": float, "unit": object
 _MOST_WATCHED = 3
 _ALL_READ_UP_TO = 96  # intervals in a year; with more, only the telling ones are read
 _DECIMALS = 7
+_VOLTAGES_AT_ONCE = 2**20
 
 
 def typed(rows: list[tuple[Any, ...]], columns: dict[str, Any]) -> pd.DataFrame:
@@ -124,7 +126,7 @@ def _readings(
             if name == IMPORT or name in state.rows_of:
                 levels_of_state.setdefault(state, []).append(level)
     found: dict[int, Reading] = {}
-    for state, own in levels_of_state.items():
+    for state, own in _in_parts(levels_of_state, len(intervals)):
         case: Case = state.own(family.case())
         level_of, interval = np.repeat(own, len(intervals)), np.tile(intervals, len(own))
         if name == IMPORT:
@@ -133,6 +135,14 @@ def _readings(
             reading = state.reading(name, state.strain(case, level_of, interval).excess, case.ratings_in(interval))
         found |= {level: Reading(*(values[level_of == level] for values in reading)) for level in own}
     return found
+
+
+def _in_parts(levels_of_state: dict[Any, list[int]], intervals: int) -> Iterator[tuple[Any, list[int]]]:
+    """Each state with its levels, a few at a time on a large feeder, whose power flows would else take gigabytes."""
+    for state, levels in levels_of_state.items():
+        at_once = max(_VOLTAGES_AT_ONCE // (intervals * len(state.section.nodes)), 1)
+        for first in range(0, len(levels), at_once):
+            yield state, levels[first : first + at_once]
 
 
 def _tightest(scan: Scan) -> list[tuple[ElementLimit, Where]]:
