@@ -136,8 +136,8 @@ def _fit_together(tables, features):
             tables["security"]["line_failures_per_km_year"] = 0.02
     if "upgrade" in features and "security" in tables:  # it alone must be able to meet the need
         tables["upgrades"][0] |= {"lines": ["trunk", "tie"], "works": [{"trafos": ["main"], "sn_mva": 12}]}
-    if {"remedies", "curtailment"} <= features:  # a remedy must also ease what the park would overload uncurtailed
-        tables["generators"][-1]["bus"] = "town"
+    if {"remedies", "curtailment"} <= features:  # any other remedy is judged as if the park were never curtailed
+        tables["remedies"] = {"kinds": ["curtailment"], "curtailment_price_per_mwh": 50}
     if "lead_years" in features:
         proposed = [tables[name] for name in ("wires", "remedies") if name in tables]
         for table in (*tables.get("upgrades", ()), *proposed):
