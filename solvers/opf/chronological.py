@@ -26,7 +26,7 @@ from solvers.opf.problem.reserve import Side
 from solvers.opf.problem.scheduling import Ends
 
 _DAYS_BETWEEN_CUTS = 7
-_PERIODS_AT_ONCE = 48  # short calendars take several years together
+_DAYS_AT_ONCE = 1500  # several years go together, so that each starts from the last; more would take much memory
 # Of the usable energy. It is added at every cut, so that a need which spans a cut is not met by a hair's breadth.
 _SPARE_SHARE = 1e-3
 _OCCASIONAL_CYCLES_A_DAY = (0.01, 0.8)  # between resting and cycling daily
@@ -37,11 +37,11 @@ Cuts = dict[int, np.ndarray]  # the stored MWh per MW, `[battery]`, at the start
 def operate_calendar(solver: PeriodSolver, until: Until) -> Timetable:
     """The timetable of all years, or of those up to a violation."""
     case, timetable = solver.case, Timetable(solver)
-    cut_days = _cut_days(case)
+    cut_days = _cut_days(case, _DAYS_BETWEEN_CUTS if solver.placement else 1)
     order = list(range(case.years))
     if until is Until.ANY_VIOLATION:
         order.sort(key=lambda year: -case.load_factor[year])
-    together = -(-_PERIODS_AT_ONCE // len(cut_days))
+    together = max(1, _DAYS_AT_ONCE // case.days)
     for start in range(0, len(order), together):
         _operate_years(solver, timetable, order[start : start + together], cut_days, until)
         if timetable.violations and until is not Until.END:
@@ -49,11 +49,11 @@ def operate_calendar(solver: PeriodSolver, until: Until) -> Timetable:
     return timetable
 
 
-def _cut_days(case: Case) -> list[int]:
+def _cut_days(case: Case, days_between: int) -> list[int]:
     """The days before which the year is cut, rising from 0."""
     billed_days = case.prices.peak_intervals[:, :: case.steps_per_day]
     if not len(billed_days):
-        periods = max(1, case.days // _DAYS_BETWEEN_CUTS)
+        periods = max(1, case.days // days_between)
         return [period * case.days // periods for period in range(periods)]
     is_free = np.ones(case.days, dtype=bool)
     for days in map(np.flatnonzero, billed_days):
@@ -96,7 +96,7 @@ def _holds_energy_for_days(solver: PeriodSolver, year: dict[Period, Solved]) -> 
     """Whether a year has been solved in several periods whose cuts could move, and a battery cycles occasionally."""
     case = solver.case
     is_whole = sum(period.days for period in year if year[period].status == Status.OPTIMAL) == case.days
-    if not is_whole or len(year) < 2 or case.prices.peak.size:
+    if not solver.placement or not is_whole or len(year) < 2 or case.prices.peak.size:
         return False
     p_mw = np.concatenate([solved.solution.p_mw[solved.problem] for solved in year.values()])
     mean_discharge = np.maximum(solver.power_share(p_mw), 0).mean(axis=0)

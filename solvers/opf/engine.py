@@ -169,7 +169,7 @@ def _with_relays(
 def _solve_to_verdict(engine: str, problems: Problems, rank: np.ndarray | None) -> Solution:
     stop_when_infeasible = rank is not None
     solution = solve_constrained(problems, stop_when_infeasible) if engine == "batch" else Solution.blank(problems)
-    # Problems with a period are not solved in order, so some that are needed may lie beyond an infeasible one.
+    # Problems in series are not solved in order, so some that are needed may lie beyond an infeasible one.
     skipped = np.flatnonzero((solution.status == Status.SKIPPED) & solution.is_needed(rank))
     if engine == "batch" and len(skipped):
         solution.put(skipped, solve_constrained(problems.take(skipped), stop_when_infeasible))

@@ -1,6 +1,6 @@
 """Network dispatch: the batteries are scheduled at least cost within the network's limits."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from enum import Enum, auto
 
 import numpy as np
@@ -88,7 +88,7 @@ class NetworkAware:
         may_borrow = self.day_order is DayOrder.SAMPLED and bool(solver.placement)
         recharging = np.zeros(case.years)
         for batch in solver.batches(periods):
-            problems = replace(solver.problems(batch, Ends.DAILY_CYCLE), period=case.days // days)
+            problems = solver.problems(batch, Ends.DAILY_CYCLE)
             rank = np.array([period.year if until is Until.FIRST_VIOLATION else 0 for period in batch])
             solution, _ = solve_days(problems, self.engine, None if until is Until.END or may_borrow else rank)
             is_hard = (solution.status != Status.OPTIMAL) & may_borrow

@@ -141,6 +141,7 @@ class PeriodSolver:
             reduction=self._reduction(year[:, None], interval, steering),
             rating_factor=case.ratings_in(interval),
             scheduling=scheduling,
+            series=interval[:, 0],  # the same days in other years
             battery_price=None if steering.net_discharge is None else for_batteries + steering.net_discharge[..., None],
         )
         if needs_allowance(case, self.placement):
@@ -187,7 +188,8 @@ class PeriodSolver:
     def solve(self, periods: Sequence[Period], ends: Ends, levels: Levels | None = None) -> dict[Period, Solved]:
         """Solve all these periods to a verdict."""
         solved: dict[Period, Solved] = {}
-        for batch in self.batches(periods):
+        # Each batch should hold the same days of all years, which start from each other.
+        for batch in self.batches(sorted(periods, key=lambda period: period.first_day)):
             solution, _ = solve_days(self.problems(batch, ends, levels), self.engine)
             solved |= {period: Solved(solution, problem, ends) for problem, period in enumerate(batch)}
         return solved

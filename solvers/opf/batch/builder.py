@@ -6,7 +6,7 @@ also the order in which the Newton matrix is factorised.
 
 from collections.abc import Iterable, Sequence
 from enum import IntEnum
-from itertools import accumulate
+from itertools import accumulate, compress
 from typing import NamedTuple
 
 import numpy as np
@@ -18,20 +18,15 @@ from solvers.opf.batch.workspace import Places
 Number = float | IntEnum  # a value for all problems, or the name of one that is patched in for each
 Slots = dict[tuple[int, int], int]  # where each (row, column) of the Newton matrix's lower triangle is kept
 
+_PARTS = ("linear", "constant", "tail_constant", "gradient", "tail_gradient")  # fields of `Places`
 _VARIABLE, _MULTIPLIER = 1, -1  # the sign of an unknown's pivot
 
 
-class _Row(NamedTuple):
-    clique: int
-    first_coefficient: int
-    is_cone: bool
-    spare: int  # coefficients after its own, which the kernel may fill
+class _Entries(NamedTuple):
+    """Numbers of one part of the program. Plain lists are quick, and a week with many plants has 100,000 entries."""
 
-
-class _Entry(NamedTuple):
-    part: str  # a field of `Places`
-    position: int  # within that part
-    number: Number
+    position: list[int]  # within that part
+    number: list[Number]
 
 
 class Numbers(NamedTuple):
@@ -51,11 +46,13 @@ class Builder:
 
     def __init__(self) -> None:
         self.signs: list[int] = []
-        self.rows: list[_Row] = []
+        self.is_cone: list[bool] = []  # [row]
+        self._row_clique: list[int] = []
+        self._first_coefficient: list[int] = []  # [row]
+        self._variables: list[int] = []  # [coefficient]
         self._cliques: dict[tuple[int, ...], int] = {}
         self._matrix: dict[tuple[int, int], float] = {}  # the objective's, by (later unknown, earlier unknown)
-        self._coefficients = 0
-        self._entries: list[_Entry] = []
+        self._entries = {part: _Entries([], []) for part in _PARTS}
 
     def variable(self, cost: Number = 0.0) -> int:
         """Add a variable with a linear cost, and give its number."""
@@ -78,25 +75,27 @@ class Builder:
         return entry
 
     def row(self, weights: dict[int, Number], constant: Number = 0.0, is_cone: bool = False, spare: int = 0) -> int:
-        """Add `constant + Σ weight * variable <= 0`, and give the row's number."""
-        row = len(self.rows)
-        self.rows.append(_Row(self.clique(list(weights)), self._coefficients, is_cone, spare))
-        self._entries.append(_Entry("constant", row, constant))
-        for weight in weights.values():
-            self._entries.append(_Entry("gradient", self._coefficients, weight))
-            self._coefficients += 1
-        self._coefficients += spare
+        """Add `constant + Σ weight * variable <= 0`, with `spare` more coefficients. Gives the row's number."""
+        row = len(self.is_cone)
+        self.is_cone.append(is_cone)
+        self._row_clique.append(self.clique(tuple(weights)))
+        self._first_coefficient.append(len(self._variables))
+        self._enter("constant", row, constant)
+        for variable, weight in weights.items():
+            self._enter("gradient", len(self._variables), weight)
+            self._variables.append(variable)
+        self._variables += [0] * spare
         return row
 
     def circle(self, p: int, p_offset: Number, p_weight: Number, q: int | None) -> None:
         """Add `|p_offset + p_weight * p + jq| <= 1`."""
-        first = self._coefficients
+        first = len(self._variables)
         row = self.row(dict.fromkeys([p] if q is None else [p, q], 0.0), -1.0, is_cone=True)
         # These parts are complex: number i has its real part at 2i and its imaginary part at 2i + 1.
-        self._entries.append(_Entry("tail_constant", 2 * row, p_offset))
-        self._entries.append(_Entry("tail_gradient", 2 * first, p_weight))
+        self._enter("tail_constant", 2 * row, p_offset)
+        self._enter("tail_gradient", 2 * first, p_weight)
         if q is not None:
-            self._entries.append(_Entry("tail_gradient", 2 * (first + 1) + 1, 1.0))
+            self._enter("tail_gradient", 2 * (first + 1) + 1, 1.0)
 
     def clique(self, variables: Sequence[int]) -> int:
         """Make room in the Newton matrix for a row on these variables, and give the clique's number."""
@@ -130,34 +129,39 @@ class Builder:
 
     def row_pattern(self, slots: Slots, spare_rows: int, spare_width: int) -> RowPattern:
         """The pattern of the rows, followed by empty ones of `spare_width` coefficients that the kernel fills."""
-        members = list(self._cliques)
-        spare_coefficients = spare_rows * spare_width
-        spare_starts = range(self._coefficients, self._coefficients + spare_coefficients, spare_width)
-        variables = [variable for row in self.rows for variable in (*members[row.clique], *[0] * row.spare)]
+        clique = np.array(self._row_clique + [0] * spare_rows)
+        first = np.r_[self._first_coefficient, len(self._variables) + spare_width * np.arange(spare_rows)]
+        width = indices(map(len, self._cliques))[clique] * (np.arange(len(clique)) < len(self.is_cone))
         return RowPattern(
-            first=indices([*(row.first_coefficient for row in self.rows), *spare_starts]),
-            end=indices([*(row.first_coefficient + len(members[row.clique]) for row in self.rows), *spare_starts]),
-            variable=indices(variables + [0] * spare_coefficients),
-            first_pair=self.first_pairs()[[row.clique for row in self.rows] + [0] * spare_rows],
+            first=first.astype(np.uint32),
+            end=(first + width).astype(np.uint32),
+            variable=np.r_[indices(self._variables), np.zeros(spare_rows * spare_width, np.uint32)],
+            first_pair=self.first_pairs()[clique],
             pair_slot=indices(slots[pair] for pair in self._all_pairs()),
-            is_cone=np.array([row.is_cone for row in self.rows] + [False] * spare_rows),
+            is_cone=np.array(self.is_cone + [False] * spare_rows),
         )
 
     def numbers(self, slots: Slots, places: Places) -> Numbers:
         """All coefficients and constants, by their place in the scratch."""
-        in_matrix = [_Entry("matrix", slots[entry], weight) for entry, weight in self._matrix.items()]
-        placed = [(number, getattr(places, part) + position) for part, position, number in self._entries + in_matrix]
-        shared = [(number, place) for number, place in placed if not isinstance(number, IntEnum)]
-        patched = sorted((number, place) for number, place in placed if isinstance(number, IntEnum))
+        parts = self._entries | {"matrix": _Entries([slots[each] for each in self._matrix], [*self._matrix.values()])}
+        place = np.concatenate([getattr(places, part) + indices(each.position) for part, each in parts.items()])
+        numbers = [number for each in parts.values() for number in each.number]
+        is_patched = np.array([isinstance(number, IntEnum) for number in numbers])
+        patched = sorted(zip(compress(numbers, is_patched), place[is_patched].tolist(), strict=True))
         return Numbers(
-            place=indices(place for _, place in shared),
-            value=np.array([value for value, _ in shared], dtype=float),
-            patch_place=indices(place for _, place in patched),
-            patches=tuple(dict.fromkeys(name for name, _ in patched)),
+            place=place[~is_patched],
+            value=np.array(numbers, dtype=float)[~is_patched],
+            patch_place=indices(each for _, each in patched),
+            patches=tuple(dict.fromkeys(name for name, _ in patched if isinstance(name, IntEnum))),
         )
 
+    def _enter(self, part: str, position: int, number: Number) -> None:
+        entries = self._entries[part]
+        entries.position.append(position)
+        entries.number.append(number)
+
     def _unknown(self, sign: int, linear: Number) -> int:
-        self._entries.append(_Entry("linear", len(self.signs), linear))
+        self._enter("linear", len(self.signs), linear)
         self.signs.append(sign)
         return len(self.signs) - 1
 

@@ -18,18 +18,18 @@ class Chains(NamedTuple):
     follows_on: np.ndarray  # whether the problem before it in its lane belongs to the same chain
 
 
-def chains_for(count: int, period: int) -> Chains:
-    """The lanes of `count` problems, of which those `period` apart are alike. With a period of 0, none are."""
-    if not 0 < period < count or count <= WIDTH:
+def chains_for(count: int, series_of_problem: np.ndarray | None) -> Chains:
+    """The lanes of `count` problems. `series_of_problem` is `Problems.series`."""
+    if series_of_problem is None or count <= WIDTH or len(np.unique(series_of_problem)) == count:
         in_order = np.minimum(np.arange(-(-count // WIDTH) * WIDTH), count - 1)
         return Chains(in_order, np.zeros(len(in_order), dtype=bool))
     # Eight series of like problems go side by side. Fewer are cut into pieces, so that all lanes have work.
-    series = [np.arange(first, count, period) for first in range(period)]
+    series = [np.flatnonzero(series_of_problem == number) for number in np.unique(series_of_problem)]
     problem, follows_on = [], []
     while series:
         side_by_side = min(WIDTH, 2 ** int(np.log2(len(series))))
         pieces = WIDTH // side_by_side
-        length = -(-len(series[0]) // pieces)
+        length = -(-max(map(len, series[:side_by_side])) // pieces)
         places = np.arange(pieces * length).reshape(pieces, length)
         lanes = [each[np.minimum(places, len(each) - 1)] for each in series[:side_by_side]]
         problem.append(np.concatenate(lanes).T.ravel())

@@ -4,6 +4,7 @@ from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
+from scipy.sparse import csr_array
 
 from solvers.common.status import Status
 from solvers.opf.batch.chains import Chains, chains_for
@@ -15,11 +16,12 @@ from solvers.opf.batch.program import Program, program_for
 from solvers.opf.batch.shape import Patch, shape_of
 from solvers.opf.batch.sqp import Blocks, Findings, Model, solve_blocks
 from solvers.opf.batch.verdict import VERDICT_ITEMS
-from solvers.opf.problem.controls import Bounds, Control
+from solvers.opf.problem.controls import Bounds, Control, SetPoint
 from solvers.opf.problem.problems import Problems, Solution
 from solvers.opf.problem.scheduling import Ends
 from solvers.simd.lanes import WIDTH, to_lanes
 
+_FEW_DEVICES = 10  # up to here, adding them one by one is quicker than a sparse product
 _AT_GUARD = 0.99  # a setting beyond this may have been held back by a bound that is no limit of the problem
 
 
@@ -36,7 +38,7 @@ def solve_constrained(
     """Solve the problems under all limits, in blocks of one problem for each lane.
 
     Some may be left unconverged. With `stop_when_infeasible`, the blocks after the first that holds an infeasible
-    problem are skipped. The blocks hold the problems in order, unless these have a `period`.
+    problem are skipped. The blocks hold the problems in order, unless these have `series`.
     """
     solution = Solution.blank(problems)
     if not factorised(problems.section).usable:
@@ -44,7 +46,7 @@ def solve_constrained(
         return solution
     variants = variants or Variants(problems.devices.node[None], problems.devices.rating_mva[None])
     controls = problems.controls(variants.rating_mva)
-    chains = chains_for(len(problems), problems.period)
+    chains = chains_for(len(problems), problems.series)
     ports = _ports(problems, controls, variants.node[::WIDTH])
     elimination = elimination_for(problems, controls, factorised(problems.section), ports)
     program = program_for(shape_of(problems, controls, elimination))
@@ -104,6 +106,11 @@ def _ports(problems: Problems, controls: list[Control], device_nodes: np.ndarray
 def given_power_mva(problems: Problems, variants: Variants) -> np.ndarray:
     """The power at each port before any control moves it, `[problem, interval, port]`."""
     section, total_mva = problems.section, problems.injection_mva.astype(complex)
+    if len(variants.node) == 1 and variants.node.size > _FEW_DEVICES and variants.node.max() < section.port_count:
+        is_at_port = csr_array((variants.node.T == np.arange(section.port_count)).astype(float))  # [device, port]
+        by_interval = problems.p_mw.reshape(len(problems) * problems.intervals, -1)
+        total_mva.real += (by_interval @ is_at_port).reshape(total_mva.shape)
+        return total_mva
     for device, connections in enumerate(variants.node.T):
         if connections.max() < section.port_count:
             total_mva[np.arange(len(problems)), :, connections] += problems.p_mw[..., device]
@@ -119,8 +126,7 @@ def _blocks(
 ) -> Blocks:
     """The problems' data in lanes."""
     count = len(problems)
-    network, shape = factorised(problems.section), (count, problems.intervals)
-    scale_mva = [each.scale_mva * problems.mva_per_unit(each.set_point)[..., each.units] for each in controls]
+    network = factorised(problems.section)
     has_guess = np.zeros(count) if problems.guess is None else [guess is not None for guess in problems.guess]
     scale = cost_scale(problems, controls, variants.rating_mva)
     patches = patches_for(problems, controls, variants.rating_mva, scale)
@@ -135,11 +141,29 @@ def _blocks(
         adjustment=network.adjustments((len(order), problems.intervals), *of_intervals),
         has_guess=to_lanes(np.array(has_guess, dtype=float)[order]),
         follows_on=to_lanes(chains.follows_on),
-        scale=to_lanes(_side_by_side(shape, scale_mva).astype(complex)[order]),
+        scale=_scales_in_lanes(problems, controls, order),
         price=to_lanes((np.hstack([problems.lowest_price, scale.largest_price]) * scale.factor)[order]),
         patch=to_lanes(_side_by_side((count,), [patches[name].reshape(count, -1) for name in program.patches])[order]),
         max_import_mw=float(problems.max_import_mw),
     )
+
+
+def _scales_in_lanes(problems: Problems, controls: list[Control], order: np.ndarray) -> np.ndarray:
+    """`Blocks.scale`, for the problems in this order. With many plants it is large, so it is written in place."""
+    blocks, first = len(order) // WIDTH, 0
+    units = sum(len(control.units) for control in controls)
+    in_lanes = np.zeros((blocks, problems.intervals, units, 2, WIDTH))
+    by_lane = np.moveaxis(in_lanes, -1, 1)  # [block, lane, interval, unit, real and imaginary part]
+    for control in controls:
+        own = by_lane[:, :, :, first : first + len(control.units)]
+        first += len(control.units)
+        scale_mva = control.scale_mva[order].reshape(own.shape[:-1])
+        if control.set_point is SetPoint.REDUCED_MW:
+            per_mw = problems.mva_per_unit(control.set_point)[order][..., control.units].reshape(scale_mva.shape)
+            own[..., 0], own[..., 1] = scale_mva * per_mw.real, scale_mva * per_mw.imag
+        else:
+            own[..., int(control.set_point.is_reactive)] = scale_mva
+    return in_lanes.reshape(blocks, problems.intervals * units * 2, WIDTH)
 
 
 def _kernel_controls(

@@ -77,7 +77,7 @@ class ControlWriter:
         is_kept[variable[:, optional]] = False
         for first, end in self._eliminated_spans:
             is_kept[first:end] = False
-        is_plain = np.ones(len(self._build.rows), dtype=bool)
+        is_plain = np.ones(len(self._build.is_cone), dtype=bool)
         is_plain[[each.row for each in in_order]] = False
         is_plain[bound_row[:, optional]] = is_plain[bound_row[:, optional] + 1] = False
         return Roles(
@@ -129,7 +129,7 @@ class ControlWriter:
         reactive = {column: each for (control, column), each in pairs if control.set_point is SetPoint.Q_MVAR}
         first_rows = []
         for (control, column), variable in pairs:
-            first_rows.append(len(build.rows))
+            first_rows.append(len(build.is_cone))
             if not (control.bounds is Bounds.RATING and on_circle[column]):
                 build.row({variable: 1.0}, -control.highest)
                 build.row({variable: -1.0}, control.lowest)

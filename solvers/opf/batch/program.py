@@ -263,7 +263,7 @@ class _Writer:
                 elastic_rows=indices(self.elastic_rows),
             ),
             rows=rows,
-            fixed_rows=len(build.rows),
+            fixed_rows=len(build.is_cone),
             most_rows_in_interval=most_rows,
             places=places,
             patches=numbers.patches,

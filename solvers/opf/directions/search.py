@@ -5,6 +5,7 @@ power. The other comes from a MILP, which sees every combination, but sees the n
 """
 
 from collections.abc import Callable
+from dataclasses import replace
 
 import numpy as np
 
@@ -19,6 +20,7 @@ Solve = Callable[[Problems], Solution]
 # In the last round, every interval is held to a direction, so that no overlap can remain.
 _ROUNDS_BY_NET_POWER = 3
 _ROUNDS_BY_MILP = 5
+_CURTAILED_MW = 1e-6
 _REFUTATIONS = 2  # a problem is infeasible when this many linearisations in a row show that no directions will do
 
 
@@ -29,8 +31,8 @@ def without_overlap(problems: Problems, relaxed: Solution, solve: Solve) -> tupl
     # No directions are cheaper than the relaxed solution, so a cost that close to it needs no MILP.
     doubtful = np.flatnonzero(cost > problems.cost(relaxed) + GAP * worth_of_controls(problems))
     if len(doubtful):
-        part = problems.take(doubtful)
-        found, found_direction = _by_milp(part, relaxed.take(doubtful), solve)
+        part, matters = problems.take(doubtful), _plants_that_matter(problems, relaxed, solution)
+        found, found_direction = _by_milp(part, relaxed.take(doubtful), solve, matters[doubtful])
         is_cheaper = (found.status == Status.OPTIMAL) & (part.cost(found) < cost[doubtful])
         better = np.flatnonzero(is_cheaper | np.isinf(cost[doubtful]))
         solution.put(doubtful[better], found.take(better))
@@ -55,7 +57,21 @@ def _by_net_power(problems: Problems, relaxed: Solution, solve: Solve) -> tuple[
     return solution, direction
 
 
-def _by_milp(problems: Problems, relaxed: Solution, solve: Solve) -> tuple[Solution, np.ndarray]:
+def _plants_that_matter(problems: Problems, relaxed: Solution, by_net_power: Solution) -> np.ndarray:
+    """The plants that the MILP may curtail, `[problem, device]`. With many more, it would be slow for no gain.
+
+    They are those that either solution curtails. A problem with no feasible solution yet has all of them, since the
+    MILP may have to show that there is none.
+    """
+    devices = problems.devices
+    is_curtailed = (problems.p_mw - np.minimum(relaxed.p_mw, by_net_power.p_mw) > _CURTAILED_MW).any(axis=1)
+    needs_all = by_net_power.status[:, None] != Status.OPTIMAL
+    return np.asarray(devices.curtailable & (is_curtailed | devices.reactive | needs_all))
+
+
+def _by_milp(
+    problems: Problems, relaxed: Solution, solve: Solve, may_curtail: np.ndarray
+) -> tuple[Solution, np.ndarray]:
     """Choose directions and solve, again and again while the result overlaps or violates a limit."""
     assert problems.scheduling is not None
     given = problems.scheduling.direction
@@ -65,7 +81,8 @@ def _by_milp(problems: Problems, relaxed: Solution, solve: Solve) -> tuple[Solut
     for rounds_left in reversed(range(_ROUNDS_BY_MILP)):
         for index in pending:
             alone = np.array([index])
-            chosen = choose_directions(problems.take(alone), solution.take(alone), direction[index] != given[index])
+            problem = replace(problems.take(alone), devices=replace(problems.devices, curtailable=may_curtail[index]))
+            chosen = choose_directions(problem, solution.take(alone), direction[index] != given[index])
             is_held = chosen.is_needed | (given[index] != 0) | (rounds_left == 0)
             direction[index] = np.where(is_held, chosen.direction, 0)
             refutations[index] = refutations[index] + 1 if chosen.violation_is_certain else 0

@@ -110,6 +110,14 @@ class Case:
         """Whether its years differ by more than one factor on all loads. The engines then take one year at a time."""
         return bool(self.forecasts) or self.plant_factor is not None
 
+    @property
+    def has_equal_years(self) -> bool:
+        """Whether nothing grows or changes, so that every year is like the first."""
+        prices = self.prices
+        by_year = [self.load_factor, prices.energy_factor, prices.peak]
+        by_year += [prices.reserve.factor] if prices.reserve else []
+        return not (self.has_forecasts or self.reducible) and all((each == each[0]).all() for each in by_year)
+
     def in_years(self, years: slice) -> "Case":
         """The same case with only these years. That of a single year has its forecasts worked into its powers."""
         prices = replace(self.prices, energy_factor=self.prices.energy_factor[years], peak=self.prices.peak[years])

@@ -61,7 +61,7 @@ class Problems:
     export_price: np.ndarray | None = None  # never above `price`; None where they are equal
     max_import_mw: float = np.inf
     scheduling: Scheduling | None = None
-    period: int = 0  # problems this far apart are alike, which the batch engine uses for its first guess
+    series: np.ndarray | None = None  # [problem]: like problems share a number, and start from each other's solutions
     battery_price: np.ndarray | None = None  # [problem, interval, scheduled battery]: cost of 1 MW of net discharge
     most_curtailed_mw: np.ndarray | None = None  # [problem, interval, device]; None for all that is available
     reduction: LoadReduction | None = None
@@ -189,7 +189,7 @@ class Problems:
             curtailment_price=self.curtailment_price[chosen],
             export_price=None if self.export_price is None else self.export_price[chosen],
             scheduling=None if self.scheduling is None else self.scheduling.take(chosen),
-            period=0,
+            series=None,
             reduction=None if self.reduction is None else self.reduction.take(chosen),
             rating_factor=None if self.rating_factor is None else self.rating_factor[chosen],
             position=None if self.position is None else self.position[chosen],

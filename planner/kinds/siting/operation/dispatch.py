@@ -80,6 +80,10 @@ class Dispatcher:
                     break
             return joined_years(operations, count)
         if self.conditions.schedule is None:
+            is_repeated = bounds is NO_BOUNDS and (health == health[:, :1]).all()
+            if count > 1 and is_repeated and self.conditions.cases[standing.upgrades].has_equal_years:
+                first = self.operate_normally(standing, slice(years.start, years.start + 1), health[:, :1], until)
+                return joined_years([first] * count, count)._replace(by_ipopt=first.by_ipopt)
             return self.network_aware(standing, years, bounds).operate(standing.placement, health, until)
         return self.price_driven(standing.upgrades, years).operate([standing.placement], until)[0]
 

@@ -85,7 +85,8 @@ class Operator:
         violations: list[Violation] = []
         by_ipopt = 0
         plant_cells = max(conditions.today.plant_mw.size, 1)
-        most_years = max(1, _PLANT_CELLS_AT_ONCE // plant_cells) if conditions.schedule is None else conditions.years
+        is_held = conditions.schedule is None and not conditions.today.has_equal_years
+        most_years = max(1, _PLANT_CELLS_AT_ONCE // plant_cells) if is_held else conditions.years
         year, stop = assets.span or (0, conditions.years)
         while year < stop:
             # Health depends on the cycles of earlier years only, so such batteries go one year at a time.
