@@ -153,10 +153,18 @@ def calendar_findings(details: dict[str, Any], final: CostMatrix, currency: str)
         which = "It was"
         if len(final.futures) == 1:
             when = f"every year of the future '{final.futures[0]}'"
+    is_estimated = details.get("rivals_in_end_years_only", False)
+    if is_estimated:
+        when = "the first and the last year of every future"
     text = (
         f"{which} operated on all {counted(details['days_checked'], 'day')} of the data, in {when}, "
         f"in steps of {details['step_minutes']} minutes."
     )
+    if is_estimated:
+        text += (
+            " The winners, their close rivals and the baseline were operated in every year. The study is large, so for "
+            "the others the years between follow from typical days, with a correction that is interpolated."
+        )
     if checked < total:
         text += (
             " The winners are among them; the column priced_on in ranking.csv marks the rest as priced on typical days."

@@ -60,7 +60,7 @@ def evaluate(study: SitingStudy, label: str, future: str | None, options: RunOpt
     with open_pool(options) as pool:
         ledger = Ledger(pool, None, options.progress)
         pricer = Pricer(SectionPlanner(model, ledger), futures, owner.given_wires(model, ledger))
-        calendar = CalendarCheck(pricer) if inputs.calendar else None
+        calendar = CalendarCheck(pricer, may_estimate=False) if inputs.calendar else None
         alternative = settled(pricer, alternative, calendar)
         costs = typical = pricer.costs([alternative], f"Operating {label}")
         if calendar:
@@ -80,6 +80,7 @@ def _with_calendar(answer: Answer, typical: Costs, pricer: Pricer, calendar: Cal
     matrix, inputs = answer.costs.matrix, pricer.inputs
     if calendar:
         checked = calendar_details(calendar.pricer.inputs.days, typical.matrix, matrix, calendar.days_added)
+        checked |= {"rivals_in_end_years_only": True} if calendar.estimates_years else {}
     elif inputs.days.is_calendar:
         checked = calendar_details(inputs.days, None, matrix)
     else:
@@ -106,9 +107,10 @@ def _answer(details: Details, scope: Scope, ranked: Ranked) -> Answer:
     if winners:
         sentences += findings.edge_findings(scope.space, costs.alternatives[winners[0]])
     sentences += findings.discard_findings(inputs, costs, tables["discards"])
+    has_estimates = details.calendar is not None and details.calendar.estimates_years
     described = {
         "method": "search" if scope.searches else "enumerate",
-        "proven": ranked.solved == scope.count and ranked.is_priced_alike,
+        "proven": ranked.solved == scope.count and ranked.is_priced_alike and not has_estimates,
         "possible_alternatives": scope.count,
     }
     has_wires = inputs.reinforcements or inputs.study.wires

@@ -52,6 +52,14 @@ class Ledger:
         self._has_reused = False
         self.by_ipopt = 0  # problems that Ipopt solved
 
+    def with_runner(self, run: Runner) -> "Ledger":
+        """An empty ledger that saves nothing and shows no progress. It shares equal conditions as this one does."""
+        other = Ledger(run)
+        other._digests = self._digests
+        for digest, conditions in self._first_with_digest.items():
+            other._digest[conditions], other._first_with_digest[digest], other._known[digest] = digest, conditions, {}
+        return other
+
     def shared(self, conditions: Conditions) -> Conditions:
         """The one object that stands for all conditions equal to these. Futures often differ in one section only."""
         if conditions not in self._digest:

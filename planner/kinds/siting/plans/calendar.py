@@ -10,6 +10,7 @@ from planner.kinds.siting.inputs.network_states import subsets
 from planner.kinds.siting.operation.conditions import OperatingModel
 from planner.kinds.siting.plans.alternatives import Alternative, Plan, Units
 from planner.kinds.siting.plans.costs import Costs, Pricer
+from planner.kinds.siting.plans.end_years import EndYears, is_large
 from planner.kinds.siting.plans.planner import SectionPlanner
 from planner.kinds.siting.plans.section_plans import Failure
 
@@ -25,14 +26,22 @@ def _priced_as(alternative: Alternative) -> Priced:
 
 
 class CalendarCheck:
-    """Prices batteries on the calendar, and keeps which it has priced."""
+    """Prices batteries on the calendar, and keeps which it has priced.
 
-    def __init__(self, typical: Pricer) -> None:
+    In a large study it estimates the years between the first and the last, until `confirm` operates them.
+    """
+
+    def __init__(self, typical: Pricer, may_estimate: bool = True) -> None:
         inputs, ledger = typical.inputs, typical.planner.ledger
         assert inputs.calendar is not None
         model = typical.model.on(inputs.calendar)
         self.typical = typical
-        self.pricer = Pricer(SectionPlanner(model, ledger), typical.futures, typical.wires)
+        self._in_every_year = planner = SectionPlanner(model, ledger)
+        self.estimates_years = may_estimate and is_large(model)
+        if self.estimates_years:
+            planner = SectionPlanner(model, ledger.with_runner(EndYears(ledger, typical.model, model)))
+        self.pricer = Pricer(planner, typical.futures, typical.wires)
+        self._confirmed: set[Alternative] = set()
         self.priced: list[Priced] = []
         self.days_added: list[str] = []
 
@@ -62,6 +71,21 @@ class CalendarCheck:
         for priced in new:
             if failure := self._missed_failure(priced, on_calendar):
                 self._add_days_around(*failure)
+
+    def confirm(self, alternatives: Sequence[Alternative]) -> bool:
+        """Operate priced alternatives in every year. Gives whether that was new for any of them."""
+        new = [each for each in alternatives if each not in self._confirmed]
+        pricer = self.pricer
+        parts = [
+            (pricer.conditions(section, future), part)
+            for alternative in new
+            for future in pricer.futures
+            for section, part in enumerate(pricer.parts(alternative, future))
+        ]
+        description = f"Operating the winners on all {len(pricer.inputs.days.names)} days of every year"
+        pricer.planner.confirm(list(dict.fromkeys(parts)), self._in_every_year, description)
+        self._confirmed.update(new)
+        return bool(new)
 
     @property
     def seconds_per_plan(self) -> float:

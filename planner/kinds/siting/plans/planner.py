@@ -70,6 +70,17 @@ class SectionPlanner:
             plans = trials.best
         self._plans.update(zip(wanted, plans, strict=True))
 
+    def confirm(self, wanted: Sequence[Wanted], exact: "SectionPlanner", description: str) -> None:
+        """Have another planner operate these parts as they are planned here, and take over what it finds.
+
+        A part that fails there is planned by it from the start.
+        """
+        dated = [(conditions, self._plans[conditions, part].assets) for conditions, part in wanted]
+        self._plans.update(zip(wanted, exact._dated_plans(dated, description), strict=True))
+        for conditions, part in (each for each in wanted if self._plans[each].failure):
+            exact.plan({conditions: [part]}, description)
+            self._plans[conditions, part] = exact.plans(conditions, [part])[0]
+
     def _plans_at(self, wanted: Sequence[Wanted], wear_prices: Sequence[float], description: str) -> list[SectionPlan]:
         """Each part's plan at its wear price."""
         pairs = list(zip(wanted, wear_prices, strict=True))

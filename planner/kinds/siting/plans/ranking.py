@@ -14,6 +14,7 @@ from planner.kinds.siting.plans.alternatives import Alternative, listing_order
 from planner.kinds.siting.plans.calendar import SPARE_NOMINAL_SECONDS, CalendarCheck
 from planner.kinds.siting.plans.continuations import OnCalendar
 from planner.kinds.siting.plans.costs import Costs, Pricer
+from planner.kinds.siting.plans.end_years import could_still_win
 from planner.kinds.siting.plans.forcing import Forcing, forcing_futures
 from planner.kinds.siting.plans.scope import Scope
 from planner.kinds.siting.plans.search import search
@@ -77,9 +78,10 @@ def rank_alternatives(pricer: Pricer, scope: Scope, calendar: CalendarCheck | No
             searched_with = days_added
         ranked = _ranked(pricer, solved, calendar)
         leaders = _leaders_to_price(ranked, calendar) if calendar else []
-        if not (calendar and leaders):
+        if calendar and leaders:
+            calendar.price(leaders)
+        elif not (calendar and calendar.confirm(_to_confirm(ranked, calendar))):
             return ranked
-        calendar.price(leaders)
 
 
 def best_without_storage(pricer: Pricer, scope: Scope, calendar: CalendarCheck | None) -> Alternative | None:
@@ -146,6 +148,18 @@ def _ranked(pricer: Pricer, solved: list[Alternative], calendar: CalendarCheck |
         costs, typical = priced(_without_idle_upgrades(costs))
         costs = _with_baseline(costs)
     return Ranked(costs, typical, costs.matrix.decide(pricer.inputs.study.seed), len(solved))
+
+
+def _to_confirm(ranked: Ranked, calendar: CalendarCheck) -> list[Alternative]:
+    """Those whose cost must rest on no estimated year: the winners, the baseline, and the rivals that are close."""
+    if not calendar.estimates_years:
+        return []
+    matrix, alternatives = ranked.costs.matrix, ranked.costs.alternatives
+    is_close = could_still_win(ranked.typical.matrix, matrix)
+    rivals = [row for row in np.flatnonzero(is_close).tolist() if calendar.has_priced(alternatives[row])]
+    is_feasible = np.isfinite(matrix.operating).all(axis=(1, 2))
+    baseline = [row for row, label in enumerate(matrix.alternatives) if label == matrix.baseline and is_feasible[row]]
+    return [alternatives[row] for row in dict.fromkeys([*ranked.named_winners, *baseline, *rivals])]
 
 
 def _leaders_to_price(ranked: Ranked, calendar: CalendarCheck) -> list[Alternative]:
