@@ -107,7 +107,7 @@ def given_power_mva(problems: Problems, variants: Variants) -> np.ndarray:
     """The power at each port before any control moves it, `[problem, interval, port]`."""
     section, total_mva = problems.section, problems.injection_mva.astype(complex)
     if len(variants.node) == 1 and variants.node.size > _FEW_DEVICES and variants.node.max() < section.port_count:
-        is_at_port = csr_array((variants.node.T == np.arange(section.port_count)).astype(float))  # [device, port]
+        is_at_port = csr_array((np.arange(section.port_count) == variants.node.T).astype(float))  # [device, port]
         by_interval = problems.p_mw.reshape(len(problems) * problems.intervals, -1)
         total_mva.real += (by_interval @ is_at_port).reshape(total_mva.shape)
         return total_mva
