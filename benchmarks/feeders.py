@@ -16,7 +16,7 @@ from solvers.opf.problem.problems import Devices
 STEPS, DAYS, YEARS = 24, 2, 20
 
 
-def _synthetic(buses: int, meshed: bool) -> Any:
+def synthetic(buses: int, meshed: bool) -> Any:
     """Ten branching 20 kV cable feeders on one transformer; meshed, one bus in fifty has a tie to a near one."""
     generator, net = np.random.default_rng(0), pp.create_empty_network()
     high, low = pp.create_bus(net, 110), pp.create_buses(net, buses - 1, 20)
@@ -47,8 +47,8 @@ FEEDERS: dict[str, Callable[[bool], Any]] = {
     "Cigré": partial(_shipped, pn.create_cigre_network_mv),
     "case33bw": partial(_shipped, pn.case33bw),
     "mv_oberrhein": partial(_shipped, pn.mv_oberrhein),
-    "synthetic 1,000": partial(_synthetic, 1000),
-    "synthetic 4,000": partial(_synthetic, 4000),
+    "synthetic 1,000": partial(synthetic, 1000),
+    "synthetic 4,000": partial(synthetic, 4000),
 }
 
 

@@ -1,6 +1,6 @@
-"""Whole studies, as multiples of one solve by CasADi's Ipopt in the same run. Needs Linux or macOS.
+"""Whole studies, as multiples of one solve by CasADi's Ipopt in the same run. Needs Linux.
 
-Run from the project's folder: `python -m benchmarks.studies [cigre] [growth] [oberrhein]`.
+Run from the project's folder: `python -m benchmarks.studies [PART or STUDY.toml]...`. The parts are at the end.
 """
 
 import hashlib
@@ -12,11 +12,15 @@ import sys
 import tempfile
 import time
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
 from pathlib import Path
 
 import numpy as np
+import pandapower as pp
+import psutil
 
 import planner
+from benchmarks.feeders import synthetic
 from benchmarks.peers import CasadiOpf
 from planner.common.progress import Progress
 from planner.examples import example_path
@@ -35,19 +39,26 @@ from planner.study.battery import battery_of
 from solvers.opf.network_aware import NetworkAware
 from solvers.opf.price_driven import PriceDriven
 
+_SECONDS_BETWEEN_READINGS = 0.25
+
 
 def _command(*arguments: str, cache: str | None = None) -> tuple[float, float]:
-    """The wall seconds and the peak GB of `planner ...` in a process of its own."""
+    """The wall seconds of `planner ...`, and the peak GB of all its processes together."""
     started, environment = time.perf_counter(), os.environ | ({"NUMBA_CACHE_DIR": cache} if cache else {})
-    process = subprocess.Popen(
+    process = psutil.Popen(
         [sys.executable, "-m", "planner", *arguments],
         stdout=subprocess.DEVNULL,
         stderr=subprocess.DEVNULL,
         env=environment,
     )
-    _, status, usage = os.wait4(process.pid, 0)
-    assert status == 0, f"planner {' '.join(arguments)} failed"
-    return time.perf_counter() - started, usage.ru_maxrss / (1e9 if sys.platform == "darwin" else 1e6)
+    peak_bytes = 0
+    while True:
+        with suppress(psutil.TimeoutExpired):
+            assert process.wait(_SECONDS_BETWEEN_READINGS) == 0, f"planner {' '.join(arguments)} failed"
+            return time.perf_counter() - started, peak_bytes / 1e9
+        with suppress(psutil.Error):  # a process may end at any time
+            family = [process, *process.children(recursive=True)]
+            peak_bytes = max(peak_bytes, sum(each.memory_full_info().pss for each in family))
 
 
 def run_command(study: Path, cache: str | None = None) -> tuple[float, float, dict]:
@@ -104,51 +115,66 @@ def _scaling(name: str, model: OperatingModel) -> float:
     return float(two)
 
 
-def cigre() -> None:
-    """The main example: the command, its first run, the matrix alone, repeats, and memory."""
+def _report(name: str, study: Path, target: str = "") -> tuple[float, float]:
+    """Run a study and print its time in solves of one OPF. Gives the seconds and the GB."""
     solve = casadi_seconds("cigre")
-    print(f"CasADi's Ipopt: {1e3 * solve:.2f} ms an OPF")
-    print(f"planner --help: {min(_command('--help')[0] for _ in range(5)):.2f} s (target 0.5)")
-    with tempfile.TemporaryDirectory() as cache:
-        first, (seconds, gb, _) = (
-            run_command(example_path("cigre"), cache)[0],
-            run_command(example_path("cigre"), cache),
-        )
-    print(f"cigre command: {seconds:.1f} s, {seconds / solve:,.0f} solves (target 10,000), {gb:.2f} GB (target 2)")
-    print(f"its first run adds {first - seconds:.0f} s (target 60)")
-    model = _model(planner.example("cigre"))
-    print(f"that matrix takes as long as {_scaling('cigre', model) / solve:,.0f} solves (target 2,000)")
-    pricer = _price_all(model, 2)[0]
-    distinct = 0
-    for conditions in {pricer.planner.ledger.shared(each) for by_future in model.conditions for each in by_future}:
-        intervals = PriceDriven(conditions.today, conditions.schedule, "batch").interval_of_slot
-        distinct += 20 * len(intervals) * len(pricer.planner.ledger.known(conditions))
-    whole = scope_of(model).count * 9 * 20 * 48
-    print(f"of its {whole:,} OPFs, {distinct:,} are distinct problems of a section: {whole / distinct:.1f} times fewer")
-    with tempfile.TemporaryDirectory() as folder:
-        text = example_path("cigre").read_text(encoding="utf-8")
-        days = text[text.index("[[days]]") :]
-        more = (
-            re.sub(r'name = "(\w+)"', rf'name = "\1 {copy}"', days).replace("0.498", f"0.4{copy}") for copy in range(9)
-        )
-        Path(folder, "more.toml").write_text(text + "".join(more), encoding="utf-8")
-        print(f"with ten times the days: {run_command(Path(folder, 'more.toml'))[1]:.2f} GB")
+    seconds, gb, summary = run_command(study)
+    print(f"{name}: {seconds:.1f} s, {seconds / solve:,.0f} solves of {1e3 * solve:.2f} ms, {gb:.2f} GB {target}")
+    print(f"  audit: {summary['audit']['verdict']}; {summary['details']['solved_by_ipopt']} problems went to Ipopt")
+    return seconds, gb
+
+
+def cigre() -> None:
+    """The main example."""
+    _report("cigre", example_path("cigre"), "(targets 800 and 0.5)")
 
 
 def growth() -> None:
-    """Network-aware dispatch, with every alternative solved."""
-    solve = casadi_seconds("cigre_growth")
-    seconds, gb, summary = run_command(example_path("cigre_growth"))
-    print(f"CasADi's Ipopt: {solve:.3f} s a day")
-    print(
-        f"cigre_growth command: {seconds:.0f} s, {seconds / solve:,.0f} solves (target 1,000), {gb:.2f} GB (target 4)"
-    )
-    print(f"{summary['details']['solved_by_ipopt']} days were handed to Ipopt")
+    """Network dispatch, with every alternative solved."""
+    _report("cigre_growth", example_path("cigre_growth"), "(targets 5,000 and 0.5)")
+
+
+def first() -> None:
+    """The README's command with nothing compiled, and the time that any command takes to start."""
+    print(f"planner --help: {min(_command('--help')[0] for _ in range(5)):.2f} s (target 0.5)")
+    with tempfile.TemporaryDirectory() as cache:
+        cold, warm = (run_command(example_path("cigre_choice"), cache)[0] for _ in range(2))
+    print(f"cigre_choice: {cold:.0f} s with compiling (target 90), then {warm:.0f} s")
+
+
+def cores() -> None:
+    """What a second core gains on the cost matrix."""
+    for name in ("cigre", "oberrhein"):
+        _scaling(name, _model(planner.example(name)))
+
+
+def larger() -> None:
+    """Ten times the days, the futures or the buses."""
+    text = example_path("cigre").read_text(encoding="utf-8")
+    days = text[text.index("[[days]]") :]
+    more_days = [
+        re.sub(r'name = "(\w+)"', rf'name = "\1 {copy}"', days).replace("0.498", f"0.4{copy}") for copy in range(9)
+    ]
+    futures = ", ".join(f'{{ name = "F{number}", load_scale = {0.6 + number / 300} }}' for number in range(90))
+    with tempfile.TemporaryDirectory() as folder:
+        studies = {
+            "cigre": text,
+            "ten times the days": text + "".join(more_days),
+            "ten times the futures": re.sub(r"(?ms)^futures = \[.*?^\]", f"futures = [{futures}]", text),
+        }
+        for buses in (100, 1000):
+            pp.to_json(synthetic(buses, meshed=False), str(Path(folder, f"{buses}.json")))
+            on_feeder = re.sub(r"(?ms)^loads = \[.*?^\]", 'loads = [{ match = "*", profile = "residential" }]', text)
+            studies[f"on {buses} buses"] = on_feeder.replace('"cigre_mv"', f'"{buses}.json"').replace(
+                "max_units = 3", "max_units = 2"
+            )
+        for name, study in studies.items():
+            Path(folder, "study.toml").write_text(study, encoding="utf-8")
+            _report(name, Path(folder, "study.toml"))
 
 
 def oberrhein() -> None:
     """A real feeder with 30 candidates, four sizes and up to three units, in nine futures."""
-    _scaling("oberrhein example", _model(planner.example("oberrhein")))
     text = example_path("oberrhein").read_text(encoding="utf-8")
     futures = [
         f'{{ name = "F{load}/{price}", load_scale = {load}, price_scale = {price} }}'
@@ -171,5 +197,9 @@ def oberrhein() -> None:
 
 
 if __name__ == "__main__":
-    for name in sys.argv[1:] or ("cigre", "growth", "oberrhein"):
-        {"cigre": cigre, "growth": growth, "oberrhein": oberrhein}[name]()
+    parts = {each.__name__: each for each in (cigre, growth, first, cores, larger, oberrhein)}
+    for name in sys.argv[1:] or parts:
+        if name in parts:
+            parts[name]()
+        else:
+            _report(name, Path(name))
