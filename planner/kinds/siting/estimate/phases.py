@@ -13,6 +13,7 @@ from planner.kinds.siting.inputs.resolved import size_warnings
 from planner.kinds.siting.operation.conditions import OperatingModel
 from planner.kinds.siting.plans.calendar import SPARE_NOMINAL_SECONDS
 from planner.kinds.siting.plans.difficulty import share_of_violations
+from planner.kinds.siting.plans.end_years import is_large
 from planner.kinds.siting.plans.scope import Scope
 from planner.kinds.siting.plans.search import usually_solved
 from planner.kinds.siting.plans.timed_search import EFFORT_SECONDS, EFFORT_YEARS
@@ -23,8 +24,10 @@ _SERIAL_SHARE = 0.15
 _SERIAL_SHARE_OF_SINGLE_YEARS = 0.6
 
 _MOST_LIKELY_SHARE_OF_VIOLATIONS = 0.5
-_PLANS_TABULATED = 3  # the winners and the baseline
-_TIMES_TO_TABULATE = 2.0  # a plan, over operating it
+_PLANS_TABULATED = 2.5  # the winners, which are often the same plan, and the baseline
+_TIMES_TO_TABULATE = {"analytic": 3.0, "network": 1.2}  # a plan, over operating it
+_ROUNDING = 1e-9
+_END_YEARS = 2
 _LEADERS_ON_THE_CALENDAR = 4  # without the rivals that nothing speaks for
 _TIMES_WITH_FINER_WEAR_TRIALS = 1.5
 _TIMES_WITH_THE_PATHS = 1.5  # of a search for plans with years, over its operations
@@ -76,18 +79,22 @@ class _Run:
         self._may_sample = not seems_far_off(model)
         pace = sampler.pace_of_plans(self._placements) if self._may_sample and not scope.is_timed else None
         wear_prices = len(model.wear_prices_per_mwh)
-        self._pace = pace or Pace(wear_prices * self._pace_of_years(model), wear_prices)
+        self._pace = pace or Pace(wear_prices * self._pace_of_years(model, wear_prices), wear_prices)
         self._pace_as_priced = self._pace.seconds / self._pace.operations
         if self._on_calendar:
-            self._pace_as_priced = self._pace_of_years(self._on_calendar)
+            self._pace_as_priced = self._pace_of_years(self._on_calendar, max(1, round(self._pace.operations)))
 
-    def _pace_of_years(self, model: OperatingModel) -> float:
+    def _pace_of_years(self, model: OperatingModel, wear_prices: int) -> float:
+        """At so many of the lowest wear prices."""
+        if not self._may_sample:
+            return slowness()
         one_at_a_time = self._scope.is_timed and model is self._model
-        return self._sampler.pace_of_years(model, one_at_a_time) if self._may_sample else slowness()
+        return self._sampler.pace_of_years(model, model.wear_prices_per_mwh[:wear_prices], one_at_a_time)
 
     def solving_seconds(self) -> float:
         """Every placement that is enumerated or searched, on the study's own days."""
-        nominal_seconds = self._placements @ self._sampler.nominal_seconds_by_section(self._model)
+        operated = self._placements * self._sampler.states_by_section
+        nominal_seconds = operated @ self._sampler.nominal_seconds_by_section(self._model)
         pairs = self._solved * 2**self._scope.space.upgrades * len(self._model.inputs.futures)
         return self._on_workers(self._pace.seconds * nominal_seconds) + _SECONDS_PER_PAIR * slowness() * pairs
 
@@ -104,21 +111,31 @@ class _Run:
         return self._on_workers(seconds, _SERIAL_SHARE_OF_SINGLE_YEARS)
 
     def calendar_seconds(self) -> float:
-        """The leaders on every day, in every network state and at each wear price."""
-        if self._on_calendar is None:
-            return 0.0
-        by_section = self._sampler.nominal_seconds_by_section(self._on_calendar)
-        operations = self._pace.operations
-        if self._scope.is_timed:  # a settled plan is in one state at a time
-            by_section = by_section / [len(own[0].cases) for own in self._model.conditions]
-        if len(self._model.wear_prices_per_mwh) > 1:
-            operations *= _TIMES_WITH_FINER_WEAR_TRIALS
-        leaders = np.minimum(self._leaders(by_section.sum()), self._placements)
-        # The placement without batteries is among the leaders, and has no wear to price.
-        return self._on_workers(self._pace_as_priced * (1 + (leaders - 1) * operations) @ by_section)
+        """The leaders on every day, in every network state and at each wear price.
 
-    def _leaders(self, nominal_seconds_each: float) -> float:
+        In a large study that is so in the first and the last year, and the winners follow in all years.
+        """
+        calendar, sampler = self._on_calendar, self._sampler
+        if calendar is None:
+            return 0.0
+        in_all_years = sampler.nominal_seconds_by_section(calendar)
+        priced, confirmed_seconds = in_all_years, 0.0
+        if is_large(calendar):
+            priced = sampler.nominal_seconds_by_section(calendar, _END_YEARS)
+            confirmed_seconds = _PLANS_TABULATED * (in_all_years - priced).sum()
+        if not self._scope.is_timed:  # a settled plan is in one state at a time
+            priced = priced * sampler.states_by_section
+        operations = self._pace.operations
+        if operations > 1 + _ROUNDING:
+            operations *= _TIMES_WITH_FINER_WEAR_TRIALS
+        leaders = np.minimum(self._leaders(calendar), self._placements)
+        # The placement without batteries is among the leaders, and has no wear to price.
+        nominal_seconds = (1 + (leaders - 1) * operations) @ priced + confirmed_seconds
+        return self._on_workers(self._pace_as_priced * nominal_seconds)
+
+    def _leaders(self, calendar: OperatingModel) -> float:
         """See `CalendarCheck.further_rivals`."""
+        nominal_seconds_each = sum(len(own) * len(own[0].cases) * own[0].nominal_seconds for own in calendar.conditions)
         leaders = max(_LEADERS_ON_THE_CALENDAR, SPARE_NOMINAL_SECONDS // nominal_seconds_each)
         may_curtail = any(plant.curtailment_price is not None for plant in self._model.inputs.feeder.converters)
         if may_curtail and not self._scope.is_timed:
@@ -129,8 +146,9 @@ class _Run:
         """The winners and the baseline operated again, on the days that priced them."""
         model = self._on_calendar or self._model
         plans = _PLANS_TABULATED * len(model.inputs.futures)
-        operating = plans * self._pace_as_priced * sum(own[0].nominal_seconds for own in model.conditions)
-        return self._on_workers(_TIMES_TO_TABULATE * operating) + _SECONDS_PER_TABULATED_PLAN * slowness() * plans
+        operating = _PLANS_TABULATED * self._pace_as_priced * self._sampler.nominal_seconds_by_section(model).sum()
+        tabulating = _TIMES_TO_TABULATE[model.inputs.study.storage.dispatch] * operating
+        return self._on_workers(tabulating) + _SECONDS_PER_TABULATED_PLAN * slowness() * plans
 
     def _on_workers(self, seconds: float, serial_share: float = _SERIAL_SHARE) -> float:
         """Amdahl's law."""

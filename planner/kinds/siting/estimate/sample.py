@@ -1,6 +1,6 @@
 """Timing a small sample of a run's work, through the code that the run uses."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from itertools import cycle, product
 from math import comb
 from typing import NamedTuple
@@ -23,6 +23,8 @@ _SECONDS_OF_PLANS = 1.5  # no draw starts after this time
 _SECONDS_OF_FEW_PLANS = 3.5  # or after this, while the draws are few
 _MOST_SECONDS_OF_PLANS = 6.0  # a draw that is under way is given up after this
 _SECONDS_OF_YEARS = 0.5
+_SECONDS_OF_FEW_YEARS = 5.0  # a year of the calendar takes several times as long with one placement as with another
+_LEAST_YEARS = 4
 _NOMINAL_SECONDS_OF_A_SPAN = 0.3
 _MOST_DRAWS = 150
 _SHARE_OF_THE_WORK = 0.1  # a larger sample would make the check of a small study slow for little gain
@@ -69,29 +71,30 @@ class Sampler:
         share_of_buses = np.array([len(own) / len(self._space.buses) for own in self._buses])
         return np.minimum(every, 1 + alternatives * share_of_buses)
 
-    def nominal_seconds_by_section(self, model: OperatingModel) -> np.ndarray:
-        """Of one placement in every state and distinct future, on the days of `model`."""
-        return np.array(
-            [
-                len(distinct) * self._states(own[0]) * own[0].nominal_seconds
-                for distinct, own in zip(self.distinct, model.conditions, strict=True)
-            ]
-        )
+    def nominal_seconds_by_section(self, model: OperatingModel, most_years: float = np.inf) -> np.ndarray:
+        """Of one placement in one network state and every distinct future, on the days of `model`."""
+        years = [sum(min(_distinct_years(each), most_years) for each in own) for own in self.distinct]
+        return np.array([own[0].nominal_seconds / own[0].years for own in model.conditions]) * years
+
+    @property
+    def states_by_section(self) -> np.ndarray:
+        """In how many network states a placement is operated."""
+        return np.array([len(own[0].cases) if self._space.upgrades else 1 for own in self.distinct])
 
     def pace_of_plans(self, placements: np.ndarray) -> Pace | None:
         """Plan random placements as a run does, so with its wear trials, outages, ageing and early discards.
 
         `placements` says how many each section has. None if not even one plan fits into the time.
         """
-        work = placements * self.nominal_seconds_by_section(self._model)
+        work = placements * self.states_by_section * self.nominal_seconds_by_section(self._model)
         if max(own[0].nominal_seconds for own in self.distinct) > _MOST_NOMINAL_SECONDS_AT_ONCE:
             return None
         started, draws = self._stopwatch.seconds, []
         self._give_up_at = started + _MOST_SECONDS_OF_PLANS
-        in_turn = [cycle(self._generator.permutation(len(own)).tolist()) for own in self.distinct]
+        in_turn = [cycle(self._futures_in_turn(own)) for own in self.distinct]
         for section in self._sections_in_turn(work):
             try:
-                draws.append(self._timed_plans(self.distinct[section][next(in_turn[section])]))
+                draws.append(self._timed_plans(next(in_turn[section])))
             except _OutOfTimeError:
                 break
             are_few = len(draws) < _LEAST_DRAWS
@@ -101,14 +104,16 @@ class Sampler:
                 break
         return _pace([each for each in draws if each[0]])
 
-    def pace_of_years(self, model: OperatingModel, one_at_a_time: bool) -> float:
+    def pace_of_years(self, model: OperatingModel, wear_prices: Sequence[float], one_at_a_time: bool) -> float:
         """The seconds for each nominal one, in as many years at once as is quick, on the days of `model`."""
         work = self.nominal_seconds_by_section(model) * np.array([1 + len(own) for own in self._buses])
         started, seconds, nominal_seconds = self._stopwatch.seconds, 0.0, 0.0
+        in_turn = [cycle(self._futures_in_turn(own)) for own in model.conditions]
         # From the middle of the horizon outwards, as the first draw may be the only one.
         shares = cycle([0.5, 0.15, 0.85, 0.35, 0.65])
-        for section, share, wear_price in zip(self._sections_in_turn(work), shares, cycle(model.wear_prices_per_mwh)):
-            conditions = model.conditions[section][self._generator.integers(len(model.inputs.futures))]
+        draws = zip(self._sections_in_turn(work), shares, cycle(wear_prices))
+        for drawn, (section, share, wear_price) in enumerate(draws, 1):
+            conditions = next(in_turn[section])
             fitting_years = _NOMINAL_SECONDS_OF_A_SPAN / conditions.nominal_seconds * conditions.years
             years = 1 if one_at_a_time else int(np.clip(fitting_years, 1, conditions.years))
             first = int(share * (conditions.years - years + 1))
@@ -120,10 +125,16 @@ class Sampler:
             placement, before = self._placement(section, self._random_units(section)), self._stopwatch.seconds
             operate(conditions, [assets._replace(placement=placement, wear_price_per_mwh=wear_price)])
             seconds += self._stopwatch.seconds - before
-            nominal_seconds += conditions.nominal_seconds * years / conditions.years
-            if self._stopwatch.seconds - started > _SECONDS_OF_YEARS:
+            nominal_seconds += conditions.nominal_seconds * min(years, _distinct_years(conditions)) / conditions.years
+            allowed_seconds = _SECONDS_OF_FEW_YEARS if drawn < _LEAST_YEARS else _SECONDS_OF_YEARS
+            if self._stopwatch.seconds - started > allowed_seconds:
                 break
         return seconds / nominal_seconds
+
+    def _futures_in_turn(self, by_future: list[Conditions]) -> list[Conditions]:
+        """In random order, but those without growth last, as they are little work."""
+        shuffled = [by_future[each] for each in self._generator.permutation(len(by_future))]
+        return sorted(shuffled, key=_distinct_years, reverse=True)
 
     def _sections_in_turn(self, work: np.ndarray) -> Iterator[int]:
         """Each as often as its share of the work, from the first draws on."""
@@ -133,9 +144,6 @@ class Sampler:
             drawn[section] += 1
             yield section
 
-    def _states(self, conditions: Conditions) -> int:
-        return len(conditions.cases) if self._space.upgrades else 1
-
     def _timed_plans(self, conditions: Conditions) -> tuple[float, float, float]:
         """One draw: its nominal seconds, the seconds that it took, and the nominal seconds of all its operations."""
         self._plan(conditions, [()])  # it bears what all placements share, such as the screening of outages
@@ -143,7 +151,7 @@ class Sampler:
         placements = [each for each in self._random_placements(conditions) if each not in known]
         self._spent_seconds = self._operated_nominal_seconds = 0.0
         self._plan(conditions, placements)
-        nominal_seconds = len(placements) * self._states(conditions) * conditions.nominal_seconds
+        nominal_seconds = len(placements) * self.states_by_section[conditions.section] * _nominal_seconds(conditions)
         return nominal_seconds, self._spent_seconds, self._operated_nominal_seconds
 
     def _plan(self, conditions: Conditions, placements: Iterable[Placement]) -> None:
@@ -157,7 +165,7 @@ class Sampler:
                 raise _OutOfTimeError
             operated = operate(conditions, assets)
             self._spent_seconds += self._stopwatch.seconds - started
-            self._operated_nominal_seconds += len(assets) * conditions.nominal_seconds
+            self._operated_nominal_seconds += len(assets) * _nominal_seconds(conditions)
             yield (conditions, assets), operated
 
     def _random_placements(self, conditions: Conditions) -> list[Placement]:
@@ -192,6 +200,16 @@ class Sampler:
 
     def _placement(self, section: int, units: Units) -> Placement:
         return parts_of(Alternative(units), self._model.inputs.network)[section].placement
+
+
+def _distinct_years(conditions: Conditions) -> int:
+    """Network dispatch solves one year for all, where nothing grows or ages."""
+    is_repeated = conditions.schedule is None and not (conditions.health_follows_dispatch or conditions.screening)
+    return 1 if is_repeated and conditions.today.has_equal_years else conditions.years
+
+
+def _nominal_seconds(conditions: Conditions) -> float:
+    return conditions.nominal_seconds * _distinct_years(conditions) / conditions.years
 
 
 def _pace(draws: list[tuple[float, float, float]]) -> Pace | None:
