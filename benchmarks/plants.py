@@ -7,6 +7,7 @@ the same, and a voltage limit binds around noon.
 import sys
 import time
 from dataclasses import replace
+from itertools import pairwise
 
 import numpy as np
 
@@ -18,8 +19,8 @@ from solvers.opf.problem.problems import Devices
 from solvers.storage.schedule import Battery
 
 _YEARS = 8
-_PLANTS_MW = 45.0
-_MAX_VM_PU = 1.03
+_PLANTS_MW = 36.0
+_MAX_VM_PU = 1.035
 _FREEDOMS = {"curtailed": (False, True), "reactive": (True, False)}
 
 
@@ -48,7 +49,7 @@ def _milliseconds_a_day(case: Case, placement: Placement, schedule: np.ndarray |
         else:
             (operation,) = PriceDriven(case, schedule, "batch").operate([placement], Until.FIRST_VIOLATION)
         times.append(time.process_time() - started)
-        assert operation.violation is None and not operation.by_ipopt
+        assert operation.violation is None and not operation.by_ipopt, (operation.violation, operation.by_ipopt)
     return 1e3 * min(times) / (case.years * case.days)
 
 
@@ -60,7 +61,7 @@ def main(counts: list[int]) -> None:
     for dispatch, own_schedule in (("network", None), ("analytic", schedule)):
         for freedom, flags in _FREEDOMS.items():
             found = [_milliseconds_a_day(_with_plants(case, each, *flags), placement, own_schedule) for each in counts]
-            growth = ", ".join(f"{later / earlier:.1f}" for earlier, later in zip(found, found[1:], strict=False))
+            growth = ", ".join(f"{later / earlier:.1f}" for earlier, later in pairwise(found))
             print(f"{dispatch}, {freedom}: {np.round(found, 2).tolist()}; times {growth}", flush=True)
 
 
