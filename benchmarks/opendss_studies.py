@@ -17,6 +17,7 @@ import threading
 import time
 from contextlib import suppress
 from pathlib import Path
+from statistics import median_high
 
 import numpy as np
 import psutil
@@ -82,7 +83,10 @@ def seconds_per_power_flow(script: Script, load_factors: list[float], tolerance_
 def opf_ratio(script: Path) -> float:
     network, years = open_script(script), 5
     circuit = network.circuit
-    buses = [bus.name for bus in circuit.buses.values() if len(bus.phases) == 3]
+    base_kv = {bus.name: circuit.base_kv[bus.nodes[1]] for bus in circuit.buses.values() if len(bus.phases) == 3}
+    # A customer's service could not carry the battery at all, so it goes on the main feeder.
+    main_kv = median_high(base_kv.values())
+    buses = [name for name, kv in base_kv.items() if kv >= main_kv]
     bus, power_mw = buses[len(buses) // 2], abs(sum(each.power_mva.real for each in circuit.injections)) / 20
     limits = {"min_vm_pu": 0.5, "max_vm_pu": 1.5, "max_loading_percent": 1e4, "tap_control": "fixed"}
     changes = {"network": {"source": str(script), **limits}, "alternatives": {"buses": [bus], "sizes_mw": [power_mw]}}
