@@ -107,10 +107,9 @@ def _answer(details: Details, scope: Scope, ranked: Ranked) -> Answer:
     if winners:
         sentences += findings.edge_findings(scope.space, costs.alternatives[winners[0]])
     sentences += findings.discard_findings(inputs, costs, tables["discards"])
-    has_estimates = details.calendar is not None and details.calendar.estimates_years
     described = {
         "method": "search" if scope.searches else "enumerate",
-        "proven": ranked.solved == scope.count and ranked.is_priced_alike and not has_estimates,
+        "proven": ranked.solved == scope.count and ranked.is_priced_alike,
         "possible_alternatives": scope.count,
     }
     has_wires = inputs.reinforcements or inputs.study.wires

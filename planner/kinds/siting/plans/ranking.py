@@ -32,6 +32,7 @@ class Ranked(NamedTuple):
     decision: Decision
     solved: int  # more than were ranked, where some have an upgrade that is never built
     proof: Proof | None = None  # of a search for plans with years
+    has_estimated_years: bool = False  # whether distant rivals were operated on the calendar in two years only
 
     @property
     def winners(self) -> list[int]:
@@ -56,7 +57,8 @@ class Ranked(NamedTuple):
     def is_priced_alike(self) -> bool:
         """Whether all feasible alternatives were priced alike, so that none rests on a corrected estimate."""
         is_feasible = np.isfinite(self.costs.matrix.operating).all(axis=(1, 2))
-        return len(set(self.costs.matrix.priced_on_by_alternative()[is_feasible])) <= 1
+        priced_on = set(self.costs.matrix.priced_on_by_alternative()[is_feasible])
+        return len(priced_on) <= 1 and not self.has_estimated_years
 
     @property
     def forcing(self) -> list[Forcing]:
@@ -81,7 +83,7 @@ def rank_alternatives(pricer: Pricer, scope: Scope, calendar: CalendarCheck | No
         if calendar and leaders:
             calendar.price(leaders)
         elif not (calendar and calendar.confirm(_to_confirm(ranked, calendar))):
-            return ranked
+            return ranked._replace(has_estimated_years=bool(calendar and calendar.estimates_years))
 
 
 def best_without_storage(pricer: Pricer, scope: Scope, calendar: CalendarCheck | None) -> Alternative | None:

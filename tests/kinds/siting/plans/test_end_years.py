@@ -51,13 +51,14 @@ def test_the_winner_keeps_its_exact_cost_and_the_rivals_gain_on_typical_days(mon
     findings = " ".join(estimated.summary["findings"])
     assert "in the first and the last year of every future" in findings
     assert "the first and the last year" not in " ".join(exact.summary["findings"])
-    assert not estimated.summary["details"]["proven"]
+    assert exact.summary["details"]["proven"]
+    assert not estimated.summary["details"]["proven"] and "proven among" not in findings
 
 
 def test_a_rival_is_in_doubt_as_far_as_its_correction_drifts():
     def matrix(operating):
         operating = np.array(operating, dtype=float)[:, None]
-        ownership = Ownership(np.zeros((len(operating), 1)), {next(iter(Stream)): np.zeros(operating.shape)})
+        ownership = Ownership(np.zeros((len(operating), 1)), {Stream.BATTERY: np.zeros(operating.shape)})
         return CostMatrix(list("abcd"), ["only"], np.ones(1), operating, ownership, discount_rate=0.0)
 
     typical = matrix([[10, 10, 10], [11, 11, 11], [10, 10, 10], [20, 20, 20]])
