@@ -153,7 +153,7 @@ def calendar_findings(details: dict[str, Any], final: CostMatrix, currency: str)
         which = "It was"
         if len(final.futures) == 1:
             when = f"every year of the future '{final.futures[0]}'"
-    is_estimated = details.get("rivals_in_end_years_only", False)
+    is_estimated = "operated_in_every_year" in details
     if is_estimated:
         when = "the first and the last year of every future"
     text = (

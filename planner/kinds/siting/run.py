@@ -41,7 +41,7 @@ def run(study: SitingStudy, options: RunOptions) -> Record:
     with open_store(options.work_folder) as store, open_pool(options) as pool:
         ledger = Ledger(pool, store, options.progress)
         pricer = Pricer(SectionPlanner(model, ledger), wires=owner.given_wires(model, ledger))
-        calendar = CalendarCheck(pricer) if model.inputs.calendar else None
+        calendar = CalendarCheck(pricer, may_estimate=not scope.is_timed) if model.inputs.calendar else None
         with options.progress.phase("Ranking the alternatives"):
             ranked = rank_alternatives(pricer, scope, calendar)
         details = Details(pricer, calendar)
@@ -60,7 +60,7 @@ def evaluate(study: SitingStudy, label: str, future: str | None, options: RunOpt
     with open_pool(options) as pool:
         ledger = Ledger(pool, None, options.progress)
         pricer = Pricer(SectionPlanner(model, ledger), futures, owner.given_wires(model, ledger))
-        calendar = CalendarCheck(pricer, may_estimate=False) if inputs.calendar else None
+        calendar = CalendarCheck(pricer) if inputs.calendar else None
         alternative = settled(pricer, alternative, calendar)
         costs = typical = pricer.costs([alternative], f"Operating {label}")
         if calendar:
@@ -80,7 +80,9 @@ def _with_calendar(answer: Answer, typical: Costs, pricer: Pricer, calendar: Cal
     matrix, inputs = answer.costs.matrix, pricer.inputs
     if calendar:
         checked = calendar_details(calendar.pricer.inputs.days, typical.matrix, matrix, calendar.days_added)
-        checked |= {"rivals_in_end_years_only": True} if calendar.estimates_years else {}
+        if calendar.estimates_years:
+            pairs = zip(matrix.alternatives, answer.costs.alternatives, strict=True)
+            checked["operated_in_every_year"] = [label for label, each in pairs if each in calendar.confirmed]
     elif inputs.days.is_calendar:
         checked = calendar_details(inputs.days, None, matrix)
     else:

@@ -62,7 +62,13 @@ def elimination_for(problems: Problems, controls: list[Control], network: Factor
 
 
 def losses_for(elimination: Elimination, network: Factorised, ports: np.ndarray) -> Losses:
-    """The Hessian of the losses among units at these connections, `[unit]`, in the parts that the kernel takes."""
+    """The Hessian of the losses among units at these connections, `[unit]`, in the parts that the kernel takes.
+
+    With R its real part, and T what the tree makes of R:
+
+        own resistance of a plant on the tree = R[plant, plant] - T[plant, plant]
+        among the kept reactive units         = R - T, without its negative eigenvalues
+    """
     kept = np.flatnonzero(np.array(elimination.roles) == Role.KEPT)
     among_kept = network.loss_hessian(ports[kept])
     if len(kept) == len(ports):

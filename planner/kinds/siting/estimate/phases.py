@@ -120,7 +120,7 @@ class _Run:
             return 0.0
         in_all_years = sampler.nominal_seconds_by_section(calendar)
         priced, confirmed_seconds = in_all_years, 0.0
-        if is_large(calendar):
+        if is_large(calendar) and not self._scope.is_timed:
             priced = sampler.nominal_seconds_by_section(calendar, _END_YEARS)
             confirmed_seconds = _PLANS_TABULATED * (in_all_years - priced).sum()
         if not self._scope.is_timed:  # a settled plan is in one state at a time

@@ -28,10 +28,11 @@ def _priced_as(alternative: Alternative) -> Priced:
 class CalendarCheck:
     """Prices batteries on the calendar, and keeps which it has priced.
 
-    In a large study it estimates the years between the first and the last, until `confirm` operates them.
+    With `may_estimate`, a large study's years between the first and the last are estimated until `confirm` operates
+    them. Whoever allows that must confirm the plans that it recommends.
     """
 
-    def __init__(self, typical: Pricer, may_estimate: bool = True) -> None:
+    def __init__(self, typical: Pricer, may_estimate: bool = False) -> None:
         inputs, ledger = typical.inputs, typical.planner.ledger
         assert inputs.calendar is not None
         model = typical.model.on(inputs.calendar)
@@ -41,7 +42,7 @@ class CalendarCheck:
         if self.estimates_years:
             planner = SectionPlanner(model, ledger.with_runner(EndYears(ledger, typical.model, model)))
         self.pricer = Pricer(planner, typical.futures, typical.wires)
-        self._confirmed: set[Alternative] = set()
+        self.confirmed: set[Alternative] = set()
         self.priced: list[Priced] = []
         self.days_added: list[str] = []
 
@@ -74,7 +75,7 @@ class CalendarCheck:
 
     def confirm(self, alternatives: Sequence[Alternative]) -> bool:
         """Operate priced alternatives in every year. Gives whether that was new for any of them."""
-        new = [each for each in alternatives if each not in self._confirmed]
+        new = [each for each in alternatives if each not in self.confirmed]
         pricer = self.pricer
         parts = [
             (pricer.conditions(section, future), part)
@@ -83,8 +84,8 @@ class CalendarCheck:
             for section, part in enumerate(pricer.parts(alternative, future))
         ]
         description = f"Operating the winners on all {len(pricer.inputs.days.names)} days of every year"
-        pricer.planner.confirm(list(dict.fromkeys(parts)), self._in_every_year, description)
-        self._confirmed.update(new)
+        pricer.planner.take_over(self._in_every_year, list(dict.fromkeys(parts)), description)
+        self.confirmed.update(new)
         return bool(new)
 
     @property

@@ -18,9 +18,9 @@ from planner.kinds.siting.operation.conditions import Conditions, OperatingModel
 from planner.kinds.siting.operation.ledger import Ledger
 from planner.kinds.siting.operation.pool import Task
 from planner.kinds.siting.operation.years import OperatedYears
-from planner.kinds.siting.plans.timed_space import is_timed
 
 _LEAST_YEARS = 4
+_UNKNOWN_DOUBT = 1e30  # of an alternative that only typical days discard
 _LARGE_FROM_CELLS = 2e7  # nodes times intervals times years, futures and network states, for one plan
 
 
@@ -33,7 +33,8 @@ def is_large(model: OperatingModel) -> bool:
     cells = sum(each.years * each.today.load_mva.size * len(each.cases) for each in of_sections)
     has_steps = any(each.today.has_forecasts or each.health_follows_dispatch for each in of_sections)
     is_slow = model.schedule is None and inputs.years >= _LEAST_YEARS and cells > _LARGE_FROM_CELLS
-    return is_slow and not has_steps and not is_timed(inputs)
+    grows = not all(each.today.has_equal_years for each in of_sections)
+    return is_slow and grows and not has_steps
 
 
 class EndYears:
@@ -87,20 +88,26 @@ class EndYears:
 
 
 def could_still_win(typical: CostMatrix, estimated: CostMatrix) -> np.ndarray:
-    """Whether each alternative could have the least expected cost, if its estimated years were operated.
+    """Whether each alternative could have the least expected cost or worst regret, were all its years operated.
 
     A need that begins in a late year bends the correction, which a straight line misses. The doubt is therefore all by
     which an alternative's correction drifts from that of its first year, beyond the drift of the cheapest one's.
     """
-    expected = estimated.total_cost() @ estimated.probabilities
-    if not np.isfinite(expected).any():
-        return np.zeros(len(expected), dtype=bool)
-    cheapest = int(np.nanargmin(expected))
-    correction = estimated.operating - typical.operating
+    cost = estimated.total_cost()  # [alternative, future]
+    is_feasible = np.isfinite(cost).all(axis=1)
+    if not is_feasible.any():
+        return is_feasible
+    cost = cost[is_feasible]
+    correction = (estimated.operating - typical.operating)[is_feasible]
     drift = correction - correction[..., :1]
+    expected, regret = cost @ estimated.probabilities, cost - cost.min(axis=0)
     discount = discount_factors(estimated.discount_rate, drift.shape[2])
-    doubt = np.nan_to_num(np.abs(drift - drift[cheapest]) @ discount @ estimated.probabilities, nan=np.inf)
-    return np.isfinite(expected) & (expected <= expected[cheapest] + doubt)
+    doubt = np.nan_to_num(np.abs(drift - drift[expected.argmin()]) @ discount, nan=_UNKNOWN_DOUBT)
+    by_expected_cost = expected - doubt @ estimated.probabilities <= expected.min()
+    by_regret = (regret - doubt).max(axis=1) <= regret.max(axis=1).min()
+    could_win = is_feasible.copy()
+    could_win[is_feasible] = by_expected_cost | by_regret
+    return could_win
 
 
 def _end_years(conditions: Conditions, assets: Assets) -> list[Assets]:

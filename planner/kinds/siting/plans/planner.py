@@ -70,16 +70,13 @@ class SectionPlanner:
             plans = trials.best
         self._plans.update(zip(wanted, plans, strict=True))
 
-    def confirm(self, wanted: Sequence[Wanted], exact: "SectionPlanner", description: str) -> None:
-        """Have another planner operate these parts as they are planned here, and take over what it finds.
-
-        A part that fails there is planned by it from the start.
-        """
-        dated = [(conditions, self._plans[conditions, part].assets) for conditions, part in wanted]
-        self._plans.update(zip(wanted, exact._dated_plans(dated, description), strict=True))
-        for conditions, part in (each for each in wanted if self._plans[each].failure):
-            exact.plan({conditions: [part]}, description)
-            self._plans[conditions, part] = exact.plans(conditions, [part])[0]
+    def take_over(self, other: "SectionPlanner", wanted: Sequence[Wanted], description: str) -> None:
+        """Have another planner plan these parts, and keep its plans in place of our own."""
+        parts: dict[Conditions, list[Part]] = {}
+        for conditions, part in wanted:
+            parts.setdefault(conditions, []).append(part)
+        other.plan(parts, description)
+        self._plans |= {(conditions, part): other.plans(conditions, [part])[0] for conditions, part in wanted}
 
     def _plans_at(self, wanted: Sequence[Wanted], wear_prices: Sequence[float], description: str) -> list[SectionPlan]:
         """Each part's plan at its wear price."""

@@ -96,6 +96,7 @@ def best_without_storage(pricer: Pricer, scope: Scope, calendar: CalendarCheck |
 
 def _rank_timed(pricer: Pricer, scope: Scope, calendar: CalendarCheck | None) -> Ranked:
     """Search for plans with years. Whenever a leader fails on the calendar, search again without the failing years."""
+    assert not (calendar and calendar.estimates_years), "nothing here confirms estimated years"
     timed = TimedSearch(pricer, scope.space)
     found, proof = timed.run()
     if calendar is None:

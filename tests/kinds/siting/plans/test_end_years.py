@@ -7,7 +7,7 @@ import pytest
 import planner
 from planner.appraisal.matrix import CostMatrix
 from planner.appraisal.streams import Ownership, Stream
-from planner.kinds.siting.plans import end_years
+from planner.kinds.siting.plans import end_years, scope
 from tests.kinds.siting.one_line import line_study, upgrade
 
 
@@ -48,11 +48,23 @@ def test_the_winner_keeps_its_exact_cost_and_the_rivals_gain_on_typical_days(mon
     assert error["upgrade:cable"].max() < 1  # the baseline
     assert 0.01 < error.max() < (total_costs(on_typical_days) - total_costs(exact)).abs().max()
 
+    in_every_year = estimated.summary["details"]["calendar"]["operated_in_every_year"]
+    assert {exact.best["expected_cost"], "upgrade:cable"} <= set(in_every_year)
+    assert error[in_every_year].max() < 1
+
     findings = " ".join(estimated.summary["findings"])
     assert "in the first and the last year of every future" in findings
     assert "the first and the last year" not in " ".join(exact.summary["findings"])
     assert exact.summary["details"]["proven"]
     assert not estimated.summary["details"]["proven"] and "proven among" not in findings
+
+
+@pytest.mark.slow
+def test_a_search_for_plans_with_years_estimates_none(monkeypatch):
+    monkeypatch.setattr(end_years, "_LARGE_FROM_CELLS", 0)
+    monkeypatch.setattr(scope, "_has_many_proposed_states", lambda *_: True)
+    result = planner.run(growing_study(**{"alternatives.sizes_mw": [3.0], "horizon.years": 4}))
+    assert "operated_in_every_year" not in result.summary["details"]["calendar"]
 
 
 def test_a_rival_is_in_doubt_as_far_as_its_correction_drifts():
