@@ -9,6 +9,9 @@ from pathlib import Path
 import numpy as np
 import pytest
 
+from solvers.common.status import Status
+from solvers.opf.batch.constrained import solve_constrained
+from tests.solvers.opf.test_many_plants import sunny_days, with_export_price
 from tests.solvers.simd.tiny_studies import results
 
 pytestmark = pytest.mark.slow
@@ -40,6 +43,28 @@ def test_a_study_costs_the_same_as_with_compiled_kernels(study, steps_that_must_
     np.testing.assert_allclose(plain["costs"], compiled["costs"], rtol=1e-9)
 
 
+MANY_PLANTS = """
+import json, sys
+from solvers.opf.batch.constrained import solve_constrained
+from tests.solvers.opf.test_many_plants import sunny_days, with_export_price
+
+problems = with_export_price(sunny_days("case33", sys.argv[1], seed=0, count=2, steps=2))
+solution = solve_constrained(problems)
+print(json.dumps([solution.status.tolist(), problems.cost(solution).tolist()]))
+"""
+
+
+@pytest.mark.parametrize("freedom", ["curtailed", "both"])
+def test_eliminated_plants_cost_the_same_as_with_compiled_kernels(freedom):
+    done = in_plain_python("-c", MANY_PLANTS, freedom)
+    assert done.returncode == 0, done.stderr[-3000:]
+    status, cost = json.loads(done.stdout)
+    problems = with_export_price(sunny_days("case33", freedom, seed=0, count=2, steps=2))
+    compiled = solve_constrained(problems)
+    assert status == compiled.status.tolist() == [Status.OPTIMAL] * 2
+    np.testing.assert_allclose(cost, problems.cost(compiled), rtol=1e-7)
+
+
 # Two nodes and a slack. The factors have one entry, whose row the test chooses.
 POWER_FLOW = """
 import numpy as np
@@ -52,7 +77,7 @@ from types import SimpleNamespace
 none = np.zeros(0, int)
 admittance = csr_array(np.array([[10, -10, 0], [-10, 20, -10], [0, -10, 10]], complex))
 ends = BranchEnds(csr_array((0, 3), dtype=complex), none, none, none, none, (), none, ())
-injections = SimpleNamespace(node=none, held_vm_pu=none)
+injections = SimpleNamespace(node=none, feeds=none, held_vm_pu=none)
 grid = Grid(admittance, np.array([2]), np.ones(1, complex), {{}}, (), np.zeros(3), np.full(3, 2), ends, injections, ())
 honest = flow._solve_power_flows
 
