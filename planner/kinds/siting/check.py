@@ -72,7 +72,9 @@ def _work_lines(inputs: SitingInputs, scope: Scope, duration: str) -> list[str]:
         ]
     else:
         opfs = scope.count * futures * inputs.years * len(days.names) * days.steps
-        way = "a search, whose answer is the best found" if scope.searches else "enumeration, whose answer is proven"
+        way = "enumeration" if inputs.calendar else "enumeration, whose answer is proven"
+        if scope.searches:
+            way = "a search, whose answer is the best found"
         lines = [
             f"{scope.count:,} alternatives x {futures} futures x {inputs.years} years "
             f"x {len(days.names)} days x {days.steps} intervals = {opfs:,} OPFs.",
