@@ -36,15 +36,22 @@ def test_the_wheel_is_whole(wheel):
     assert {"LICENSE", "CREDITS.md"} <= {Path(name).name for name in names}
 
 
+@pytest.fixture(scope="module")
+def home(tmp_path_factory):
+    """Each install replaces the one before it here, so the kernels that the first has compiled serve the next."""
+    return tmp_path_factory.mktemp("home")
+
+
 class Install:
     """A new virtual environment, whose commands run in a folder of their own and cannot see the checkout."""
 
-    def __init__(self, folder, installer):
-        self.folder, self.installer = folder, installer
-        self.python = folder / "env" / "bin" / "python"
+    def __init__(self, home, folder, installer):
+        self.home, self.folder, self.installer = home, folder, installer
+        self.python = home / "env" / "bin" / "python"
+        self.cache = home / "cache"
         unset = ("PYTHONPATH", "NUMBA_")
         self.environment = {name: value for name, value in os.environ.items() if not name.startswith(unset)}
-        call(sys.executable, "-m", "venv", folder / "env", env=self.environment)
+        call(sys.executable, "-m", "venv", "--clear", home / "env", env=self.environment)
 
     def add(self, requirement):
         by_pip = [self.python, "-m", "pip", "install", "--no-compile"]
@@ -53,13 +60,13 @@ class Install:
 
     def run(self, program, *arguments):
         # Python's own byte code goes to the cache, so that any file that appears in our packages is our doing.
-        cache = {"XDG_CACHE_HOME": str(self.folder / "cache"), "PYTHONPYCACHEPREFIX": str(self.folder / "cache")}
+        cache = {"XDG_CACHE_HOME": str(self.cache), "PYTHONPYCACHEPREFIX": str(self.cache)}
         command = [self.python.with_name(program), *arguments]
         return subprocess.run(command, capture_output=True, text=True, cwd=self.folder, env=self.environment | cache)
 
     def our_files(self):
         names = ("planner", "networks", "solvers")
-        packages = [next(self.folder.glob(f"env/lib/*/site-packages/{name}")) for name in names]
+        packages = [next(self.home.glob(f"env/lib/*/site-packages/{name}")) for name in names]
         return {path for package in packages for path in package.rglob("*")}
 
 
@@ -71,13 +78,15 @@ with distributed.Client(processes=False, n_workers=1, protocol="inproc", dashboa
 
 
 @pytest.mark.parametrize(("source", "installer"), [("wheel", "pip"), ("git", "uv")])
-def test_the_main_job_runs_without_and_with_the_extras(wheel, tmp_path, source, installer):
+def test_the_main_job_runs_without_and_with_the_extras(wheel, home, tmp_path, source, installer):
     url = wheel.as_uri() if source == "wheel" else f"git+{ROOT.as_uri()}"
-    install = Install(tmp_path, installer)
+    install = Install(home, tmp_path, installer)
+    is_first_install = not install.cache.exists()
     install.add(f"storage-planner @ {url}")
     installed = install.our_files()
     done = install.run("planner", "run", "--example", "cigre")
-    assert "Compiling" in done.stderr
+    if is_first_install:
+        assert "Compiling" in done.stderr
     assert "Audit passed" in done.stdout
     assert (tmp_path / "results" / "cigre" / "report.html").is_file()
     assert install.our_files() == installed  # root ignores a read-only folder, so look for writes instead

@@ -1,7 +1,9 @@
 """The validation cases: a folder each under cases/, with case.toml and any network file."""
 
+import copy
 import tomllib
 from dataclasses import dataclass
+from functools import cache
 from pathlib import Path
 
 import pandapower
@@ -25,9 +27,7 @@ class Case:
         """The network as the product reads it."""
         if str(self.source).startswith("1-MV"):
             pytest.importorskip("simbench")
-        net = load_network(self.source)
-        net.pop("profiles", None)
-        return net
+        return copy.deepcopy(_without_profiles(self.source))
 
     def reference_net(self):
         """The network as pandapower reads it."""
@@ -48,6 +48,14 @@ class Case:
             }
             | changes
         )
+
+
+@cache
+def _without_profiles(source):
+    """SimBench takes seconds to build a grid."""
+    net = load_network(source)
+    net.pop("profiles", None)
+    return net
 
 
 def load_case(name):

@@ -1,14 +1,12 @@
 """Both engines against a stored table of operating costs, in which dispatch ignores wear."""
 
-from functools import cache
-
 import numpy as np
 import pandas as pd
 import pytest
 
 import planner
 from planner.kinds.siting.plans.alternatives import Alternative, parse_label
-from tests.kinds.siting.studies import REFERENCE, STUDY_FILES, costs_table, model_of
+from tests.kinds.siting.studies import REFERENCE, STUDY_FILES, costs_table, model_of, run_pandapower
 
 ROWS = pd.read_csv(REFERENCE / "operating_costs.csv")
 RTOL = 2e-8  # ten times the largest difference that was measured
@@ -57,17 +55,21 @@ def test_ipopt_engine(name, part):
     assert_matches(operating_costs(study_of(name), rows, "ipopt"), rows)
 
 
-@cache
-def whole(name):
-    return planner.run(study_of(name))
-
-
-@pytest.mark.parametrize(
-    "name",
-    ["cigre.toml", *(pytest.param(each, marks=pytest.mark.slow) for each in ["cigre_tight.toml", "cigre_growth.toml"])],
-)
+@pytest.mark.parametrize("name", ["cigre.toml", pytest.param("cigre_tight.toml", marks=pytest.mark.slow)])
 def test_a_whole_study(name):
-    result, rows = whole(name), ROWS[ROWS["study"] == name]
+    assert_whole(planner.run(study_of(name)), name)
+
+
+@pytest.mark.slow
+def test_the_whole_growth_study_and_its_winner_in_pandapower():
+    """One test, so that two processes never each run this long study."""
+    result = planner.run(study_of("cigre_growth.toml"))
+    assert_whole(result, "cigre_growth.toml")
+    assert_the_winner_keeps_every_limit_of_its_last_year(result)
+
+
+def assert_whole(result, name):
+    rows = ROWS[ROWS["study"] == name]
     assert (result.summary["alternatives"], len(result.costs)) == (4065, 4065 * 9)
     assert result.summary["audit"]["passed"]
     assert result.summary["audit"]["infeasible_verdicts"] >= 2
@@ -79,11 +81,7 @@ def test_a_whole_study(name):
     assert result.tables["discards"]["alternatives"].sum() == 4065 - result.summary["feasible"]
 
 
-@pytest.mark.slow
-def test_the_growth_winner_keeps_every_limit_of_its_last_year_in_pandapower():
-    from tests.kinds.siting.studies import run_pandapower
-
-    result = whole("cigre_growth.toml")
+def assert_the_winner_keeps_every_limit_of_its_last_year(result):
     last_year = result.tables["operation"].query("year == 20 and alternative == @result.best['expected_cost']")
     assert len(last_year) == 9 * 48
     for row in last_year.itertuples():

@@ -10,6 +10,7 @@ from contextlib import closing
 import pytest
 
 import planner
+from planner.examples import example_path
 from planner.kinds.siting.operation import ledger, pool
 from tests.kinds.siting.studies import costs_table, model_of, small
 
@@ -112,33 +113,41 @@ def saved_tasks(folder):
         return 0
 
 
-@pytest.mark.slow
-@needs_posix
-@pytest.mark.parametrize("how", [signal.SIGINT, signal.SIGTERM], ids=["ctrl-c", "kill"])
-def test_the_command_resumes(tmp_path, how):
-    from planner.examples import example_path
+RUN = [sys.executable, "-m", "planner", "run", "study.toml", "--out"]
 
-    text = example_path("cigre_growth").read_text(encoding="utf-8").replace("max_units = 3", "max_units = 2")
-    (tmp_path / "study.toml").write_text(text, encoding="utf-8")
-    command = [sys.executable, "-m", "planner", "run", "study.toml", "--out"]
+
+def stop_after_saving(how, folder):
+    """Start the command, and send it the signal as soon as it has saved some work."""
     process = subprocess.Popen(
-        [*command, "cut"],
-        cwd=tmp_path,
+        [*RUN, folder.name],
+        cwd=folder.parent,
         stderr=subprocess.PIPE,
         text=True,
         preexec_fn=lambda: signal.signal(signal.SIGINT, signal.default_int_handler),
     )
-    while not saved_tasks(tmp_path / "cut"):
+    while not saved_tasks(folder):
         assert process.poll() is None
         time.sleep(0.05)
     process.send_signal(how)
     assert "Traceback" not in process.communicate()[1]
-    assert not (tmp_path / "cut" / "costs.csv").exists()
-    assert (
-        "Reusing" in subprocess.run([*command, "cut"], cwd=tmp_path, check=True, capture_output=True, text=True).stderr
-    )
-    subprocess.run([*command, "whole"], cwd=tmp_path, check=True, capture_output=True)
-    assert costs_csv(tmp_path / "cut") == costs_csv(tmp_path / "whole")
+    assert not (folder / "costs.csv").exists()
+
+
+@pytest.mark.slow
+@needs_posix
+def test_the_command_resumes_after_ctrl_c_and_after_a_kill(tmp_path):
+    text = example_path("cigre_growth").read_text(encoding="utf-8")
+    text = text.replace("[1, 2, 3, 7, 10, 11, 13, 14]", "[1, 2, 7, 13]").replace("[0.25, 0.5, 2.5,", "[0.5, 2.5,")
+    (tmp_path / "study.toml").write_text(text, encoding="utf-8")
+    subprocess.run([*RUN, "whole"], cwd=tmp_path, check=True, capture_output=True)
+    for how in (signal.SIGINT, signal.SIGTERM):
+        folder = tmp_path / how.name
+        stop_after_saving(how, folder)
+        saved_before = saved_tasks(folder)
+        resumed = subprocess.run([*RUN, folder.name], cwd=tmp_path, check=True, capture_output=True, text=True)
+        assert "Reusing" in resumed.stderr
+        assert saved_tasks(folder) > saved_before, "the signal must come while there is work left"
+        assert costs_csv(folder) == costs_csv(tmp_path / "whole")
 
 
 @pytest.mark.slow

@@ -49,6 +49,7 @@ def test_the_powers_of_simbench_grids_are_simbenchs_own(scenario, monkeypatch):
     """On every day but the two on which the clock changes, which a study brings to 24 hours."""
     simbench = pytest.importorskip("simbench")
     read_tables_once(monkeypatch)
+    sort_switches_once(monkeypatch)
     for grid in GRIDS:
         net = simbench.get_simbench_net(f"1-{grid}--{scenario}-sw")
         expected = simbench.get_absolute_values(net, profiles_instead_of_study_cases=True)
@@ -79,3 +80,18 @@ def read_tables_once(monkeypatch):
         return tables[key].copy()
 
     monkeypatch.setattr(pd, "read_csv", remembered)
+
+
+def sort_switches_once(monkeypatch):
+    """For each grid, SimBench would look through the switches of its whole scenario again."""
+    from simbench.networks import extract_simbench_grids_from_csv as extraction
+
+    between_buses, found = extraction.get_bus_bus_switch_indices_from_csv, {}
+
+    def remembered(switches, nodes):
+        key = (len(switches), len(nodes))
+        if key not in found:
+            found[key] = between_buses(switches, nodes)
+        return found[key]
+
+    monkeypatch.setattr(extraction, "get_bus_bus_switch_indices_from_csv", remembered)

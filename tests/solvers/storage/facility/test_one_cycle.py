@@ -2,6 +2,7 @@ from itertools import product
 
 import numpy as np
 import pytest
+from scipy import sparse
 from scipy.optimize import linprog
 
 from solvers.storage.facility.milp import day_cost_bounds
@@ -18,20 +19,28 @@ def stored_per_kw(window):
 
 
 def brute_force(load, price, power, usable, wear_price):
-    """The paper's LP in each window, over the charging power and the energy at the start of the day."""
-    steps, best = len(load), np.inf
+    """The paper's LP in each window, over the charging power and the energy at the start of the day.
+
+    The windows share no variable, so one programme with a block for each gives the optimum of every one.
+    """
+    steps = len(load)
+    costs, levels, balances, bounds = [], [], [], []
     for window in windows(steps):
         level = np.hstack([np.tril(np.tile(stored_per_kw(window), (steps, 1))), np.ones((steps, 1))])
-        found = linprog(
-            np.append(price - wear_price * window / DISCHARGING, 0),
-            A_ub=np.vstack([level, -level]),
-            b_ub=np.repeat([usable, 0], steps),
-            A_eq=[np.append(stored_per_kw(window), 0)],
-            b_eq=[0],
-            bounds=[(-min(power, load[t]), 0) if window[t] else (0, power) for t in range(steps)] + [(0, usable)],
-        )
-        best = min(best, found.fun)
-    return (best + load @ price) * 24 / steps
+        costs.append(np.append(price - wear_price * window / DISCHARGING, 0))
+        levels.append(sparse.coo_array(np.vstack([level, -level])))
+        balances.append(sparse.coo_array([np.append(stored_per_kw(window), 0)]))
+        bounds += [(-min(power, load[t]), 0) if window[t] else (0, power) for t in range(steps)] + [(0, usable)]
+    found = linprog(
+        np.concatenate(costs),
+        A_ub=sparse.block_diag(levels),
+        b_ub=np.tile(np.repeat([usable, 0], steps), len(costs)),
+        A_eq=sparse.block_diag(balances),
+        b_eq=np.zeros(len(costs)),
+        bounds=bounds,
+    )
+    cost_by_window = (np.array(costs) * found.x.reshape(len(costs), -1)).sum(axis=1)
+    return (cost_by_window.min() + load @ price) * 24 / steps
 
 
 @pytest.mark.parametrize(("days", "steps"), [(12, 8), (1, 24), pytest.param(25, 24, marks=pytest.mark.slow)])
