@@ -1,13 +1,12 @@
 """The networks that a study can give by name: pandapower's, and SimBench's by their codes."""
 
-import difflib
 import random
 import re
 from pathlib import Path
 from typing import Any
 
-from networks.errors import NetworkError
 from networks.io.saved import net_from_json
+from networks.io.simbench_grids import simbench_network
 from networks.model import pandapower_errors
 
 # A name, and its function in pandapower.networks.
@@ -45,7 +44,7 @@ def is_built_in(name: str) -> bool:
 def built_in_network(name: str) -> Any:
     """A new copy of the network of this name or SimBench code."""
     if name not in BUILT_IN:
-        return _simbench(name)
+        return simbench_network(name)
     with pandapower_errors("pandapower cannot build it", "Install pandapower again."):
         return _oberrhein() if name == "mv_oberrhein" else _created_by(BUILT_IN[name])
 
@@ -71,18 +70,3 @@ def _oberrhein() -> Any:
     net.sgen["scaling"] = 0.0
     net.trafo.loc[net.trafo["sn_mva"] > 1, "tap_pos"] = [-2, -3]
     return net
-
-
-def _simbench(code: str) -> Any:
-    with pandapower_errors("SimBench cannot build it", "Upgrade simbench."):
-        try:
-            import simbench
-        except ModuleNotFoundError as error:
-            if error.name != "simbench":
-                raise
-            raise NetworkError("SimBench grids need an extra. Run: pip install simbench") from None
-        codes = simbench.collect_all_simbench_codes()
-        if code not in codes:
-            (nearest,) = difflib.get_close_matches(code, codes, n=1, cutoff=0)
-            raise NetworkError(f"SimBench has no such grid. Did you mean '{nearest}'?")
-        return simbench.get_simbench_net(code)
