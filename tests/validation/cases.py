@@ -27,7 +27,7 @@ class Case:
         """The network as the product reads it."""
         if str(self.source).startswith("1-MV"):
             pytest.importorskip("simbench")
-        return copy.deepcopy(_without_profiles(self.source))
+        return load_network(self.source) if isinstance(self.source, Path) else copy.deepcopy(_built_in(self.source))
 
     def reference_net(self):
         """The network as pandapower reads it."""
@@ -51,9 +51,9 @@ class Case:
 
 
 @cache
-def _without_profiles(source):
-    """SimBench takes seconds to build a grid."""
-    net = load_network(source)
+def _built_in(name):
+    """Without its profiles. SimBench takes seconds to build a grid."""
+    net = load_network(name)
     net.pop("profiles", None)
     return net
 

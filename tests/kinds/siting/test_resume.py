@@ -119,7 +119,7 @@ RUN = [sys.executable, "-m", "planner", "run", "study.toml", "--out"]
 def stop_after_saving(how, folder):
     """Start the command, and send it the signal as soon as it has saved some work."""
     process = subprocess.Popen(
-        [*RUN, folder.name],
+        [*RUN, folder.name, "--workers", "1"],  # so that it is still solving on a machine with many cores
         cwd=folder.parent,
         stderr=subprocess.PIPE,
         text=True,
