@@ -5,11 +5,10 @@ from concurrent.futures import Future
 from contextlib import closing, contextmanager
 from dataclasses import fields, replace
 from functools import cache
-from importlib import import_module
 from pathlib import Path
 from typing import Any
 
-from planner.common.own_process import is_own_process
+from planner.common.own_process import is_own_process, load_module
 from planner.common.progress import Progress
 from planner.common.spare_process import SpareProcess
 from planner.registry import KINDS
@@ -102,9 +101,8 @@ def _differ_only_in_summary(record: Record, other: Record) -> bool:
 
 
 def _load_report(kind: str) -> None:
-    import_module("planner.report.page")
-    import_module("matplotlib.backends.backend_svg")
     _ = KINDS[kind].report
+    load_module("planner.report.page").warm_up_page()
 
 
 @cache

@@ -7,7 +7,7 @@ text from it, and leave the upgrade of older formats to pandapower.
 import io
 import json
 import zipfile
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 import pandas as pd
@@ -41,12 +41,10 @@ def net_from_json(text: str) -> Any:
         return assembled(entries)
 
 
-def tables_from_json(text: str) -> dict[str, pd.DataFrame]:
-    """The tables in a text that `net_to_json` wrote. This checks nothing, and needs no pandapower."""
-    entries = (
-        (key, _plain(value)) for key, value in _unwrapped(json.loads(text)).items() if not key.startswith("res_")
-    )
-    return {key: table for key, table in entries if isinstance(table, pd.DataFrame)}
+def tables_from_json(text: str, names: Iterable[str]) -> dict[str, pd.DataFrame]:
+    """These tables of a text that `net_to_json` wrote. This checks nothing, and needs no pandapower."""
+    content = _unwrapped(json.loads(text))
+    return {name: _plain(content[name]) for name in names}
 
 
 def net_from_excel(content: bytes) -> Any:

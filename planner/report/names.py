@@ -1,6 +1,7 @@
 """An alternative's label in words, with the names of its buses."""
 
 import re
+from functools import cache
 
 from planner.common.words import as_noun, listing
 from planner.report.wording import NO_STORAGE, is_evaluation
@@ -28,6 +29,7 @@ class PlanNames:
             table = result.tables.get(name)
             if table is not None and "element" in table:
                 self._bus_names.update(zip(table["bus"].astype(str), table["element"], strict=True))
+        self._words_of_part = cache(self._part)  # thousands of labels are made of a few parts
 
     def __call__(self, label: str) -> str:
         """Such as "2 MW at bus 7 (Mill) in year 3 and the upgrade 'cable'". Another form of label stays as it is."""
@@ -37,7 +39,7 @@ class PlanNames:
             return f"{float(size[1]):,.10g} kWh"
         parts = _BETWEEN_PARTS.split(label)
         undated = [part for part in parts if part.startswith(_UPGRADE) and not _YEAR.search(part)]
-        words = [self._part(part) for part in parts if part not in (*undated, _LATER)]
+        words = [self._words_of_part(part) for part in parts if part not in (*undated, _LATER)]
         if not all(words):
             return label
         if undated:

@@ -22,7 +22,7 @@ from planner.report.figures import draw
 from planner.report.first_pages import fitted
 from planner.report.names import PlanNames
 from planner.report.sliders import slider_data
-from planner.report.style import settle_layout
+from planner.report.style import add_legend, new_figure, settle_layout
 from planner.report.verdict import key_figures
 from planner.report.wording import is_evaluation
 from planner.results.record import Record
@@ -62,6 +62,16 @@ def render_page(result: Record, kind_report: KindReport, images: dict[str, str] 
     )
 
 
+def warm_up_page() -> None:
+    """Do now what the first page would spend time on: compile the templates, and load the fonts."""
+    for name in ("page.html", "blocks.html"):
+        _template(name)
+    figure, axes = new_figure()
+    axes.plot([0, 1], label="line")
+    add_legend(figure)
+    _image(figure, "warm-up")
+
+
 def render_cell(result: Record) -> str:
     """The decision, the need, what could change the decision, and the best alternatives."""
     story = story_of(result)
@@ -74,16 +84,19 @@ def render_cell(result: Record) -> str:
     )
 
 
-@cache
 def _template(name: str) -> jinja2.Template:
-    environment = jinja2.Environment(
+    return _environment().get_template(name)
+
+
+@cache
+def _environment() -> jinja2.Environment:
+    return jinja2.Environment(
         loader=jinja2.PackageLoader("planner.report"),
         autoescape=True,
         trim_blocks=True,
         lstrip_blocks=True,
         undefined=jinja2.StrictUndefined,
     )
-    return environment.get_template(name)
 
 
 def _alarms(result: Record) -> list[str]:

@@ -19,6 +19,7 @@ _ENDS = {
     "trafo": (("hv_bus", "lv_bus"),),
     "trafo3w": (("hv_bus", "mv_bus"), ("hv_bus", "lv_bus")),
 }
+DRAWN_TABLES = ("bus", "ext_grid", "gen", "switch", *_ENDS)
 _LEAST_SHARE_PLACED = 0.8  # of the buses, for their coordinates to be used
 _WIDEST_DEGREES = 3  # wider coordinates are a schematic or metres, not longitude and latitude
 _HIGHEST_LATITUDE = 85

@@ -16,7 +16,7 @@ from planner.common.words import counted, number, shortened
 from planner.kinds.siting.needs.summary import leading_needs, plain
 from planner.kinds.siting.report.callouts import MARGIN, Callout, draw_callouts, on_axes
 from planner.kinds.siting.report.day import tightest_of_each_quantity
-from planner.kinds.siting.report.drawing import Bus, Diagram, bus_of_site, diagram_of, diagram_of_tables
+from planner.kinds.siting.report.drawing import DRAWN_TABLES, Bus, Diagram, bus_of_site, diagram_of, diagram_of_tables
 from planner.report.style import BLUE, GREY, ORANGE, RED, add_legend, money_axis, new_figure
 from planner.results.record import Record
 
@@ -64,7 +64,7 @@ def network(result: Record) -> Figure:
 def _diagram(result: Record) -> Diagram:
     if "buses" in result.tables:
         return diagram_of_tables(result.tables["buses"], result.tables["branches"])
-    return diagram_of(tables_from_json(str(result._attachments["network.json"])))
+    return diagram_of(tables_from_json(str(result._attachments["network.json"]), DRAWN_TABLES))
 
 
 def _draw_branches(axes: Axes, diagram: Diagram) -> None:
