@@ -8,6 +8,8 @@ from importlib import import_module
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from planner.common.own_process import load_module
+
 if TYPE_CHECKING:
     from planner.api import check, evaluate, example, load, load_result, run, verify
     from planner.appraisal.decide_table import decide
@@ -53,7 +55,7 @@ def __getattr__(name: str) -> Any:
     if name not in __all__:
         raise AttributeError(f"module 'planner' has no attribute '{name}'")
     _require_own_packages()
-    return getattr(import_module(f"planner.{_HOMES.get(name, 'api')}"), name)
+    return getattr(load_module(f"planner.{_HOMES.get(name, 'api')}"), name)
 
 
 def _require_own_packages() -> None:

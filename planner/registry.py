@@ -1,8 +1,9 @@
 """The list of the kinds of study. Their modules load on first use, so that the command starts fast."""
 
 from dataclasses import dataclass
-from importlib import import_module
 from typing import TYPE_CHECKING
+
+from planner.common.own_process import load_module
 
 if TYPE_CHECKING:
     from planner.kinds.commands import Commands, Verifier
@@ -21,24 +22,24 @@ class Kind:
     @property
     def model(self) -> type["Study"]:
         """The model of its study file."""
-        return getattr(import_module(f"planner.kinds.{self.name}.study"), f"{self.name.title()}Study")
+        return getattr(load_module(f"planner.kinds.{self.name}.study"), f"{self.name.title()}Study")
 
     @property
     def commands(self) -> "Commands":
         """How its studies are checked and run."""
-        return import_module(f"planner.kinds.{self.name}.run").COMMANDS
+        return load_module(f"planner.kinds.{self.name}.run").COMMANDS
 
     @property
     def report(self) -> "KindReport":
         """Its figures and its sections of the page."""
-        return import_module(f"planner.kinds.{self.name}.{self.report_module}").REPORT
+        return load_module(f"planner.kinds.{self.name}.{self.report_module}").REPORT
 
     @property
     def verifier(self) -> "Verifier | None":
         """What checks its results from their files alone, if anything does."""
         if self.verifier_module is None:
             return None
-        return import_module(f"planner.kinds.{self.name}.{self.verifier_module}").verify
+        return load_module(f"planner.kinds.{self.name}.{self.verifier_module}").verify
 
 
 KINDS = {

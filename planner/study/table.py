@@ -7,6 +7,7 @@ from typing import Annotated, Any, get_args
 import numpy as np
 from pydantic import BaseModel, ConfigDict, Field, ValidationError, model_validator
 
+from planner.common.own_process import is_own_process
 from planner.common.text import suggest
 
 Positive = Annotated[float, Field(gt=0, le=1e15)]
@@ -39,7 +40,7 @@ class Table(BaseModel):
         frozen=True,
         allow_inf_nan=False,
         arbitrary_types_allowed=True,
-        use_attribute_docstrings=True,
+        use_attribute_docstrings=not is_own_process(),  # it parses each class's source, and no command shows them
         defer_build=True,
     )
 

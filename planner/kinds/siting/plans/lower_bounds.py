@@ -10,7 +10,6 @@ from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
-from scipy.optimize import linprog
 
 from planner.kinds.siting.operation.conditions import Conditions
 from solvers.opf.network_aware import DayOrder
@@ -155,6 +154,8 @@ def _best_trade(store: _Store, values: bytes) -> float:
     `values` holds what a MW is worth in each interval, first in trade and then when a store is refilled. A day ends
     where it began, except that a calendar's day hands its level on, and that a sampled day may pay for a refill.
     """
+    from scipy.optimize import linprog  # slow to import, and only a search for plans with years needs it
+
     trade_value, refill_value = np.frombuffer(values).reshape(2, -1)
     intervals, steps, step_h = len(trade_value), store.steps_per_day, 24 / store.steps_per_day
     days, same, each_day = intervals // steps, sparse.eye_array(intervals), sparse.eye_array(intervals // steps)
