@@ -7,13 +7,15 @@ from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import cache
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
-from scipy.sparse import csr_array
 
 from networks.errors import DependencyError, NetworkError, quoted_error
 from networks.versions import dependency_error
+
+if TYPE_CHECKING:  # the report reads saved networks, and needs neither scipy nor pandapower
+    from scipy.sparse import csr_array
 
 # The `user_pf_options` that change admittances. A study follows these and no others.
 MODEL_OPTIONS = (
@@ -45,8 +47,8 @@ _RUNPP_OPTIONS = {
 class PowerFlowModel:
     """Admittances on a base of 1 MVA. Each pair is for the branches' from ends and their to ends."""
 
-    admittance: csr_array  # [node, node]
-    end_admittance: tuple[csr_array, csr_array]  # [branch, node]: times the voltages, the current into the branch
+    admittance: "csr_array"  # [node, node]
+    end_admittance: tuple["csr_array", "csr_array"]  # [branch, node]: times the voltages, the current into the branch
     end_node: tuple[np.ndarray, np.ndarray]  # [branch]
     branch_rows: Mapping[str, np.ndarray]  # by table: each element's branch, -1 if dead; trafo3w: all hv, mv, then lv
     base_kv: np.ndarray  # [node]
@@ -152,6 +154,7 @@ def _model(net: Any) -> PowerFlowModel:
     from pandapower.pypower.idx_brch import F_BUS, T_BUS
     from pandapower.pypower.idx_bus import BASE_KV, BUS_TYPE, REF, VA, VM
     from pandapower.pypower.makeYbus import makeYbus
+    from scipy.sparse import csr_array
 
     case, lookups = _pypower_case(net)
     node_rows, branch_rows, base_mva = case["bus"], case["branch"], case["baseMVA"]

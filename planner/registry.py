@@ -1,6 +1,7 @@
 """The list of the kinds of study. Their modules load on first use, so that the command starts fast."""
 
 from dataclasses import dataclass
+from importlib import import_module
 from typing import TYPE_CHECKING
 
 from planner.common.own_process import load_module
@@ -32,7 +33,7 @@ class Kind:
     @property
     def report(self) -> "KindReport":
         """Its figures and its sections of the page."""
-        return load_module(f"planner.kinds.{self.name}.{self.report_module}").REPORT
+        return import_module(f"planner.kinds.{self.name}.{self.report_module}").REPORT
 
     @property
     def verifier(self) -> "Verifier | None":

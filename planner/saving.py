@@ -101,8 +101,9 @@ def _differ_only_in_summary(record: Record, other: Record) -> bool:
 
 
 def _load_report(kind: str) -> None:
+    page = load_module("planner.report.page")
     _ = KINDS[kind].report
-    load_module("planner.report.page").warm_up_page()
+    page.warm_up_page()
 
 
 @cache

@@ -34,7 +34,7 @@ UNNEEDED_BY = {
     "pandapower.control.util.characteristic": _Unneeded(called_later=("scipy.interpolate",)),
     "cyipopt": _Unneeded(unread=("cyipopt.ipopt_wrapper", "cyipopt.scipy_interface")),
     "numba.core.typing.cffi_utils": _Unneeded(optional=("cffi",)),
-    "pyomo.common.dependencies": _Unneeded(unread=("scipy.stats", "scipy.integrate")),
+    "pyomo.common.dependencies": _Unneeded(unread=("scipy.integrate", "scipy.spatial", "scipy.stats")),
 }
 
 
@@ -49,7 +49,7 @@ def take_over() -> None:
 
 
 def load_module(name: str) -> ModuleType:
-    """Import a module that brings large libraries with it.
+    """Import a module that brings large libraries with it, before the work begins.
 
     Their objects live as long as the process. So the command does not look for garbage among them, now or later.
     """

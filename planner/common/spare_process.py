@@ -20,6 +20,7 @@ from planner.common.own_process import take_over
 
 _DONE = b"."
 _BYTES_OF_A_LENGTH = 8
+_ONE_CORE = {"OPENBLAS_NUM_THREADS": "1"}  # or numpy starts threads that take the caller's core while they wait
 
 
 class SpareProcess:
@@ -34,7 +35,7 @@ class SpareProcess:
                 stdin=subprocess.PIPE,
                 stdout=subprocess.PIPE,
                 stderr=subprocess.DEVNULL,
-                env=os.environ | {"PYTHONPATH": os.pathsep.join(sys.path)},
+                env=os.environ | {"PYTHONPATH": os.pathsep.join(sys.path)} | _ONE_CORE,
             )
 
     def submit(self, function: Callable[..., object], *arguments: Any) -> Future[bool]:

@@ -10,6 +10,7 @@ from queue import SimpleQueue
 from typing import Any
 
 from planner.common.errors import InputError
+from planner.common.own_process import is_own_process
 from planner.kinds.options import RunOptions
 from planner.kinds.siting.operation.conditions import Conditions
 from planner.kinds.siting.operation.store import code_digest
@@ -38,7 +39,8 @@ def open_pool(options: RunOptions) -> Iterator[Runner]:
 
 def _collect_garbage_seldom(stack: ExitStack) -> None:
     """All threads wait while Python collects, and a full collection would scan every imported library."""
-    if gc.get_freeze_count() < 1000:  # else the caller has frozen it; Python 3.12 itself starts with hundreds
+    # The command has frozen its libraries, and so may any other caller. Python 3.12 itself starts with hundreds.
+    if not is_own_process() and gc.get_freeze_count() < 1000:
         gc.freeze()
         stack.callback(gc.unfreeze)
     usual = gc.get_threshold()

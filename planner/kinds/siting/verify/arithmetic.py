@@ -27,7 +27,7 @@ from planner.kinds.siting.verify.life_cycle import (
     present_cost,
     upgrade_streams,
 )
-from planner.kinds.siting.verify.reading import PAIR, SitingResult
+from planner.kinds.siting.verify.reading import SitingResult
 from planner.kinds.siting.verify.reserve import check_reserve
 from planner.results.audit import Checklist
 
@@ -89,14 +89,18 @@ class _TablesByPair:
         if result.sample:
             tables["sample"] = result.sample.rows
         tables = {name: tables[name] for name in ("costs", "years", "operation", "sample") if name in tables}
-        self._positions = {name: table.groupby(PAIR, sort=False).indices for name, table in tables.items()}
+        self._positions = {name: table.groupby("alternative", sort=False).indices for name, table in tables.items()}
         self._columns = {
             name: {str(column): values.to_numpy() for column, values in table.items()} for name, table in tables.items()
         }
 
     def rows(self, name: str, trajectory: Trajectory) -> Rows | None:
-        positions = self._positions.get(name, {}).get((trajectory.alternative, trajectory.future))
-        return None if positions is None else _take(self._columns[name], positions)
+        positions = self._positions.get(name, {}).get(trajectory.alternative)
+        if positions is None:
+            return None
+        columns = self._columns[name]
+        positions = positions[columns["future"][positions] == trajectory.future]
+        return _take(columns, positions) if len(positions) else None
 
 
 def _take(rows: Rows, chosen: np.ndarray) -> Rows:

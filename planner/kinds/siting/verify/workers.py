@@ -15,7 +15,7 @@ from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Future, wait
 from importlib import import_module
 from typing import Any
 
-from planner.common.own_process import take_over
+from planner.common.own_process import load_module, take_over
 from planner.common.progress import Progress
 
 START_UP_SECONDS = 3.0  # of a process, with its imports
@@ -146,4 +146,4 @@ def _start_process(modules: list[str]) -> None:
     if "fork" in multiprocessing.get_all_start_methods():
         multiprocessing.set_start_method("fork", force=True)
     for module in modules:
-        import_module(module)
+        load_module(module)
