@@ -42,6 +42,10 @@ class CostMatrix:
         rate = self.discount_rate if discount_rate is None else discount_rate
         return self.investment_cost(battery_price_scale, rate) + present_value(self.operating, rate)
 
+    def is_feasible(self) -> np.ndarray:
+        """Whether each alternative keeps the limits in every future and year, `[alternative]`."""
+        return np.asarray(np.isfinite(self.operating).all(axis=(1, 2)))
+
     def priced_on_by_alternative(self) -> np.ndarray:
         """`CALENDAR` or `TYPICAL_DAYS`, `[alternative]`."""
         return np.broadcast_to(np.array(self.priced_on, dtype=object), len(self.alternatives))

@@ -4,7 +4,6 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
 from planner.appraisal.cash_flows import cash_flows_table
@@ -87,7 +86,7 @@ def option_notes(study: Study, options: RunOptions) -> list[str]:
 def _cash_flows(cases: Cases, costs: SizeCosts, winners: Sequence[str]) -> pd.DataFrame:
     """Of the winners, and of the baseline where it is feasible throughout."""
     matrix, weights = costs.matrix, cases.samples[0].design.weights
-    is_feasible = np.isfinite(matrix.operating).all(axis=(1, 2))
+    is_feasible = matrix.is_feasible()
     sizes = [cases.labels.index(label) for label in (*winners, matrix.baseline) if label in cases.labels]
     streams = {cases.labels[size]: costs.operating_streams(size, weights) for size in sizes if is_feasible[size]}
     return cash_flows_table(matrix, streams)

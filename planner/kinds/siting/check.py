@@ -63,7 +63,7 @@ def check(study: SitingStudy, options: RunOptions) -> Check:
 def _work_lines(inputs: SitingInputs, scope: Scope, duration: str) -> list[str]:
     """The size of the run, the way in which it is solved, and its duration."""
     days, futures = inputs.days, len(inputs.futures)
-    if scope.is_timed:
+    if scope.finds_paths:
         lines = [
             f"Plans are paths through {scope.count:,} combinations of a future, a year and what is in service, each "
             f"of {len(days.names)} days x {days.steps} intervals.",

@@ -41,7 +41,7 @@ def run(study: SitingStudy, options: RunOptions) -> Record:
     with open_store(options.work_folder) as store, open_pool(options) as pool:
         ledger = Ledger(pool, store, options.progress)
         pricer = Pricer(SectionPlanner(model, ledger), wires=owner.given_wires(model, ledger))
-        calendar = CalendarCheck(pricer, may_estimate=not scope.is_timed) if model.inputs.calendar else None
+        calendar = CalendarCheck(pricer, may_estimate=not scope.finds_paths) if model.inputs.calendar else None
         with options.progress.phase("Ranking the alternatives"):
             ranked = rank_alternatives(pricer, scope, calendar)
         details = Details(pricer, calendar)

@@ -54,7 +54,7 @@ class Phases(NamedTuple):
 def expected_phases(model: OperatingModel, scope: Scope, stopwatch: Stopwatch, workers: int) -> Phases:
     """Times a sample, which takes a few seconds unless a single operation takes longer."""
     run = _Run(model, scope, Sampler(model, scope.space, stopwatch), workers)
-    solving = run.timed_search_seconds() if scope.is_timed else run.solving_seconds()
+    solving = run.timed_search_seconds() if scope.finds_paths else run.solving_seconds()
     calendar, tables = run.calendar_seconds(), run.tables_seconds()
     audit, report = _audit_seconds(model, solving + calendar + tables), slowness() * _SECONDS_OF_THE_REPORT
     return Phases(solving, calendar, tables, audit, report if workers == 1 else max(report - audit, 0))
@@ -77,7 +77,7 @@ class _Run:
         self._placements = sampler.placements_by_section(self._solved if scope.searches else None)
         self._on_calendar = model.on(model.inputs.calendar) if model.inputs.calendar else None
         self._may_sample = not seems_far_off(model)
-        pace = sampler.pace_of_plans(self._placements) if self._may_sample and not scope.is_timed else None
+        pace = sampler.pace_of_plans(self._placements) if self._may_sample and not scope.finds_paths else None
         wear_prices = len(model.wear_prices_per_mwh)
         self._pace = pace or Pace(wear_prices * self._pace_of_years(model, wear_prices), wear_prices)
         self._pace_as_priced = self._pace.seconds / self._pace.operations
@@ -88,7 +88,7 @@ class _Run:
         """At so many of the lowest wear prices."""
         if not self._may_sample:
             return slowness()
-        one_at_a_time = self._scope.is_timed and model is self._model
+        one_at_a_time = self._scope.finds_paths and model is self._model
         return self._sampler.pace_of_years(model, model.wear_prices_per_mwh[:wear_prices], one_at_a_time)
 
     def solving_seconds(self) -> float:
@@ -120,10 +120,10 @@ class _Run:
             return 0.0
         in_all_years = sampler.nominal_seconds_by_section(calendar)
         priced, confirmed_seconds = in_all_years, 0.0
-        if is_large(calendar) and not self._scope.is_timed:
+        if is_large(calendar) and not self._scope.finds_paths:
             priced = sampler.nominal_seconds_by_section(calendar, _END_YEARS)
             confirmed_seconds = _PLANS_TABULATED * (in_all_years - priced).sum()
-        if not self._scope.is_timed:  # a settled plan is in one state at a time
+        if not self._scope.finds_paths:  # a settled plan is in one state at a time
             priced = priced * sampler.states_by_section
         operations = self._pace.operations
         if operations > 1 + _ROUNDING:
@@ -138,7 +138,7 @@ class _Run:
         nominal_seconds_each = sum(len(own) * len(own[0].cases) * own[0].nominal_seconds for own in calendar.conditions)
         leaders = max(_LEADERS_ON_THE_CALENDAR, SPARE_NOMINAL_SECONDS // nominal_seconds_each)
         may_curtail = any(plant.curtailment_price is not None for plant in self._model.inputs.feeder.converters)
-        if may_curtail and not self._scope.is_timed:
+        if may_curtail and not self._scope.finds_paths:
             leaders = max(leaders, 1 + len(self._scope.space.buses))
         return min(leaders, MOST_PRICED_IN_DOUBT)
 

@@ -38,7 +38,7 @@ def serving_plan(costs: Costs, winner: int, perspective: str) -> int | None:
     wires comes first.
     """
     matrix, with_storage = costs.matrix, has_storage(costs)
-    if perspective == "battery_owner" or not np.isfinite(matrix.operating[winner]).all():
+    if perspective == "battery_owner" or not matrix.is_feasible()[winner]:
         return None
     if with_storage[winner]:
         return winner

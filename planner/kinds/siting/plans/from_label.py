@@ -35,7 +35,7 @@ def settled(pricer: Pricer, alternative: Alternative, calendar: CalendarCheck | 
     scope = scope_of(pricer.model, pricer.wires is not None) if alternative.adds_later or has_proposals else None
     if scope and alternative.adds_later and count_nodes(inputs, scope.space, len(scope.space.buses)) > MOST_NODES:
         raise InputError(f"'{LATER}' stands for too many plans in this study. List fewer alternatives.buses.")
-    if is_timed(inputs) or alternative.terms or alternative.built or (scope and scope.is_timed):
+    if is_timed(inputs) or alternative.terms or alternative.built or (scope and scope.finds_paths):
         return with_continuations(pricer, scope.space if scope else None, alternative, calendar)
     return alternative
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
+from typing import TypeVar
 
 import numpy as np
 
@@ -17,6 +18,7 @@ from planner.kinds.siting.plans.wear_trials import WearTrials
 _MOST_WEAR_TRIALS = 7  # beyond the lowest price
 
 Wanted = tuple[Conditions, Part]
+_Item = TypeVar("_Item", Assets, Part)
 
 
 @dataclass
@@ -72,10 +74,7 @@ class SectionPlanner:
 
     def take_over(self, other: "SectionPlanner", wanted: Sequence[Wanted], description: str) -> None:
         """Have another planner plan these parts, and keep its plans in place of our own."""
-        parts: dict[Conditions, list[Part]] = {}
-        for conditions, part in wanted:
-            parts.setdefault(conditions, []).append(part)
-        other.plan(parts, description)
+        other.plan(_by_conditions(wanted), description)
         self._plans |= {(conditions, part): other.plans(conditions, [part])[0] for conditions, part in wanted}
 
     def _plans_at(self, wanted: Sequence[Wanted], wear_prices: Sequence[float], description: str) -> list[SectionPlan]:
@@ -202,10 +201,10 @@ class SectionPlanner:
         return SectionPlan(assets, cost, cycles, tuple(failures))
 
 
-def _by_conditions(wanted: Iterable[tuple[Conditions, Assets]]) -> dict[Conditions, list[Assets]]:
-    grouped: dict[Conditions, list[Assets]] = {}
-    for conditions, assets in wanted:
-        grouped.setdefault(conditions, []).append(assets)
+def _by_conditions(wanted: Iterable[tuple[Conditions, _Item]]) -> dict[Conditions, list[_Item]]:
+    grouped: dict[Conditions, list[_Item]] = {}
+    for conditions, item in wanted:
+        grouped.setdefault(conditions, []).append(item)
     return grouped
 
 

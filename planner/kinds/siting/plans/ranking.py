@@ -56,8 +56,8 @@ class Ranked(NamedTuple):
     @property
     def is_priced_alike(self) -> bool:
         """Whether all feasible alternatives were priced alike, so that none rests on a corrected estimate."""
-        is_feasible = np.isfinite(self.costs.matrix.operating).all(axis=(1, 2))
-        priced_on = set(self.costs.matrix.priced_on_by_alternative()[is_feasible])
+        matrix = self.costs.matrix
+        priced_on = set(matrix.priced_on_by_alternative()[matrix.is_feasible()])
         return len(priced_on) <= 1 and not self.has_estimated_years
 
     @property
@@ -68,7 +68,7 @@ class Ranked(NamedTuple):
 
 def rank_alternatives(pricer: Pricer, scope: Scope, calendar: CalendarCheck | None) -> Ranked:
     """Enumerate or search the alternatives, and rank them until all that lead have been priced on the calendar."""
-    if scope.is_timed:
+    if scope.finds_paths:
         return _rank_timed(pricer, scope, calendar)
     solved = [] if scope.searches else list(scope.space)
     searched_with = None
@@ -160,7 +160,7 @@ def _to_confirm(ranked: Ranked, calendar: CalendarCheck) -> list[Alternative]:
     matrix, alternatives = ranked.costs.matrix, ranked.costs.alternatives
     is_close = could_still_win(ranked.typical.matrix, matrix)
     rivals = [row for row in np.flatnonzero(is_close).tolist() if calendar.has_priced(alternatives[row])]
-    is_feasible = np.isfinite(matrix.operating).all(axis=(1, 2))
+    is_feasible = matrix.is_feasible()
     baseline = [row for row, label in enumerate(matrix.alternatives) if label == matrix.baseline and is_feasible[row]]
     return [alternatives[row] for row in dict.fromkeys([*ranked.named_winners, *baseline, *rivals])]
 

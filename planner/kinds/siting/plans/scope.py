@@ -36,7 +36,7 @@ class Scope:
     count: int  # of the alternatives in the space
     searches: bool
     nominal_seconds: float
-    is_timed: bool = False  # whether plans are found as paths through the years; `count` is then of the graph's nodes
+    finds_paths: bool = False  # whether plans are found as paths through the years; `count` is then of their nodes
 
 
 def scope_of(model: OperatingModel, has_given_wires: bool = False) -> Scope:
@@ -102,7 +102,7 @@ def _timed_scope(model: OperatingModel, candidates: pd.DataFrame, space: Space) 
     seconds = nodes * seconds_per_node
     if inputs.study.alternatives.method != "enumerate":
         seconds = min(seconds, max(EFFORT_SECONDS, EFFORT_YEARS * seconds_per_node))
-    return Scope(candidates, space, nodes, True, seconds, is_timed=True)
+    return Scope(candidates, space, nodes, True, seconds, finds_paths=True)
 
 
 def _space(inputs: SitingInputs, buses: tuple[int, ...], upgrades: int) -> Space:
