@@ -53,6 +53,17 @@ def counted(amount: SupportsInt, noun: str) -> str:
     return f"1 {noun}" if amount == 1 else f"{int(amount):,} {noun}s"
 
 
+def place_noun(is_balanced: bool, amount: int = 1) -> str:
+    """Where a battery can stand: at buses or, with three phases, at sites."""
+    one, several = ("bus", "buses") if is_balanced else ("site", "sites")
+    return one if amount == 1 else several
+
+
+def counted_candidates(amount: int, is_balanced: bool) -> str:
+    """Such as "1 candidate bus" or "3 candidate sites"."""
+    return f"{amount:,} candidate {place_noun(is_balanced, amount)}"
+
+
 def clock(hour: float) -> str:
     """A time of day, such as 16:45."""
     hours, minutes = divmod(round(hour * 60), 60)

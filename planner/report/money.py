@@ -25,6 +25,7 @@ from planner.report.wording import cost_unit, future_count, has_horizon
 from planner.results.record import Record
 
 _LEAST_SHARE_SHOWN = 1e-6  # of the largest stream; a smaller difference is the solver's noise
+_LABEL_WIDTH = 0.2  # at most, as a share of the width that the bars span
 _BILLS = ["energy", "losses", "demand charges", "fuel"]  # paid with any plan, so only their differences say anything
 _STREAM_NAMES = {  # by itself, as a gain, and as an extra cost
     "investment": ("Investment", "Less investment", "Investment"),
@@ -96,11 +97,14 @@ def money(result: Record) -> Figure:
     axes.barh(rows, amounts, 0.62, starts, color=colours)
     axes.vlines(savings.cumsum(), rows[:-1], rows[1:], color=GREY, linewidth=0.6)
     axes.axvline(0, color="black", linewidth=0.8)
+    label_width = _LABEL_WIDTH * np.ptp([0, *savings.cumsum()])
     clear_of_lines = {"facecolor": "white", "edgecolor": "none", "pad": 1}
     for row, start, amount in zip(rows, starts, amounts, strict=True):
         text = f"{'+' if amount >= 0 else '−'}{rounded(abs(amount))}"
-        bar_end = max(start, start + amount), row
-        axes.annotate(text, bar_end, (4, 0), textcoords="offset points", va="center", bbox=clear_of_lines)
+        bar_end = max(start, start + amount)
+        would_cross_zero = -label_width < bar_end < 0
+        anchor = (0 if would_cross_zero else bar_end), row
+        axes.annotate(text, anchor, (4, 0), textcoords="offset points", va="center", bbox=clear_of_lines)
     axes.set_yticks(rows, names)
     axes.set_ylim(len(names) - 0.5, -0.5)
     axes.use_sticky_edges = False

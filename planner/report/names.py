@@ -47,10 +47,16 @@ class PlanNames:
         return listing(words) + (", with more ordered later" if _LATER in parts else "")
 
     def quoted(self, label: str) -> str:
-        """For the middle of a sentence, where a plan of several words needs quotation marks."""
+        """For the middle of a sentence, where a plan of several words needs quotation marks.
+
+        An upgrade's name has its own, so a plan with an upgrade gets no second pair.
+        """
         words = self(label)
-        is_short = label in (words, *_WORDS_BY_THEMSELVES) or _SIZE_AT_ONE_SITE.fullmatch(label)
-        return words if is_short else f"“{words}”"
+        if label in (words, *_WORDS_BY_THEMSELVES) or _SIZE_AT_ONE_SITE.fullmatch(label):
+            return words
+        if _UPGRADE not in label:
+            return f"“{words}”"
+        return f"the plan with {words}" if _BETWEEN_PARTS.search(label) else words
 
     def within(self, sentence: str) -> str:
         """The sentence with words in place of every label of the ranking, and a short name for the chosen one."""
@@ -66,9 +72,10 @@ class PlanNames:
 
     def _in_place_of(self, label: re.Match[str]) -> str:
         before, after = label.string[: label.start()], label.string[label.end() :]
-        if label[0] != self._chosen or after.startswith(" is the best"):
-            return self.quoted(label[0])
-        return self.chosen_name.capitalize() if not before or before.endswith(". ") else self.chosen_name
+        is_named_in_full = label[0] != self._chosen or after.startswith(" is the best")
+        words = self.quoted(label[0]) if is_named_in_full else self.chosen_name
+        opens_sentence = not before or before.endswith(". ")
+        return words[0].upper() + words[1:] if opens_sentence and words != label[0] else words
 
     def _part(self, part: str) -> str:
         """Empty where the part is not understood."""

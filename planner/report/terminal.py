@@ -1,6 +1,7 @@
 """What the command prints of a result: the decision, the need, the runner-up, and what could change the decision."""
 
 import math
+import re
 import textwrap
 from typing import NamedTuple
 
@@ -14,6 +15,8 @@ MOST_LINES = 25
 COLUMNS = 80  # lines are counted at this width, so that a wider terminal shows the same sentences
 _MOST_LINES_EACH = 10
 _HEADING = "What could change it:"
+_HEADING_IN_SHORT = "What could change it (the report says more):"
+_CLAIM = re.compile(r"""[^:'"“]+(?=: )""")  # what a sentence says before its colon, unless it quotes a name there
 
 
 class Printed(NamedTuple):
@@ -47,10 +50,11 @@ def printed(result: Record, report_path: str) -> Printed:
     shown_warnings += room.take(warnings[1:])
     opening += room.take(economics[1:])
     room.lines -= 1  # the heading
-    shown_doubts = room.take(doubts)
+    shown_doubts = room.take_most(doubts)
     opening += room.take(story.plan)
 
-    answer = [*opening, *need, *runner_up, *([_HEADING, *shown_doubts] if shown_doubts else [])]
+    heading = _HEADING if set(shown_doubts) <= set(doubts) else _HEADING_IN_SHORT
+    answer = [*opening, *need, *runner_up, *([heading, *shown_doubts] if shown_doubts else [])]
     closing = _closing(result, report_path, len(warnings) - len(shown_warnings), len(doubts) - len(shown_doubts))
     return Printed(answer, shown_warnings, ["", *closing])
 
@@ -69,6 +73,22 @@ class _Room:
                 self.lines -= _lines_taken(paragraph)
                 taken.append(paragraph)
         return taken
+
+    def take_most(self, sentences: list[str]) -> list[str]:
+        """First every claim that fits on one line, and then each whole sentence in turn, if it fits."""
+        shown = ["".join(self.take([claim])) if _lines_taken(claim) == 1 else "" for claim in map(_claim, sentences)]
+        for position, sentence in enumerate(map(_cut_short, sentences)):
+            further_lines = _lines_taken(sentence) - (1 if shown[position] else 0)
+            if further_lines <= self.lines:
+                self.lines -= further_lines
+                shown[position] = sentence
+        return [each for each in shown if each]
+
+
+def _claim(sentence: str) -> str:
+    """Without the figures that follow its colon."""
+    claim = _CLAIM.match(sentence)
+    return f"{claim[0]}." if claim else sentence
 
 
 def _cut_short(text: str) -> str:

@@ -7,10 +7,10 @@ import math
 
 import pandas as pd
 
-from planner.common.words import counted, listing, money, number, rounded, rounded_money
+from planner.common.words import counted, counted_candidates, listing, money, number, rounded, rounded_money
 from planner.report.amounts import cost_text, expected_streams, over_the_horizon, ranking_row, winners_rival
 from planner.report.names import PlanNames, upgrades_when_needed, without_idle_names
-from planner.report.wording import NO_STORAGE, advice, baseline_name, cost_unit, future_count, has_horizon
+from planner.report.wording import NO_STORAGE, advice, baseline_name, cost_unit, future_count, has_horizon, is_balanced
 from planner.results.record import Record
 
 _LEAST_KWH_GIVEN_IN_MWH = 10_000
@@ -155,8 +155,7 @@ def _among_what(result: Record) -> list[str]:
         return ["It is the only alternative that the study allows."]
     plans = f"the {possible:,} alternatives that the study allows"
     if "candidates" in result.tables:
-        buses = len(result.tables["candidates"])
-        plans += " on 1 candidate bus" if buses == 1 else f" on {buses:,} candidate buses"
+        plans += f" on {counted_candidates(len(result.tables['candidates']), is_balanced(result))}"
     futures = (
         "in its one future"
         if future_count(result) == 1

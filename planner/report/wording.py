@@ -27,6 +27,11 @@ def has_horizon(result: Record) -> bool:
     return bool(result.summary["cost_basis"] == "present cost")
 
 
+def is_balanced(result: Record) -> bool:
+    """False for a network with three phases, whose buses have a table of their own."""
+    return "buses" not in result.tables
+
+
 def baseline_name(result: Record) -> str:
     """What savings are measured against."""
     if result.summary["baseline"] != NO_STORAGE:

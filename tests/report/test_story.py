@@ -11,7 +11,7 @@ from planner.appraisal.cash_flows import cash_flows_table
 from planner.appraisal.streams import Stream
 from planner.common.topics import Topic, about
 from planner.report.answer import answer
-from planner.report.money import bridge_of
+from planner.report.money import bridge_of, money
 from planner.report.names import PlanNames
 from planner.report.settings import effective_settings
 from planner.report.terminal import printed, wrapped
@@ -82,6 +82,33 @@ def test_labels_become_words():
     assert names("1MW@1+later") == "1 MW at bus 1, with more ordered later" and names("1500kWh") == "1,500 kWh"
     waiting = PlanNames(from_totals({"later": [1], "1MW@1": [2]}))
     assert waiting("later") == "waiting" and waiting.within("1MW@1 pays later.") == "“1 MW at bus 1” pays later."
+
+
+def test_an_upgrades_name_is_never_quoted_inside_a_quote():
+    names = PlanNames(from_totals({"1MW@1": [1], "upgrade:T:year2": [2], "1MW@2+upgrade:T": [3]}))
+    assert names.within("upgrade:T:year2 beats 1MW@2+upgrade:T.") == (
+        "The upgrade 'T' in year 2 beats the plan with 1 MW at bus 2 and the upgrade 'T' when needed."
+    )
+
+
+def test_no_label_of_the_bridge_crosses_the_line_at_zero():
+    figure = money(result_of(matrix_of(["none", "a"], [[[500_000]], [[63_000]]], [0, 459_000])))
+    figure.draw_without_rendering()
+    (axes,) = figure.axes
+    zero = axes.transData.transform((0, 0))[0]
+    assert "+437,000" in [text.get_text() for text in axes.texts]
+    assert not any(text.get_window_extent().containsx(zero) for text in axes.texts)
+
+
+def test_long_cautions_do_not_crowd_out_that_the_criteria_disagree():
+    plain = from_totals({"none": [9e3, 9e3], "bold": [1e3, 5e3], "safe": [3e3, 3.5e3]})
+    doubts = [f"Doubt {number} matters: {'word ' * 40}end." for number in range(6)]
+    changes = {"findings": doubts, "finding_topics": ["decision"] * len(doubts)}
+    lines = lines_printed(replace(plain, summary=plain.summary | changes))
+    text = " ".join(" ".join(lines).split())
+    assert len(lines) <= 25 and "The criteria disagree" in text and "(the report says more)" in text
+    assert doubts[0] in text and "- Doubt 5 matters." in lines
+    assert "says more" not in " ".join(lines_printed(plain))
 
 
 def test_only_settings_with_an_effect_are_listed():

@@ -8,7 +8,8 @@ import numpy as np
 import pandas as pd
 
 from planner.appraisal.economics import present_value
-from planner.common.words import money, percent
+from planner.common.words import counted_candidates, money, percent, place_noun
+from planner.kinds.siting.inputs.resolved import SitingInputs
 from planner.kinds.siting.operation.assets import Assets
 from planner.kinds.siting.operation.conditions import Conditions
 from planner.kinds.siting.output.detail import Details
@@ -77,19 +78,24 @@ def _without_import_limit(conditions: Conditions) -> Conditions:
     return replace(conditions, cases=cases)
 
 
-def limit_findings(table: pd.DataFrame, probabilities: dict[str, float], size_mw: float, currency: str) -> list[str]:
+def limit_findings(
+    inputs: SitingInputs, table: pd.DataFrame, probabilities: dict[str, float], size_mw: float
+) -> list[str]:
     """Where the limits cost a battery of one size least and most."""
+    currency, place = inputs.study.currency, place_noun(inputs.is_balanced)
     rows = table[table["power_mw"] == size_mw]
     weighted = rows[["cost_of_limits", "revenue_without_limits"]].mul(rows["future"].map(probabilities), axis=0)
     expected = weighted.groupby(rows["bus"]).agg(lambda column: column.sum(skipna=False))
     lost = expected["cost_of_limits"].dropna()
 
     def some_buses(count: int) -> str:
-        return "the candidate bus" if len(expected) == 1 else f"{count} of {len(expected)} candidate buses"
+        if len(expected) == 1:
+            return f"the candidate {place}"
+        return f"{count} of {counted_candidates(len(expected), inputs.is_balanced)}"
 
     def at(bus: int) -> str:
         share = percent(lost[bus] / (expected["revenue_without_limits"][bus] or np.nan))
-        return f"{money(lost[bus], currency)} ({share} of its revenue) at bus {bus}"
+        return f"{money(lost[bus], currency)} ({share} of its revenue) at {place} {bus}"
 
     parts = []
     if free := int((lost <= 0).sum()):

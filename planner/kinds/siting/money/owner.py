@@ -79,7 +79,7 @@ def owners_answer(details: Details, space: Space, ranked: Ranked) -> tuple[dict[
         table = tables["limit_costs"] = limit_costs_table(details, space)
         of_winner_mw = [power_mw for row in ranked.winners[:1] for _, power_mw in costs.alternatives[row].units]
         size_mw = max(of_winner_mw or table["power_mw"])
-        sentences += limit_findings(table, ranked.decision.probabilities, size_mw, inputs.study.currency)
+        sentences += limit_findings(inputs, table, ranked.decision.probabilities, size_mw)
     return tables, sentences
 
 

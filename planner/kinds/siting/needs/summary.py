@@ -37,12 +37,18 @@ def with_unit(value: float, unit: str) -> str:
 
 
 def by_element(needs: pd.DataFrame) -> pd.DataFrame:
-    """Each element's worst row, with its `first_year` and its number of `futures`. The earliest need comes first."""
+    """Each element's worst row, with its `first_year` and its number of `futures`. The earliest need comes first.
+
+    `first_intact_year` and `most_intact_hours` are those with no outage. The year is NaN if only outages break it.
+    """
+    intact = needs.assign(year=needs["year"].where(needs["intact_hours"] > 0)).groupby(_ELEMENT)
     scale = needs["bound"].where(needs["unit"] != "pu", _FULL_STRAIN_PU)
     rows = needs.assign(
         severity=((needs["value"] - needs["bound"]).abs() / scale).fillna(np.inf),  # a collapse has no value
         first_year=needs.groupby(_ELEMENT)["year"].transform("min"),
         futures=needs.groupby(_ELEMENT)["future"].transform("nunique"),
+        first_intact_year=intact["year"].transform("min"),
+        most_intact_hours=intact["intact_hours"].transform("max"),
     )
     worst = rows.sort_values(["severity", "hours"], ascending=False, kind="stable").drop_duplicates(_ELEMENT)
     return worst.sort_values("first_year", kind="stable")
@@ -58,7 +64,18 @@ def leading_needs(needs: pd.DataFrame) -> pd.DataFrame:
 
 
 def what_breaks(row: pd.Series) -> str:
-    """Such as "line 3 is overloaded while trafo 0 is out"."""
+    """For a row of `by_element`, such as "line 3 is overloaded while trafo 0 is out (also with nothing out)"."""
+    if not _breaks_intact_too(row):
+        return _what_breaks_worst(row)
+    later = f" from year {row['first_intact_year']:.0f}" if row["first_intact_year"] > row["first_year"] else ""
+    return f"{_what_breaks_worst(row)} (also with nothing out{later})"
+
+
+def _breaks_intact_too(row: pd.Series) -> bool:
+    return bool(row["outage"] and row["most_intact_hours"] > 0)
+
+
+def _what_breaks_worst(row: pd.Series) -> str:
     text = f"{row['element']} {_HOW_BROKEN.get(row['limit'], 'is overloaded')}"
     if row["outage"]:
         one_circuit = row["outage"] == row["element"]
@@ -75,12 +92,16 @@ def need_sentence(needs: pd.DataFrame, futures: int, years: int) -> str:
         )
     elements = by_element(needs)
     first = elements.iloc[0]
-    text = f"With no investment, {what_breaks(first)}"
+    text = f"With no investment, {_what_breaks_worst(first)}"
     if futures > 1:
         text += f" in {first['futures']:,} of {futures:,} futures"
     if years > 1:
         text += f", first in year {first['first_year']}"
     text += f": at worst {size_in_words(first)}."
+    if _breaks_intact_too(first):
+        when = f"first in year {first['first_intact_year']:.0f} and " if years > 1 else ""
+        hours = figure(first["most_intact_hours"])
+        text += f" It also breaks that limit with nothing out, {when}for up to {hours} hours a year."
     if others := elements["element"].nunique() - 1:
         text += f" {counted(others, 'more element')} {'breaks' if others == 1 else 'break'} a limit."
     return text

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from planner.common.topics import Topic, about
-from planner.common.words import as_noun, counted, percent, rounded
+from planner.common.words import as_noun, counted, counted_candidates, percent, place_noun, rounded
 from planner.kinds.siting.inputs.reinforcements import SORT_TITLES
 from planner.kinds.siting.inputs.resolved import SitingInputs
 from planner.kinds.siting.plans.alternatives import Alternative, Space
@@ -31,7 +31,7 @@ def discard_findings(inputs: SitingInputs, costs: Costs, discards: pd.DataFrame)
 def scope_findings(inputs: SitingInputs, scope: Scope, ranked: Ranked) -> list[str]:
     """How much of the question was searched."""
     tried, solved, listed = len(scope.space.buses), ranked.solved, len(ranked.costs.alternatives)
-    buses = "1 candidate bus" if tried == 1 else f"{tried} candidate buses"
+    buses = counted_candidates(tried, inputs.is_balanced)
     if solved == scope.count:
         text = f"All {scope.count:,} alternatives on {buses} were solved"
         if not ranked.winners:
@@ -47,9 +47,8 @@ def scope_findings(inputs: SitingInputs, scope: Scope, ranked: Ranked) -> list[s
     places = len(inputs.feeder.network.all_places(inputs.study, inputs.grid, barred=()))
     lines = about(Topic.DECISION if solved < scope.count else Topic.PROOF, [text])
     if inputs.study.alternatives.buses == "auto" and tried < places:
-        lines.append(
-            f'The filter kept {tried} of {places:,} buses, and can miss the best: buses = "all" tries them all.'
-        )
+        kept = f"{tried} of {places:,} {place_noun(inputs.is_balanced, places)}"
+        lines.append(f'The filter kept {kept}, and can miss the best: buses = "all" tries them all.')
     return about(Topic.DECISION, lines)
 
 

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from planner.common.topics import Topic, about
-from planner.common.words import as_noun, counted, listing, money, number, rounded_money
+from planner.common.words import as_noun, counted, counted_candidates, listing, money, number, rounded_money
 from planner.kinds.siting.inputs.reinforcements import UPGRADE_PREFIX, Upgrades
 from planner.kinds.siting.inputs.resolved import SitingInputs
 from planner.kinds.siting.operation.dispatch import Dispatcher
@@ -229,9 +229,7 @@ def proof_findings(inputs: SitingInputs, ranked: Ranked, buses: int) -> list[str
     """Whether the answer is proven, and else by how much it could be beaten."""
     proof = ranked.proof
     assert proof is not None
-    among = (
-        f"{counted(proof.commitments, 'possible commitment')} on {buses} candidate {'bus' if buses == 1 else 'buses'}"
-    )
+    among = f"{counted(proof.commitments, 'possible commitment')} on {counted_candidates(buses, inputs.is_balanced)}"
     if not ranked.winners:
         text = f"None of the {among} can keep the limits in every future."
         if "main" in proof.unsettled:

@@ -115,6 +115,10 @@ def _draw_peaks(axes: Axes, peaks: pd.DataFrame) -> list[LegendEntry]:
     quantity, limit_name = f"Peak ({first['unit']})", "limit"
     if is_flow:
         quantity, limit_name = "Peak (MVA)", "firm capacity" if first["outage"] else "capacity"
+    elif "unbalance" in first["limit"]:
+        quantity = "Voltage unbalance (%)"
+    elif first["unit"] == "MW":
+        quantity = "Peak import (MW)"
     elif first["unit"] == "pu":
         quantity = "Lowest voltage (pu)" if first["limit"].startswith("lower") else "Highest voltage (pu)"
     axes.set_title(limit_title(first), fontsize=10)

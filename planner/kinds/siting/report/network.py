@@ -12,12 +12,13 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from networks.io.saved import tables_from_json
-from planner.common.words import counted, number, shortened
+from planner.common.words import counted, number, place_noun, shortened
 from planner.kinds.siting.needs.summary import leading_needs, plain
 from planner.kinds.siting.report.callouts import MARGIN, Callout, draw_callouts, on_axes
 from planner.kinds.siting.report.day import tightest_of_each_quantity
 from planner.kinds.siting.report.drawing import DRAWN_TABLES, Bus, Diagram, bus_of_site, diagram_of, diagram_of_tables
 from planner.report.style import BLUE, GREY, ORANGE, RED, add_legend, money_axis, new_figure
+from planner.report.wording import is_balanced
 from planner.results.record import Record
 
 _LIMITS_MARKED = 5
@@ -46,7 +47,8 @@ def network(result: Record) -> Figure:
     if "bus_values" in tables:
         _draw_values(axes, diagram, tables["bus_values"], result.summary["currency"])
     else:
-        _draw_rings(axes, diagram, candidates, _candidate_size(diagram, len(candidates)), "candidate bus")
+        label = f"candidate {place_noun(is_balanced(result))}"
+        _draw_rings(axes, diagram, candidates, _candidate_size(diagram, len(candidates)), label)
     units = _draw_units(axes, diagram, result)
     marked = _draw_needs(axes, diagram, tables["needs"]) if "needs" in tables else _draw_binding(axes, diagram, result)
     _frame(axes, diagram)
@@ -62,7 +64,7 @@ def network(result: Record) -> Figure:
 
 
 def _diagram(result: Record) -> Diagram:
-    if "buses" in result.tables:
+    if not is_balanced(result):
         return diagram_of_tables(result.tables["buses"], result.tables["branches"])
     return diagram_of(tables_from_json(str(result._attachments["network.json"]), DRAWN_TABLES))
 

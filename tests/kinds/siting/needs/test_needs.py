@@ -11,6 +11,7 @@ import planner
 from networks.io.sources import load_network
 from planner.kinds.siting.inputs.resolved import resolve_inputs
 from planner.kinds.siting.needs.answer import NetworkNeeds
+from planner.kinds.siting.needs.summary import by_element, what_breaks
 from tests.kinds.siting.one_line import KV, line_network, line_study, rating_ka
 
 STORAGE = {"duration_h": 2, "cost_per_kwh": 300}
@@ -74,6 +75,22 @@ def test_an_outage_leaves_one_of_two_circuits_and_an_import_limit_is_a_need_too(
         {"ampacity limit": peak_mw - 10, "import limit": peak_mw - 12}, abs=1e-3
     )
     assert last.loc["ampacity limit", ["outage", "intact_hours"]].tolist() == ["line 0 (L)", 0]
+
+
+@pytest.mark.parametrize(("load_mw", "first_intact_year"), [(10.5, None), (18, 4)])
+def test_a_need_in_an_outage_says_whether_the_intact_line_is_overloaded_too(load_mw, first_intact_year):
+    """Two circuits carry 20 MW, which 18 MW pass after three years of 4 % growth."""
+    net = line_network(load_mw)
+    net.line["parallel"] = 2
+    needs = needs_of(on_a_line(load_mw, network={"source": net}, security={"lines": "all", "duration_h": 3}))
+    sentence, in_short = needs.findings()[0], what_breaks(by_element(needs.table).iloc[0])
+    assert "while one of its circuits is out" in sentence
+    if first_intact_year:
+        hours = 300 * np.count_nonzero(load_mw * 1.04**5 * PROFILE > 20)
+        assert f"with nothing out, first in year {first_intact_year} and for up to {hours:,} hours" in sentence
+        assert in_short.endswith(f"(also with nothing out from year {first_intact_year})")
+    else:
+        assert "nothing out" not in sentence + in_short
 
 
 def test_a_seasonal_rating_a_forecast_and_a_new_load_move_the_need():

@@ -109,6 +109,13 @@ def test_the_scripts_own_shapes_give_typical_days_and_a_calendar(tmp_path):
     assert checks.counts["days_read_again"] == 365
 
 
+def test_the_answer_speaks_of_sites_and_the_chart_of_unbalance(tmp_path):
+    result = planner.run(pandapower_study({"network.max_unbalance_percent": 0.5}), workers=1, out=tmp_path)
+    page = (tmp_path / "report.html").read_text(encoding="utf-8")
+    assert "4 candidate sites" in repr(result) and "candidate bus" not in page.lower()
+    assert "Voltage unbalance (%)" in [axes.get_ylabel() for axes in result.plot_needs().axes]
+
+
 def test_pandapower_with_three_phases():
     day = DAY | {"price": [50, 80, 160, 90], "profiles": {"home": [0.3, 0.5, 1.0, 0.6]}}
     new_load = {"name": "pump", "bus": "end.3", "p_mw": 0.002}
