@@ -69,7 +69,7 @@ def run(
     ):
         options = replace(options, work_folder=work_folder)
         run_study = _commands(study, options).run
-        record = run_study(study, replace(options, before_audit=saver.start_saving))
+        record = run_study(study, replace(options, on_draft=saver.start_drawing, before_audit=saver.start_saving))
         if points:
             swept = ((point, run_study(point.study, replace(options, started=time.monotonic()))) for point in points)
             record = with_sweep(record, swept)

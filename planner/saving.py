@@ -27,6 +27,15 @@ class Saver:
         self._images: dict[str, str] = {}
         self._latest: Record | None = None
 
+    def start_drawing(self, draft: Record) -> None:
+        """Begin the page from a draft of the record, if another core is free for that."""
+
+    def draw(self, draft: Record) -> None:
+        """Draw the figures that a draft allows, and keep them for the page."""
+        from planner.report.page import early_images
+
+        self._images |= early_images(draft, KINDS[draft.summary["kind"]].report)
+
     def start_saving(self, record: Record) -> None:
         """Save a record that is still to be audited. That may go on after this call."""
         self.save(record)
@@ -55,6 +64,9 @@ class _SaverAside(Saver):
         self._saving: Future[bool] | None = None
         self._process = SpareProcess()
         self._process.submit(_load_report, kind)
+
+    def start_drawing(self, draft: Record) -> None:
+        self._process.submit(_draw, self._folder, draft)
 
     def start_saving(self, record: Record) -> None:
         self._wait()
@@ -109,6 +121,10 @@ def _load_report(kind: str) -> None:
 @cache
 def _saver_of(folder: Path) -> Saver:
     return Saver(folder, Progress())
+
+
+def _draw(folder: Path, draft: Record) -> None:
+    _saver_of(folder).draw(draft)
 
 
 def _save_record(folder: Path, record: Record) -> None:

@@ -1,5 +1,7 @@
 """A result is the same whichever process saves it."""
 
+import base64
+import re
 import sys
 from dataclasses import replace
 from pathlib import Path
@@ -9,6 +11,7 @@ import pytest
 from planner import saving
 from planner.common.errors import InputError
 from planner.common.progress import Progress
+from planner.results.draft import draft_of
 from planner.results.folder import read_folder
 from planner.saving import Saver, saving_to
 
@@ -36,6 +39,16 @@ def test_the_spare_process_writes_the_same_files_with_the_later_summary(record, 
         saver.save(audited)
     assert files_of(tmp_path / "aside") == files_of(tmp_path / "here")
     assert "A planted warning." in (tmp_path / "aside" / "report.html").read_text(encoding="utf-8")
+
+
+def test_the_page_takes_the_figures_that_the_spare_process_drew_from_a_draft(record, tmp_path, monkeypatch):
+    monkeypatch.delattr("planner.report.page.render_page")
+    other_currency = replace(record, summary=record.summary | {"currency": "planted"})
+    with saving_to(tmp_path, "siting", 2, Progress()) as saver:
+        saver.start_drawing(draft_of(other_currency, {}))
+        saver.save(record)
+    page = (tmp_path / "report.html").read_text(encoding="utf-8")
+    assert any(b"planted" in base64.b64decode(image) for image in re.findall(r"svg\+xml;base64,([\w+/=]+)", page))
 
 
 def test_a_run_stopped_in_its_audit_has_its_result_even_without_a_spare_process(record, tmp_path, monkeypatch):

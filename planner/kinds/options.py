@@ -20,4 +20,5 @@ class RunOptions:
     work_folder: Path | None = None  # where finished work is saved as it goes
     client: Any = None  # a Dask client, or a scheduler's address
     started: float = field(default_factory=time.monotonic)  # the audit's budget is a share of the time since
+    on_draft: Callable[[Record], None] = field(default=lambda draft: None)  # is handed a draft, to begin the page
     before_audit: Callable[[Record], None] = field(default=lambda record: None)  # is handed the result, to save it

@@ -53,3 +53,4 @@ class KindReport:
     figures: Mapping[str, Callable[[Record], Figure]]  # by the name that follows `plot_`
     sections: Callable[[Record], list[Chapter]]
     assumptions: Callable[[Record], list[str]] = lambda _: []
+    early_figures: tuple[str, ...] = ()  # those that a draft of the record may be enough for

@@ -3,6 +3,7 @@
 import base64
 import io
 import re
+from contextlib import suppress
 from functools import cache
 from typing import Any
 
@@ -12,6 +13,7 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
+from planner.common.errors import InputError
 from planner.common.topics import Topic
 from planner.common.words import to_three_digits
 from planner.report import criteria
@@ -25,6 +27,7 @@ from planner.report.sliders import slider_data
 from planner.report.style import add_legend, new_figure, settle_layout
 from planner.report.verdict import key_figures
 from planner.report.wording import is_evaluation
+from planner.results.draft import NotYetKnown
 from planner.results.record import Record
 
 _MOST_ROWS = 100
@@ -60,6 +63,15 @@ def render_page(result: Record, kind_report: KindReport, images: dict[str, str] 
         chapters=chapters,
         sliders=slider_data(result),
     )
+
+
+def early_images(draft: Record, kind_report: KindReport) -> dict[str, str]:
+    """The figures that can be drawn from a draft of the record, as `render_page` takes them."""
+    images = {}
+    for name in kind_report.early_figures:
+        with suppress(NotYetKnown, InputError):  # the latter says that this result has no such figure
+            images[name] = _image(draw(draft, kind_report, name), name)
+    return images
 
 
 def warm_up_page() -> None:

@@ -32,7 +32,8 @@ from planner.kinds.siting.output.proposal_tables import proposal_details, propos
 from planner.kinds.siting.plans.costs import Costs
 from planner.kinds.siting.verify.intervals_file import FILE_NAME
 from planner.results.audit import pending_audit, with_audit
-from planner.results.build import build_result
+from planner.results.build import completed, ranked_record
+from planner.results.draft import draft_of
 from planner.results.record import Record
 
 MOST_OPERATION_ROWS = 400_000
@@ -89,6 +90,10 @@ def siting_record(answer: Answer, details: Details, options: RunOptions) -> Reco
     sentences += about(Topic.OPTIONS, proposal_findings(inputs, first_shown))
     with options.progress.task("Finding the needs", 1):
         needs = NetworkNeeds((details.calendar.pricer if details.calendar else pricer).inputs, pricer.futures)
+    need_tables, ranked = needs.tables(), ranked_record(study, costs.matrix, answer.decision)
+    units = plan_tables.units_table(inputs, [costs.alternatives[row] for row in answer.shown])
+    if answer.shown:
+        options.on_draft(draft_of(ranked, tables | need_tables | {"units": units}))
     proof = ProofDays(needs, answer.shown[0] if answer.shown else None, first_shown)
     if answer.shown:
         rows = len(answer.shown) * len(pricer.futures) * inputs.years * len(inputs.days.names) * inputs.days.steps
@@ -108,13 +113,13 @@ def siting_record(answer: Answer, details: Details, options: RunOptions) -> Reco
         secured = outage_answer(inputs, outages, costs.matrix.baseline)
         sentences = [*secured.findings, *sentences]
         described |= secured.details
-        tables |= secured.tables | _operation_tables(answer, inputs, winners, in_full)
+        tables |= secured.tables | _operation_tables(inputs, winners, units, in_full)
         earned = markets.answer()
         described |= earned.details
         sentences += about(Topic.MONEY, earned.findings)
         notes += earned.notes
         sentences += about(Topic.MONEY, findings.curtailment_findings(inputs, tables["years"]))
-    tables |= needs.tables() | {"proof": proof.table()}
+    tables |= need_tables | {"proof": proof.table()}
     if "candidates" in tables:  # an evaluation chooses nothing
         tables["options"] = options_table(inputs, costs, answer.decision.ranking, needs.table)
     sentences += about(Topic.NEED, needs.findings())
@@ -127,10 +132,8 @@ def siting_record(answer: Answer, details: Details, options: RunOptions) -> Reco
         "days": inputs.days.summary(),
         "has_need": not needs.table.empty,
     }
-    record = build_result(
-        study,
-        costs.matrix,
-        answer.decision,
+    record = completed(
+        ranked,
         audit=pending_audit(),
         findings=about(Topic.MONEY, perspective_findings(study)) + sentences + checked.findings,
         warnings=list(answer.warnings) + checked.warnings + inputs.warnings + findings.unconverged_warnings(costs),
@@ -219,7 +222,7 @@ def _winner(details: Details, priced: Detail, in_full: bool, generator: np.rando
 
 
 def _operation_tables(
-    answer: Answer, inputs: SitingInputs, winners: Sequence[_Winner], in_full: bool
+    inputs: SitingInputs, winners: Sequence[_Winner], units: pd.DataFrame, in_full: bool
 ) -> dict[str, pd.DataFrame]:
     of_first_winner = [each for each in winners if each.label == winners[0].label]
     injections = [each.injections for each in winners]
@@ -230,7 +233,7 @@ def _operation_tables(
         "operation": pd.concat([each.operation for each in winners], ignore_index=True),
         "hardest_day": min(of_first_winner, key=lambda each: each.hardest).hardest_day,
         "years": pd.concat([each.years for each in winners], ignore_index=True),
-        "units": plan_tables.units_table(inputs, [answer.costs.alternatives[row] for row in answer.shown]),
+        "units": units,
         "generators": plan_tables.generators_table(inputs),
         "injections": pd.concat(injections).drop_duplicates(["day", "hour", "table", "index"], ignore_index=True),
     }

@@ -126,4 +126,4 @@ def assumptions(result: Record) -> list[str]:
     ]
 
 
-REPORT = KindReport(FIGURES, sections, assumptions)
+REPORT = KindReport(FIGURES, sections, assumptions, early_figures=("regret", "sensitivity", "discards", "needs"))
