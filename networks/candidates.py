@@ -79,7 +79,7 @@ def candidate_buses(
         current_pu, loading = flow[is_solved], np.abs(flow[is_solved])
 
     relief = _relief(grid, impedance, _Flows(voltage_pu, current_pu, loading), loading_percent / 100)
-    margin_pu = _voltage_margin_pu(grid, voltage_pu)
+    margin_pu = voltage_margin_pu(grid, voltage_pu)
     near_limit_pu = np.clip(margin_pu[is_allowed].min(), _NEAR_LIMIT_PU, _NEAR_LIMIT_IF_TIGHTEST_PU)
     drop_under_even_load = np.abs(impedance.times(no_load_voltage_pu(grid, impedance)))
 
@@ -156,7 +156,7 @@ def _modal_sensitivity(impedance: Impedance, feeder: np.ndarray) -> np.ndarray:
     return np.abs(mode) ** 2
 
 
-def _voltage_margin_pu(grid: Grid, voltage_pu: np.ndarray) -> np.ndarray:
+def voltage_margin_pu(grid: Grid, voltage_pu: np.ndarray) -> np.ndarray:
     """Each node's least distance to an edge of its band in any interval; negative outside it."""
     vm_pu = np.abs(voltage_pu)
     margin_pu = np.minimum(vm_pu - grid.min_vm_pu, grid.max_vm_pu - vm_pu).min(axis=0, initial=1)
@@ -203,8 +203,8 @@ def _headroom_mw(
 
     spare_loading = grid.ends.max_loading - loading.max(axis=0, initial=0)
     flow_margin_mva = spare_loading.clip(_LEAST_MARGIN) * grid.ends.rating_mva
-    voltage_margin_pu = _voltage_margin_pu(grid, voltage_pu).clip(_LEAST_MARGIN)
-    margin = np.concatenate([voltage_margin_pu, flow_margin_mva])
+    margin_pu = voltage_margin_pu(grid, voltage_pu).clip(_LEAST_MARGIN)
+    margin = np.concatenate([margin_pu, flow_margin_mva])
     return 1 / (sensitivity / margin[:, None]).max(axis=0)
 
 

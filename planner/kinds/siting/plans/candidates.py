@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 
+from networks.weak_places import WeakPlaces
 from planner.kinds.siting.inputs.feeder import resolve_bus
 from planner.kinds.siting.inputs.network.interface import CriticalStates
 from planner.kinds.siting.inputs.resolved import SitingInputs
@@ -50,8 +51,29 @@ def _filtered_buses(model: OperatingModel, barred: set[Bus]) -> dict[Bus, str]:
     inputs, for_outages = model.inputs, outage_buses(model, barred)
     most = inputs.study.alternatives.filter.max_buses - len(for_outages)
     states, barred = _critical_states(model), barred | set(for_outages)
+    weak = _too_weak(inputs, states, barred)
+    # A barred phase would not speak for its bus, which may be strong enough as a whole.
+    may_be_whole = inputs.study.alternatives.connection == "both"
+    barred |= {place for place in weak if not (may_be_whole and "." in str(place))}
     kept = inputs.feeder.network.likely_places(inputs.study, inputs.grid, states, barred, most)
-    return {bus: ", ".join(reasons) for bus, reasons in kept.items()} | for_outages
+    return {bus: ", ".join(reasons) for bus, reasons in kept.items() if bus not in weak} | for_outages
+
+
+def _too_weak(inputs: SitingInputs, states: CriticalStates, barred: set[Bus]) -> set[Bus]:
+    """The places that cannot take the smallest size. None if no place can, so that the run shows which limits break.
+
+    Network dispatch can run a battery below its rating, so there one that is too large may still meet a local need.
+    """
+    study, grid = inputs.study, inputs.grid
+    places = inputs.feeder.network.all_places(study, grid, barred)
+    connections = np.array([grid.node_of_bus[place] for place in places], dtype=int)
+    is_weak = WeakPlaces(grid, states.voltage_pu, np.abs(states.flow)).among(
+        connections, min(study.alternatives.sizes_mw), spare_those_in_need=study.storage.dispatch == "network"
+    )
+    if is_weak.all():
+        return set()
+    weak_connections = set(connections[is_weak].tolist())
+    return {place for place, connection in grid.node_of_bus.items() if connection in weak_connections}
 
 
 def _critical_states(model: OperatingModel) -> CriticalStates:
