@@ -165,6 +165,11 @@ def calendar_findings(details: dict[str, Any], final: CostMatrix, currency: str)
             " The winners, their close rivals and the baseline were operated in every year. The study is large, so for "
             "the others the years between follow from typical days, with a correction that is interpolated."
         )
+    if (upgrades := details.get("upgrades_tried_in_first_year")) is not None:
+        text += " That estimate also rules out the years of building an upgrade that are clearly dearer."
+    if upgrades:
+        names = ", ".join(f"'{name}'" for name in upgrades)
+        text += f" Beside batteries, an upgrade that was far from paying was tried in the first year only: {names}."
     if checked < total:
         text += (
             " The winners are among them; the column priced_on in ranking.csv marks the rest as priced on typical days."

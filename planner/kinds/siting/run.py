@@ -83,6 +83,10 @@ def _with_calendar(answer: Answer, typical: Costs, pricer: Pricer, calendar: Cal
         if calendar.estimates_years:
             pairs = zip(matrix.alternatives, answer.costs.alternatives, strict=True)
             checked["operated_in_every_year"] = [label for label, each in pairs if each in calendar.confirmed]
+            if inputs.reinforcements and pricer.wires is None:
+                checked["upgrades_tried_in_first_year"] = [
+                    inputs.upgrade_names[each] for each in sorted(calendar.left_out)
+                ]
     elif inputs.days.is_calendar:
         checked = calendar_details(inputs.days, None, matrix)
     else:

@@ -57,6 +57,8 @@ class OperatorsView:
 
     def cost_without_batteries(self, upgrades: Upgrades, year: int) -> float:
         """The operator's cost of operation in one year."""
+        if self._at_rest.conditions.today.has_equal_years:
+            year = 0
         if (upgrades, year) not in self._cost_without_batteries:
             self._without_batteries(upgrades, year)
         return self._cost_without_batteries[upgrades, year]

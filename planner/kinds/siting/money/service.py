@@ -118,7 +118,8 @@ class Service:
             view = OperatorsView(section.operator.conditions)
             units = [unit for unit in detail.units if inputs.network.section_of(unit[0]) == position]
             for year in range(inputs.years):
-                served = view.least_service(section, year)
+                if not section.repeats_year_before(year):
+                    served = view.least_service(section, year)
                 in_service = list(compress(units, section.assets.has_battery(year)))
                 for bus, called in _calls(inputs.days, in_service, served):
                     rows.append(_Row(detail.future_name, year + 1, bus, inputs.feeder.bus_label(bus), called))

@@ -41,7 +41,7 @@ class Conditions:
     day_names: tuple[str, ...]
     most_cycles_per_year: float  # the days of a year times `cycles_per_day`
     day_order: DayOrder
-    until: Until  # how far to go after a violation
+    until: Until  # how far to go after a violation; `END` is for single years whose set-points are to be kept
     engine: str
     step_limit: StepLimit | None = None  # of the voltage step that a battery may cause
     other_schedules: Mapping[float, np.ndarray] = field(default_factory=dict)  # for further durations, in hours

@@ -44,7 +44,7 @@ class Ledger:
         self._run = run
         self._store = store
         self._progress = progress or Progress()
-        self._digests = Digests()
+        self.digests = Digests()
         self._digest: dict[Conditions, str] = {}
         self._first_with_digest: dict[str, Conditions] = {}
         self._known: dict[str, dict[Assets, OperatedYears]] = {}
@@ -55,7 +55,7 @@ class Ledger:
     def with_runner(self, run: Runner) -> "Ledger":
         """An empty ledger that saves nothing and shows no progress. It shares equal conditions as this one does."""
         other = Ledger(run)
-        other._digests = self._digests
+        other.digests = self.digests
         for digest, conditions in self._first_with_digest.items():
             other._digest[conditions], other._first_with_digest[digest], other._known[digest] = digest, conditions, {}
         return other
@@ -63,7 +63,7 @@ class Ledger:
     def shared(self, conditions: Conditions) -> Conditions:
         """The one object that stands for all conditions equal to these. Futures often differ in one section only."""
         if conditions not in self._digest:
-            digest = self._digest[conditions] = self._digests.of(conditions)
+            digest = self._digest[conditions] = self.digests.of(conditions)
             if digest not in self._known:
                 self._first_with_digest[digest] = conditions
                 self._known[digest] = {}

@@ -18,7 +18,7 @@ from planner.common.errors import InputError
 from planner.kinds.siting.inputs.investments import Terms
 from planner.kinds.siting.operation.conditions import Conditions
 from planner.kinds.siting.operation.years import Assets, OperatedYears
-from solvers.opf.problem.case import Violation
+from solvers.opf.problem.case import Case, Violation
 from solvers.simd.jit import source_digest
 
 _SECONDS_BETWEEN_COMMITS = 1.0
@@ -51,7 +51,7 @@ class Digests:
         # Futures and network states share a calendar's large arrays. Keeping each array keeps its id unique.
         self._of_array: dict[int, tuple[np.ndarray, bytes]] = {}
 
-    def of(self, conditions: Conditions) -> str:
+    def of(self, conditions: Conditions | Sequence[Case]) -> str:
         """The digest as text."""
         digest = hashlib.sha256(code_digest().encode())
         for part in self._parts(conditions):
@@ -101,7 +101,7 @@ class Store:
         """Add what one task has found."""
         entries = [
             (*each, violations, None if cycles is None else cycles.tolist(), by_ipopt)
-            for each, (_, violations, cycles, by_ipopt) in zip(assets, operated, strict=True)
+            for each, (_, violations, cycles, by_ipopt, _) in zip(assets, operated, strict=True)
         ]
         costs = np.array([each.cost for each in operated]).tobytes()
         self._database.execute("INSERT INTO operated VALUES (?, ?, ?)", (digest, json.dumps(entries), costs))

@@ -14,9 +14,9 @@ from planner.kinds.siting.inputs.investments import Terms
 from planner.kinds.siting.operation.assets import Assets
 from planner.kinds.siting.operation.conditions import Conditions
 from planner.kinds.siting.operation.dispatch import Dispatcher
+from planner.kinds.siting.operation.kept_years import KeptYear, Traced
 from planner.study.battery import battery_of
-from solvers.opf.problem.case import SetPoints, Until, Violation, YearlyOperation
-from solvers.opf.problem.perspective import Streams
+from solvers.opf.problem.case import Until, Violation, YearlyOperation
 from solvers.opf.year_by_year import JoinedSetPoints, joined_streams
 from solvers.storage.schedule import stored_energy_h
 
@@ -28,6 +28,7 @@ BY_BATTERY = (
 )  # the set-points whose last axis ends with the batteries
 _PLANT_CELLS_AT_ONCE = 2_000_000  # years times intervals times plants, whose set-points network dispatch holds
 _CELLS_TRACED_AT_ONCE = 2**22  # years times intervals times nodes, which bounds the memory
+MOST_BYTES_OF_A_KEPT_YEAR = 1_000_000
 
 
 class OperatedYears(NamedTuple):
@@ -37,15 +38,7 @@ class OperatedYears(NamedTuple):
     violations: tuple[Violation, ...]  # at most one for each year, the earliest first
     cycles: np.ndarray | None  # [battery, year], in new usable energies; None under analytic dispatch
     by_ipopt: int  # problems that Ipopt solved
-
-
-class Traced(NamedTuple):
-    """Every interval of a set of assets."""
-
-    set_points: SetPoints
-    stored_mwh: np.ndarray  # [year, interval, battery]: at the end of each interval
-    cost: np.ndarray  # [year]
-    streams: Streams  # they add up to the cost
+    kept: KeptYear | None = None  # the set-points of a single year under `Until.END`; they are not saved
 
 
 def operate(conditions: Conditions, assets: Sequence[Assets]) -> list[OperatedYears]:
@@ -64,6 +57,8 @@ class Operator:
     def operate_all(self, assets: Sequence[Assets]) -> list[OperatedYears]:
         """Under analytic dispatch, the engine takes all placements in one call, unless years matter."""
         conditions = self.conditions
+        if conditions.until is Until.END:
+            return [self._operate_and_keep(each) for each in assets]
         if conditions.schedule is None or conditions.until is not Until.ANY_VIOLATION or any(map(_is_dated, assets)):
             return [self.operate(each) for each in assets]
         placements = [each.placement for each in assets]
@@ -112,6 +107,21 @@ class Operator:
                 end = violations[-1].year + 1
             year = end
         return OperatedYears(cost, tuple(violations), cycles if conditions.schedule is None else None, by_ipopt)
+
+    def _operate_and_keep(self, assets: Assets) -> OperatedYears:
+        """A single year under network dispatch, with its set-points if it is feasible and they take little room."""
+        conditions, years = self.conditions, slice(*assets.span)
+        cost, cycles = np.full(conditions.years, np.nan), full_duty_cycles(conditions, assets)
+        operation = self._dispatch(assets, years, usable_share(conditions, assets, cycles), Until.END)
+        if operation.violation:
+            return self.operate(assets)
+        assert operation.trace and operation.streams and operation.drawn_h is not None
+        cost[years] = operation.cost
+        cycles[:, years] = operation.drawn_h / (self._battery.usable_h * _duration_ratio(conditions, assets)[:, None])
+        traced = Traced(operation.trace, np.asarray(operation.stored_mwh), operation.cost, operation.streams)
+        kept = KeptYear.of(traced, conditions.today.plant_mw)
+        is_small = kept.size_bytes <= MOST_BYTES_OF_A_KEPT_YEAR
+        return OperatedYears(cost, (), cycles, operation.by_ipopt, kept if is_small else None)
 
     def trace(self, assets: Assets, health: np.ndarray) -> Traced:
         """Every interval of every year, also where a limit is broken. A battery rests until it is in service.

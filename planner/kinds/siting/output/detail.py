@@ -2,7 +2,6 @@
 
 from dataclasses import dataclass, replace
 from functools import cached_property
-from itertools import product
 from typing import NamedTuple
 
 import numpy as np
@@ -67,6 +66,13 @@ class SectionDetail:
             position=own.position[..., : len(case.section.relays)],
         )
 
+    def repeats_year_before(self, year: int) -> bool:
+        """Whether a year is like the one before it in everything, so that what was found there holds again."""
+        if year == 0 or not self.operator.conditions.today.has_equal_years or year in self.assets.years_of_change:
+            return False
+        by_year = [*self.set_points, self.stored_mwh, self.health.T]
+        return all(np.array_equal(values[year], values[year - 1]) for values in by_year)
+
     def without_later_batteries(self, year: int) -> "SectionDetail":
         """The same with only the batteries that are in service in a year. It is good for that year alone."""
         has_battery = self.assets.has_battery(year)
@@ -109,17 +115,26 @@ class SectionDetail:
     def extremes(self) -> Extremes:
         """How near each interval comes to the limits."""
         years, intervals = self.set_points.import_mw.shape
-        found = Extremes(*np.empty((len(Extremes._fields), years, intervals)))
-        for year, first in product(range(years), range(0, intervals, _INTERVALS_AT_ONCE)):
-            limits, some = self.case(year).section.limits, np.arange(intervals)[first : first + _INTERVALS_AT_ONCE]
-            values = self.limit_values(year, some)
-            excess = limits.excess(values)
-            found.min_vm_pu[year, some] = values[:, limits.is_voltage].min(axis=1, initial=np.inf)
-            found.max_vm_pu[year, some] = values[:, limits.is_voltage].max(axis=1, initial=0)
-            found.max_loading[year, some] = values[:, limits.is_flow].max(axis=1, initial=0)
-            found.excess[year, some] = excess.max(axis=1, initial=-np.inf)
-            found.margin[year, some] = (-excess / limits.span).min(axis=1, initial=np.inf)
-        return found
+        found = np.empty((len(Extremes._fields), years, intervals))
+        for year in range(years):
+            if self.repeats_year_before(year):
+                found[:, year] = found[:, year - 1]
+                continue
+            for first in range(0, intervals, _INTERVALS_AT_ONCE):
+                some = np.arange(first, min(first + _INTERVALS_AT_ONCE, intervals))
+                found[:, year, some] = self._extremes_in(year, some)
+        return Extremes(*found)
+
+    def _extremes_in(self, year: int, intervals: np.ndarray) -> Extremes:
+        limits, values = self.case(year).section.limits, self.limit_values(year, intervals)
+        excess, voltages_pu = limits.excess(values), values[:, limits.is_voltage]
+        return Extremes(
+            min_vm_pu=voltages_pu.min(axis=1, initial=np.inf),
+            max_vm_pu=voltages_pu.max(axis=1, initial=0),
+            max_loading=values[:, limits.is_flow].max(axis=1, initial=0),
+            excess=excess.max(axis=1, initial=-np.inf),
+            margin=(-excess / limits.span).min(axis=1, initial=np.inf),
+        )
 
 
 @dataclass(frozen=True, eq=False)
@@ -222,7 +237,11 @@ class Details:
             detail = self._known.get((priced_by, conditions, plan.assets))
             if detail is None:
                 operator, health = Operator(conditions), priced_by.planner.life_cycle.health(plan)
-                detail = SectionDetail(operator, plan.assets, health, plan.cost, *operator.trace(plan.assets, health))
+                if self.calendar and self.calendar.single_years and on is self.calendar.pricer:
+                    traced = self.calendar.single_years.trace(conditions, plan.assets, health)
+                else:
+                    traced = operator.trace(plan.assets, health)
+                detail = SectionDetail(operator, plan.assets, health, plan.cost, *traced)
             if not on.inputs.days.is_calendar:
                 self._known[priced_by, conditions, plan.assets] = detail
             sections.append(detail)

@@ -8,9 +8,11 @@ import numpy as np
 from planner.appraisal.calendar import MOST_PRICED_IN_DOUBT, with_calendar_costs
 from planner.kinds.siting.inputs.network_states import subsets
 from planner.kinds.siting.operation.conditions import OperatingModel
+from planner.kinds.siting.operation.single_years import SingleYears
 from planner.kinds.siting.plans.alternatives import Alternative, Plan, Units
 from planner.kinds.siting.plans.costs import Costs, Pricer
 from planner.kinds.siting.plans.end_years import EndYears, is_large
+from planner.kinds.siting.plans.large_study import ConfirmingPlanner, EstimatingPlanner
 from planner.kinds.siting.plans.planner import SectionPlanner
 from planner.kinds.siting.plans.section_plans import Failure
 
@@ -37,10 +39,15 @@ class CalendarCheck:
         assert inputs.calendar is not None
         model = typical.model.on(inputs.calendar)
         self.typical = typical
-        self._in_every_year = planner = SectionPlanner(model, ledger)
         self.estimates_years = may_estimate and is_large(model)
+        self.single_years: SingleYears | None = None
+        self.left_out: set[int] = set()  # the upgrades that some batteries were given in the first year only
+        self._in_every_year = planner = SectionPlanner(model, ledger)
         if self.estimates_years:
-            planner = SectionPlanner(model, ledger.with_runner(EndYears(ledger, typical.model, model)))
+            ends = EndYears(ledger, typical.model, model)
+            planner = EstimatingPlanner(model, ledger, ends)
+            self._in_every_year = ConfirmingPlanner(model, ledger, ends)
+            self.single_years, self.left_out = ends.years, planner.left_out
         self.pricer = Pricer(planner, typical.futures, typical.wires)
         self.confirmed: set[Alternative] = set()
         self.priced: list[Priced] = []

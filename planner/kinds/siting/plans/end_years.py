@@ -7,7 +7,7 @@ What typical days get wrong changes slowly from year to year, so for each set of
 is taken for the cost and for the cycles. Plans that win, or that could, are operated in every year afterwards.
 """
 
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator
 
 import numpy as np
 
@@ -17,6 +17,7 @@ from planner.kinds.siting.operation.assets import Assets
 from planner.kinds.siting.operation.conditions import Conditions, OperatingModel
 from planner.kinds.siting.operation.ledger import Ledger
 from planner.kinds.siting.operation.pool import Task
+from planner.kinds.siting.operation.single_years import SingleYears, WantedYear
 from planner.kinds.siting.operation.years import OperatedYears
 
 _LEAST_YEARS = 4
@@ -44,6 +45,7 @@ class EndYears:
     """
 
     def __init__(self, ledger: Ledger, typical: OperatingModel, calendar: OperatingModel) -> None:
+        self.years = SingleYears(ledger, calendar)
         self._ledger = ledger
         self._typical: dict[Conditions, Conditions] = {}
         for on_calendar, on_typical in zip(calendar.conditions, typical.conditions, strict=True):
@@ -52,38 +54,52 @@ class EndYears:
 
     def __call__(self, tasks: Iterable[Task]) -> Iterator[tuple[Task, list[OperatedYears]]]:
         """Each task with how its assets fare."""
-        wanted: dict[Conditions, list[Assets]] = {}
-        for conditions, assets in tasks:
-            wanted.setdefault(self._ledger.shared(conditions), []).extend(assets)
+        wanted = [(self._ledger.shared(conditions), assets) for conditions, assets in tasks]
+        pairs = [(conditions, each) for conditions, assets in wanted for each in assets]
+        self.operate_typical_days(wanted)
+        self.operate(end for each in pairs for end in _end_years(*each))
+        in_every_year: dict[Conditions, list[Assets]] = {}
+        for conditions, assets in (each for each in pairs if not self.is_estimated(*each)):
+            in_every_year.setdefault(conditions, []).append(assets)
+        self._ledger.operate(in_every_year, self._description)
+        for conditions, own in wanted:
+            yield (conditions, own), [self._as_known(conditions, each) for each in own]
+
+    def operate(self, wanted: Iterable[WantedYear]) -> None:
+        """Make first and last years known."""
+        self.years.operate(wanted, f"{self._description}, in the first and the last year")
+
+    def operate_typical_days(self, wanted: Iterable[Task]) -> None:
+        """Make these assets known on the typical days that stand for these conditions."""
         on_typical: dict[Conditions, list[Assets]] = {}
-        for conditions, assets in wanted.items():
+        for conditions, assets in wanted:
             on_typical.setdefault(self._typical[conditions], []).extend(assets)
         self._ledger.operate(on_typical, "Solving the leaders")
-        ends = {each: [end for own in assets for end in _end_years(each, own)] for each, assets in wanted.items()}
-        self._ledger.operate(ends, f"{self._description}, in the first and the last year")
 
-        estimates = {each: [self._estimate(each, own) for own in assets] for each, assets in wanted.items()}
-        self._ledger.operate(_without_estimate(wanted, estimates), self._description)
-        for conditions, assets in wanted.items():
-            known, pairs = self._ledger.known(conditions), zip(assets, estimates[conditions], strict=True)
-            yield (conditions, assets), [known[own] if estimate is None else estimate for own, estimate in pairs]
+    def on_typical_days(self, conditions: Conditions, assets: Assets) -> OperatedYears:
+        """How assets that have been operated there fare."""
+        return self._ledger.known(self._typical[conditions])[assets]
 
-    def _estimate(self, conditions: Conditions, assets: Assets) -> OperatedYears | None:
-        typical = self._ledger.known(self._typical[conditions])[assets]
-        ends = [self._ledger.known(conditions)[each] for each in _end_years(conditions, assets)]
-        if typical.violations or any(each.violations for each in ends):
-            return None
-        start, stop = assets.span or (0, conditions.years)
-        share_of_last = np.clip((np.arange(conditions.years) - start) / max(stop - 1 - start, 1), 0, 1)
-        last_operated = stop - 1 if len(ends) > 1 else start
+    def is_estimated(self, conditions: Conditions, assets: Assets) -> bool:
+        """Whether these assets keep the limits in both years and on typical days, where they have been operated."""
+        fails_at_an_end = any(self.years.known(*each).violation for each in _end_years(conditions, assets))
+        return not (fails_at_an_end or self.on_typical_days(conditions, assets).violations)
 
-        def corrected(on_typical: np.ndarray, in_first: np.ndarray, in_last: np.ndarray) -> np.ndarray:
-            first_error = (in_first - on_typical)[..., [start]]
-            last_error = (in_last - on_typical)[..., [last_operated]]
+    def _as_known(self, conditions: Conditions, assets: Assets) -> OperatedYears:
+        if not self.is_estimated(conditions, assets):
+            return self._ledger.known(conditions)[assets]
+        typical, ends = self.on_typical_days(conditions, assets), _end_years(conditions, assets)
+        first_year, last_year = (year for _, _, year in ends)
+        first, last = (self.years.known(*each) for each in ends)
+        share_of_last = np.clip((np.arange(conditions.years) - first_year) / max(last_year - first_year, 1), 0, 1)
+
+        def corrected(on_typical: np.ndarray, in_first: np.ndarray | float, in_last: np.ndarray | float) -> np.ndarray:
+            first_error = np.expand_dims(in_first - on_typical[..., first_year], -1)
+            last_error = np.expand_dims(in_last - on_typical[..., last_year], -1)
             return on_typical + (1 - share_of_last) * first_error + share_of_last * last_error
 
-        cycles = corrected(*(np.asarray(each.cycles) for each in (typical, ends[0], ends[-1])))
-        cost = corrected(typical.cost, ends[0].cost, ends[-1].cost)
+        cycles = corrected(np.asarray(typical.cycles), first.cycles, last.cycles)
+        cost = corrected(typical.cost, first.cost, last.cost)
         return OperatedYears(cost, (), np.clip(cycles, 0, conditions.most_cycles_per_year), by_ipopt=0)
 
 
@@ -110,17 +126,7 @@ def could_still_win(typical: CostMatrix, estimated: CostMatrix) -> np.ndarray:
     return could_win
 
 
-def _end_years(conditions: Conditions, assets: Assets) -> list[Assets]:
-    """The assets in the first and in the last of their years; only in the first where nothing grows."""
+def _end_years(conditions: Conditions, assets: Assets) -> list[WantedYear]:
+    """The assets in the first and in the last of their years."""
     start, stop = assets.span or (0, conditions.years)
-    years = [start] if conditions.today.has_equal_years else sorted({start, stop - 1})
-    return [assets._replace(span=(year, year + 1)) for year in years]
-
-
-def _without_estimate(
-    wanted: Mapping[Conditions, Sequence[Assets]], estimates: Mapping[Conditions, Sequence[OperatedYears | None]]
-) -> dict[Conditions, list[Assets]]:
-    return {
-        conditions: [own for own, estimate in zip(assets, estimates[conditions], strict=True) if estimate is None]
-        for conditions, assets in wanted.items()
-    }
+    return [(conditions, assets._replace(span=()), year) for year in (start, stop - 1)]

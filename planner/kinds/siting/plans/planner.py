@@ -18,6 +18,7 @@ from planner.kinds.siting.plans.wear_trials import WearTrials
 _MOST_WEAR_TRIALS = 7  # beyond the lowest price
 
 Wanted = tuple[Conditions, Part]
+InEachState = tuple[Conditions, list[Assets]]  # one placement with each set of upgrades, each after its subsets
 _Item = TypeVar("_Item", Assets, Part)
 
 
@@ -134,16 +135,21 @@ class SectionPlanner:
             (conditions, [_standing_throughout(part, state, price) for state in _states_of(conditions, part)])
             for (conditions, part), price in wanted
         ]
-        self._operate([(conditions, each) for conditions, own in in_each_state for each in own], description)
+        by_state = self.plans_by_state(in_each_state, description)
         if not self.model.inputs.reinforcements:
-            return [self._plan_of(conditions, assets) for conditions, (assets,) in in_each_state]
-        timings = []
-        for conditions, own in in_each_state:
-            by_state = [self._plan_of(conditions, each) for each in own]
-            timings.append(_Timing(conditions, [each.in_service(0) for each in own], by_state, by_state[0]))
+            return [plan for (plan,) in by_state]
+        timings = [
+            _Timing(conditions, [plan.assets.in_service(0) for plan in plans], plans, plans[0])
+            for (conditions, _), plans in zip(in_each_state, by_state, strict=True)
+        ]
         self._time(timings)
         self._age_along_paths(timings, description)
         return [each.plan for each in timings]
+
+    def plans_by_state(self, wanted: Sequence[InEachState], description: str) -> list[list[SectionPlan]]:
+        """The plans among which each path is sought. In each, one set of upgrades stands from the first year on."""
+        self._operate([(conditions, each) for conditions, own in wanted for each in own], description)
+        return [[self._plan_of(conditions, each) for each in own] for conditions, own in wanted]
 
     def _time(self, timings: Sequence[_Timing]) -> None:
         """Put each plan on its cheapest path. Parts with the same states are timed together."""
@@ -189,7 +195,7 @@ class SectionPlanner:
 
     def _plan_of(self, conditions: Conditions, assets: Assets) -> SectionPlan:
         """How assets that have been operated fare on the model's days and the added days together."""
-        cost, violations, cycles, _ = self.ledger.known(conditions)[assets]
+        cost, violations, cycles, *_ = self.ledger.known(conditions)[assets]
         failures = [Failure(conditions, assets, violation) for violation in violations]
         if conditions in self._stretches and np.isfinite(cost).any():
             tried = self._for_stretch(assets)
