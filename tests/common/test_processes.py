@@ -18,10 +18,11 @@ ROOT = Path(__file__).parents[2]
 
 def test_a_program_that_calls_the_command_keeps_its_settings():
     before = gc.get_threshold(), list(sys.meta_path)
+    frozen = gc.get_freeze_count()
     take_over()
     load_module("colorsys")
     assert not is_own_process()
-    assert gc.isenabled() and not gc.get_freeze_count()
+    assert gc.isenabled() and gc.get_freeze_count() <= frozen
     assert (gc.get_threshold(), sys.meta_path) == before
 
 
