@@ -1,5 +1,6 @@
 """Saving a run's record to its folder, with its page. The command has that done on another core, beside the audit."""
 
+import threading
 from collections.abc import Iterator
 from concurrent.futures import Future
 from contextlib import closing, contextmanager
@@ -16,6 +17,7 @@ from planner.results.folder import FolderWriter
 from planner.results.record import Record
 
 _PHASE = "Writing the result and its report"
+_MOST_IDLE_SECONDS = 10.0  # for which the spare process waits for its first work
 
 
 class Saver:
@@ -56,20 +58,45 @@ class Saver:
 
 
 class _SaverAside(Saver):
-    """Has a spare process save. If that fails, it saves in this one, where any error then shows."""
+    """Has a spare process save. If that fails, it saves in this one, where any error then shows.
+
+    The process starts at once, so that a short run finds it ready. A long run needs the memory more, so there it is
+    ended and started again for the record. The audit of such a run outlasts that start.
+    """
 
     def __init__(self, folder: Path, progress: Progress, kind: str) -> None:
         super().__init__(folder, progress)
         self._folder = folder
+        self._kind = kind
         self._saving: Future[bool] | None = None
-        self._process = SpareProcess()
-        self._process.submit(_load_report, kind)
+        self._process: SpareProcess | None = self._start_process()
+        self._idle_timer = threading.Timer(_MOST_IDLE_SECONDS, self._end_process)
+        self._idle_timer.daemon = True
+        self._idle_timer.start()
+
+    def _start_process(self) -> SpareProcess:
+        process = SpareProcess()
+        process.submit(_load_report, self._kind)
+        return process
+
+    def _end_process(self) -> None:
+        if self._process:
+            self._process.close()
+        self._process = None
+
+    def _stop_idle_timer(self) -> None:
+        self._idle_timer.cancel()
+        self._idle_timer.join()  # it may be ending the process at this moment
 
     def start_drawing(self, draft: Record) -> None:
-        self._process.submit(_draw, self._folder, draft)
+        self._stop_idle_timer()
+        if self._process:
+            self._process.submit(_draw, self._folder, draft)
 
     def start_saving(self, record: Record) -> None:
+        self._stop_idle_timer()
         self._wait()
+        self._process = self._process or self._start_process()
         if self._latest is not None and _differ_only_in_summary(record, self._latest):
             self._saving = self._process.submit(_save_summary, self._folder, record.summary)
         else:
@@ -90,8 +117,11 @@ class _SaverAside(Saver):
 
     def close(self) -> None:
         """A run that is stopped in its audit still gets its result."""
-        with closing(self._process):
+        try:
+            self._stop_idle_timer()
             self._wait()
+        finally:
+            self._end_process()
 
 
 @contextmanager

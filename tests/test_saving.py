@@ -3,6 +3,7 @@
 import base64
 import re
 import sys
+import threading
 from dataclasses import replace
 from pathlib import Path
 
@@ -49,6 +50,18 @@ def test_the_page_takes_the_figures_that_the_spare_process_drew_from_a_draft(rec
         saver.save(record)
     page = (tmp_path / "report.html").read_text(encoding="utf-8")
     assert any(b"planted" in base64.b64decode(image) for image in re.findall(r"svg\+xml;base64,([\w+/=]+)", page))
+
+
+def test_in_a_long_run_the_spare_process_ends_and_another_saves(record, tmp_path, monkeypatch):
+    monkeypatch.delattr("planner.report.page.render_page")
+    monkeypatch.setattr(saving, "_MOST_IDLE_SECONDS", 0)
+    ended, honest_close = threading.Event(), saving.SpareProcess.close
+    monkeypatch.setattr(saving.SpareProcess, "close", lambda process: (honest_close(process), ended.set()))
+    with saving_to(tmp_path, "siting", 2, Progress()) as saver:
+        assert ended.wait(30)
+        saver.start_drawing(draft_of(record, {}))
+        saver.save(record)
+    assert read_folder(tmp_path).summary == record.summary
 
 
 def test_a_run_stopped_in_its_audit_has_its_result_even_without_a_spare_process(record, tmp_path, monkeypatch):
