@@ -90,4 +90,4 @@ def _in(area: Area, demand: Demand) -> Demand:
         is_here = area.port_of[devices.node] != NOWHERE
         here = Devices(**{field.name: getattr(devices, field.name)[is_here] for field in fields(Devices)})
         plants.append(Plants(moments, replace(here, node=area.port_of[here.node]), p_mw[:, is_here]))
-    return Demand(area.gathered(demand.fixed_mva), plants, demand.rating_factor)
+    return demand._replace(fixed_mva=area.gathered(demand.fixed_mva), plants=plants)

@@ -34,19 +34,14 @@ def with_proposals(inputs: SitingInputs) -> SitingInputs:
     study = inputs.study
     if study.wires is None and study.remedies is None:
         return inputs
-    catalogue, trials = catalogue_of(study), Trials(inputs)
-    room = _MOST_UPGRADES - len(inputs.reinforcements)
-    needed = WirePlanner(trials, catalogue).plan() if study.wires else []
-    remedies = _remedies(trials, catalogue, study.remedies) if study.remedies else []
-    wires = []
-    if study.wires:
-        wires = grouped(inputs, needed, min(_MOST_GROUPS_OF_WIRES, room - 1 if remedies else room), study.wires)
-    proposals = _named_apart([*wires, *remedies][:room], inputs.upgrade_names)
+    catalogue, room = catalogue_of(study), _MOST_UPGRADES - len(inputs.reinforcements)
+    found = _found(inputs, catalogue, room)
+    proposals = _named_apart(found[:room], inputs.upgrade_names)
 
     notes = [*inputs.notes, *(f"wires.catalogue: {note}" for note in catalogue.notes)]
-    if left_out := [*wires, *remedies][room:]:
+    if left_out := found[room:]:
         names = ", ".join(each.upgrade.name for each in left_out)
-        notes.append(f"A study compares at most {_MOST_UPGRADES} upgrades, so these remedies are left out: {names}.")
+        notes.append(f"A study compares at most {_MOST_UPGRADES} upgrades, so these proposals are left out: {names}.")
     inputs = replace(inputs, notes=notes, warnings=inputs.warnings + _warnings(inputs, catalogue, proposals))
     if not proposals:
         return inputs
@@ -60,6 +55,61 @@ def with_proposals(inputs: SitingInputs) -> SitingInputs:
     return replace(
         inputs, feeder=feeder, reinforcements=reinforcements, network=network, outages=outages, warnings=warnings
     )
+
+
+def _found(inputs: SitingInputs, catalogue: Catalogue, room: int) -> list[Proposal]:
+    """Wires and then remedies: those that need no curtailment, and those for what curtailment leaves.
+
+    Wires that carry a plant's whole output can cost many times what the loads need. If only they were proposed, a
+    battery beside curtailment would win for want of a small rival.
+    """
+    study, trials = inputs.study, Trials(inputs)
+    remedies = _remedies(trials, catalogue, study.remedies) if study.remedies else []
+    curtailing = _curtailing_trials(trials, remedies)
+    if study.remedies and curtailing:
+        remedies += _remedies_beside_curtailment(curtailing, catalogue, study.remedies, remedies)
+    if not study.wires:
+        return remedies
+    needed = WirePlanner(trials, catalogue).plan()
+    lesser = grouped(inputs, WirePlanner(curtailing, catalogue).plan(), 1, study.wires) if curtailing else []
+    most_groups = max(min(_MOST_GROUPS_OF_WIRES, room - len(lesser) - (1 if remedies else 0)), 1)
+    wires = grouped(inputs, needed, most_groups, study.wires)
+    lesser = [_renamed(each, "wires with curtailment") for each in lesser if not _is_made_of(each, wires)]
+    return [*wires, *lesser, *remedies]
+
+
+def _curtailing_trials(trials: Trials, remedies: Sequence[Proposal]) -> Trials | None:
+    """Trials under all rights to curtail, given or proposed. None if there is no such right, or no need."""
+    inputs = trials.inputs
+    feeder = with_curtailable_plants(inputs.study, inputs.feeder, [Reinforcement.of(each.upgrade) for each in remedies])
+    if not feeder.may_curtail or not trials.of([]).violations:
+        return None
+    return Trials(replace(inputs, feeder=feeder), may_curtail=True)
+
+
+def _remedies_beside_curtailment(
+    curtailing: Trials, catalogue: Catalogue, wanted: Remedies, known: Sequence[Proposal]
+) -> list[Proposal]:
+    """The best for each need that curtailment leaves, such as a higher tap that would else harm a sunny noon."""
+    net, kinds = curtailing.inputs.feeder.net, wanted.kinds or get_args(RemedyKind)
+    needs = needs_of(net, SupplyTree(net), curtailing.of([]))[:_MOST_NEEDS]
+    changes = [Reinforcement.of(each.upgrade).change for each in known]
+    return [
+        _renamed(each, f"{each.upgrade.name} with curtailment")
+        for each in network_remedies(curtailing, needs, catalogue, wanted, kinds)[: len(needs)]
+        if Reinforcement.of(each.upgrade).change not in changes
+    ]
+
+
+def _is_made_of(wires: Proposal, groups: Sequence[Proposal]) -> bool:
+    """Whether some of the groups together are just these wires."""
+    own = wires.upgrade.works
+    within = [group.upgrade.works for group in groups if all(works in own for works in group.upgrade.works)]
+    return sum(map(len, within)) == len(own)
+
+
+def _renamed(proposal: Proposal, name: str) -> Proposal:
+    return Proposal(proposal.upgrade.model_copy(update={"name": name}), proposal.measures)
 
 
 def _remedies(trials: Trials, catalogue: Catalogue, wanted: Remedies) -> list[Proposal]:
@@ -81,11 +131,11 @@ def _remedies(trials: Trials, catalogue: Catalogue, wanted: Remedies) -> list[Pr
 def _named_apart(proposals: Sequence[Proposal], taken: Sequence[str]) -> list[Proposal]:
     """With names that no upgrade of the study has."""
     renamed = []
-    for upgrade, measures in proposals:
-        name = upgrade.name
+    for proposal in proposals:
+        name = proposal.upgrade.name
         while name in taken:
             name = f"proposed {name}"
-        renamed.append(Proposal(upgrade.model_copy(update={"name": name}), measures))
+        renamed.append(_renamed(proposal, name))
     return renamed
 
 

@@ -33,7 +33,7 @@ class Limit(NamedTuple):
 
 
 class Plants(NamedTuple):
-    """The plants at some moments in which they have the same ratings. None of them may be curtailed."""
+    """The plants at some moments in which they have the same ratings."""
 
     moments: np.ndarray  # positions among all moments
     devices: Devices
@@ -46,6 +46,7 @@ class Demand(NamedTuple):
     fixed_mva: np.ndarray  # [moment, port]: without the plants; generation is positive
     plants: Sequence[Plants]
     rating_factor: np.ndarray | None  # [moment, group]
+    may_curtail: bool = False  # whether the plants that have a price for it are curtailed to keep the limits
 
 
 @dataclass(frozen=True, eq=False)
@@ -125,17 +126,18 @@ def strain_of(
     wants_support = (excess > supported_above).any(axis=1) & ~has_collapsed
     for moments, devices, p_mw in demand.plants:
         chosen = wants_support[moments]
-        if devices.reactive.any() and chosen.any():
-            _support(strain, demand, Plants(moments[chosen], devices, p_mw[chosen]))
+        controlled = replace(devices, curtailable=devices.curtailable & demand.may_curtail)
+        if (controlled.reactive | controlled.curtailable).any() and chosen.any():
+            _support(strain, demand, Plants(moments[chosen], controlled, p_mw[chosen]))
     return strain
 
 
 def _support(strain: Strain, demand: Demand, plants: Plants) -> None:
-    """Put in the states in which these plants' reactive power keeps the limits, or else breaks them least."""
+    """Put in the states in which these plants' set-points keep the limits, or else break them least."""
     moments, devices, p_mw = plants
     problems = Problems(
         section=strain.section,
-        devices=replace(devices, curtailable=np.zeros_like(devices.curtailable)),
+        devices=devices,
         injection_mva=demand.fixed_mva[moments, None],
         p_mw=p_mw[:, None],
         price=np.ones((len(moments), 1)),

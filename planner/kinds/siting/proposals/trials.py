@@ -70,10 +70,14 @@ class Trial:
 
 
 class Trials:
-    """Tries changes to a study's network. Plants are never curtailed and loads never turned down."""
+    """Tries changes to a study's network. Loads are never turned down.
 
-    def __init__(self, inputs: SitingInputs) -> None:
+    With `may_curtail`, plants that have a price for it are curtailed where a limit needs that, whatever it costs.
+    """
+
+    def __init__(self, inputs: SitingInputs, may_curtail: bool = False) -> None:
         self.inputs = inputs
+        self._may_curtail = may_curtail
         self._on_days = [inputs, inputs.on(inputs.calendar)] if inputs.calendar else [inputs]
         self._prices = [[prices_in(inputs.study, own.days, each) for each in inputs.futures] for own in self._on_days]
         self._networks: dict[str, NetworkStates] = {}
@@ -107,7 +111,8 @@ class Trials:
         for days, by_future in enumerate(cases):
             hardest: dict[int, list[tuple[float, bool, Moment]]] = {}
             for future, case in enumerate(by_future):
-                for excess, is_high, year, interval in _hardest(network, replace(case, section=network.sections[0])):
+                changed = replace(case, section=network.sections[0])
+                for excess, is_high, year, interval in _hardest(network, changed, self._may_curtail):
                     hardest.setdefault(year, []).append((excess, is_high, Moment(days, future, year, interval)))
             for excess, moment in (each for own in hardest.values() for each in _worst_of_each_sort(own)):
                 if moment not in known and (excess > LIMIT_TOLERANCE or not known):  # the first scan keeps all
@@ -132,9 +137,9 @@ class Trials:
 
     def _demand_of(self, network: NetworkStates) -> Demand:
         if not self._is_numbered_as_today(network):
-            return _demand(self._new_cases(network), self.moments)
+            return _demand(self._new_cases(network), self.moments, self._may_curtail)
         if self._demand_today is None:
-            self._demand_today = _demand(self._cases_today, self.moments)
+            self._demand_today = _demand(self._cases_today, self.moments, self._may_curtail)
         return self._demand_today
 
     def power_mva(self, element: Element) -> np.ndarray:
@@ -182,7 +187,7 @@ class Trials:
         ]
 
 
-def _demand(cases: Sequence[Sequence[Case]], moments: Sequence[Moment]) -> Demand:
+def _demand(cases: Sequence[Sequence[Case]], moments: Sequence[Moment], may_curtail: bool) -> Demand:
     """From the cases, `[days][future]`, that the moments point into."""
     days, future, year, interval = np.array(moments).T
     example = cases[0][0]
@@ -202,10 +207,10 @@ def _demand(cases: Sequence[Sequence[Case]], moments: Sequence[Moment]) -> Deman
             rating_mva = case.plants.rating_mva * np.where(factor > 0, factor, 1)
             devices = replace(case.plants, rating_mva=rating_mva, reactive=case.plants.reactive & (factor > 0))
             plants.append(Plants(in_year, devices, case.plant_mw[interval[in_year]] * factor))
-    return Demand(fixed_mva, plants, rating_factor)
+    return Demand(fixed_mva, plants, rating_factor, may_curtail)
 
 
-def _hardest(network: NetworkStates, case: Case) -> Iterator[tuple[float, bool, int, int]]:
+def _hardest(network: NetworkStates, case: Case, may_curtail: bool) -> Iterator[tuple[float, bool, int, int]]:
     """A few intervals of each year: the excess, whether the import is above the year's median, the year, the interval.
 
     They are the extremes of import and of the unconstrained solve's excess. Where those all keep the limits, every
@@ -220,10 +225,10 @@ def _hardest(network: NetworkStates, case: Case) -> Iterator[tuple[float, bool, 
         worst = np.argsort(np.where(is_of_sort, -quick_excess, np.inf), axis=1, kind="stable")[:, :_KEPT_OF_A_YEAR]
         is_tried[years[:, None], worst] = True
     excess = np.full(import_mw.shape, -np.inf)
-    excess[is_tried] = _exact_excess(network, case, is_tried)
+    excess[is_tried] = _exact_excess(network, case, is_tried, may_curtail)
     in_doubt = (quick_excess > _NEAR_A_LIMIT) & ~is_tried & (excess.max(axis=1, keepdims=True) <= LIMIT_TOLERANCE)
     in_doubt |= np.isposinf(quick_excess) & ~is_tried & bool(len(case.section.held_nodes))
-    excess[in_doubt] = _exact_excess(network, case, in_doubt)
+    excess[in_doubt] = _exact_excess(network, case, in_doubt, may_curtail)
     is_kept = is_tried | (excess > LIMIT_TOLERANCE)
     for year, interval in zip(*np.nonzero(is_kept), strict=True):
         yield float(excess[year, interval]), bool(is_high[year, interval]), int(year), int(interval)
@@ -246,12 +251,12 @@ def _unconstrained(case: Case) -> tuple[np.ndarray, np.ndarray]:
     return net_load_mw, np.nan_to_num(excess, nan=np.inf, posinf=np.inf)
 
 
-def _exact_excess(network: NetworkStates, case: Case, chosen: np.ndarray) -> np.ndarray:
+def _exact_excess(network: NetworkStates, case: Case, chosen: np.ndarray, may_curtail: bool) -> np.ndarray:
     """The largest excess over any limit in each interval that a mask `[year, interval]` chooses."""
     moments = [Moment(0, 0, year, interval) for year, interval in zip(*np.nonzero(chosen), strict=True)]
     found = [np.zeros(0)]
     for start in range(0, len(moments), _MOMENTS_AT_ONCE):
-        demand = _demand([[case]], moments[start : start + _MOMENTS_AT_ONCE])
+        demand = _demand([[case]], moments[start : start + _MOMENTS_AT_ONCE], may_curtail)
         found.append(strain_of(network.feeder_in(()).grid, case.section, demand).excess.max(axis=1, initial=-1.0))
     return np.concatenate(found)
 

@@ -11,7 +11,16 @@ from networks.changes import build
 from planner.kinds.siting.inputs.resolved import resolve_inputs
 from planner.kinds.siting.proposals.propose import with_proposals
 from planner.kinds.siting.verify.power_flows import power_flows
-from tests.kinds.siting.proposals.small_studies import MONEY, feeder, flow, run, study_of, with_second_feeder
+from tests.kinds.siting.proposals.small_studies import (
+    EVENING,
+    MONEY,
+    NOON,
+    feeder,
+    flow,
+    run,
+    study_of,
+    with_second_feeder,
+)
 
 GROWING = {"years": 6, "discount_rate": 0.05, "load_growth": 0.05}
 
@@ -62,6 +71,48 @@ def test_each_kind_of_proposed_remedy_cures_its_need(kind):
     prices = {"curtailment_price_per_mwh": 20, "contract_price_per_mwh": 100}
     best = run(study_of(net, remedies={"kinds": [kind], **prices}, **tables)).ranking.iloc[0]
     assert best["feasible"] and best["plan"] == "remedies"
+
+
+def beside_a_park(net, price=None, **tables):
+    """On five days a year, the park's 20 MW overload both cables."""
+    park = {"name": "park", "bus": 3, "p_mw": 20, "profile": "noon", "curtailment_price": price}
+    days = [
+        {"name": name, "count": count, "price": [50] * 24, "profiles": {"evening": EVENING, "noon": sun}}
+        for name, count, sun in (("dull", 360, [0.2 * each for each in NOON]), ("bright", 5, NOON))
+    ]
+    return study_of(net, generators=[park], days=days, **tables)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("right", ["own", "listed", "proposed"])
+def test_a_battery_does_not_win_because_the_proposed_wires_carry_what_could_be_curtailed(right):
+    """The evening peak overloads only the first cable. A second one costs half as much as the battery."""
+    net = feeder(1)
+    pp.create_load(net, 2, 8.2)
+    tables = {
+        "own": {"price": 0},
+        "listed": {"upgrades": [{"name": "r", "curtailment": {"generators": ["park"], "price_per_mwh": 0}} | MONEY]},
+        "proposed": {"remedies": {"kinds": ["curtailment"], "curtailment_price_per_mwh": 0}},
+    }[right]
+    tables |= {"horizon": {"years": 20, "discount_rate": 0.05}, "alternatives": {"buses": [2], "sizes_mw": [1]}}
+    result = run(beside_a_park(net, band=(0.9, 1.1), wires={}, **tables))
+    winner = result.ranking.iloc[0]
+    assert winner["power_mw"] == 0 and "upgrade:wires with curtailment" in winner["alternative"]
+    lesser = result.tables["proposals"].query("upgrade == 'wires with curtailment'")
+    assert lesser[["element", "cost"]].to_numpy().tolist() == [["line 0", 2 * 140_000]]
+
+
+@pytest.mark.slow
+def test_a_remedy_is_proposed_although_the_park_must_then_be_curtailed():
+    """A higher tap cures the evening's voltage, and lifts that of a bright noon over its limit."""
+    study = beside_a_park(feeder(5, 2, km=(3, 7)), price=0, remedies={"kinds": ["tap_setting"]})
+    result = run(study.replace({"generators.park.p_mw": 7, "generators.park.reactive_support": False}))
+    assert result.best["expected_cost"] == "upgrade:taps of trafo 0 with curtailment"
+
+
+def test_wires_that_curtailment_does_not_change_are_proposed_once():
+    study = beside_a_park(feeder(9), price=0, band=(0.9, 1.1), wires={})
+    assert list(proposed(study.replace({"generators.park.p_mw": 1}))) == ["wires"]
 
 
 def test_a_tap_setting_is_proposed_also_where_higher_positions_lower_the_ratio():
