@@ -3,10 +3,20 @@
 The verifier does the rest: it takes the limits, the controls, the loads and the prices from the study itself.
 """
 
+from functools import cached_property
+
 import numpy as np
 
-from tests.kinds.siting.pairs.features import IMPORT_MW, RATING_FACTOR, STEP_PERCENT
+from tests.kinds.siting.pairs.features import (
+    CAPACITOR_MVAR,
+    IMPORT_MW,
+    NEW_BAND_PU,
+    RATING_FACTOR,
+    STEP_PERCENT,
+    TAP_POS,
+)
 from tests.kinds.siting.pairs.town import RATING_KA
+from tests.kinds.siting.studies import run_pandapower
 
 
 class Effects:
@@ -34,7 +44,18 @@ class Effects:
         return upgrades["upgrade"].str.startswith(name).any() and upgrades["year"].notna().any()
 
     def _factors(self, forecast):
-        return self.tables["forecasts"].query("forecast == @forecast and future == 'high'")["factor"].tolist()
+        return self.tables["forecasts"].query("forecast == @forecast and future == @self._high")["factor"].tolist()
+
+    @property
+    def _high(self):
+        """The future "high", or the last point drawn from it."""
+        return list(self.result.summary["probabilities"])[-1]
+
+    @cached_property
+    def _at_last_peak(self):
+        """The winner's network, solved by pandapower."""
+        day = self.operation.query("year == 2")["day"].iloc[-1]
+        return run_pandapower(self.result.network(future=self._high, year=2, day=day, hour=12))
 
     def _rating_shares(self):
         """Of each line among the peaks: its rating over the nameplate of three phases, and over that of one."""
@@ -110,6 +131,22 @@ class Effects:
     def open_point(self):
         return self._competes("move")
 
+    def tap_setting(self):
+        if "taps" in self.features:
+            return NEW_BAND_PU[0] <= self._at_last_peak.res_bus["vm_pu"][1] <= NEW_BAND_PU[1]
+        return self._at_last_peak.trafo["tap_pos"][0] == TAP_POS
+
+    def regulator(self):
+        """It lifts the town above the village, which feeds it."""
+        _, _, village_pu, town_pu, *_ = self._at_last_peak.res_bus["vm_pu"]
+        return len(self._at_last_peak.trafo) == 2 and town_pu > village_pu
+
+    def new_capacitor(self):
+        return self._at_last_peak.shunt.query("bus == 2")["q_mvar"].tolist() == [-CAPACITOR_MVAR]
+
+    def right_to_curtail(self):
+        return self.operation.query("year == 2 and hour == 6")["p_mw:barn"].max() < 19
+
     def wires(self):
         return self._competes("wires")
 
@@ -178,3 +215,8 @@ class Effects:
     def import_limit(self):
         """Without it, the larger battery would draw more at night."""
         return self.operation["import_mw"].max() <= IMPORT_MW + 1e-4
+
+    def uncertainty(self):
+        """Each point is a future with a cost of its own."""
+        costs = self.result.costs.query("alternative == @self.winner")
+        return costs["future"].str.startswith("high #").all() and costs["total_cost"].nunique() == 2

@@ -11,8 +11,15 @@ from tests.kinds.siting.pairs.town import PRICE, PROFILES, SCRIPT, network, plai
 STEP_PERCENT = 0.6
 IMPORT_MW = 10.45
 RATING_FACTOR = 0.97
+TAP_POS = -1
+NEW_BAND_PU = (1.025, 1.045)
+CAPACITOR_MVAR = 0.3
 _MONEY = {"cost": 2e6, "life_years": 20}
 _PLANT = {"bus": "town", "p_mw": 0.5, "profile": "sun"}
+_UNCERTAIN = [
+    {"name": "load_scale", "distribution": "uniform", "min": 0.999, "max": 1.001},
+    {"name": "price_scale", "distribution": "uniform", "min": 0.9, "max": 1.1},
+]
 _OUTAGES = {"security.trafos": ["main"], "security.duration_h": 6}
 
 
@@ -49,6 +56,13 @@ KEYS = {
         "upgrades": [{"name": "turn down", "contract": {"loads": ["town"], "max_mw": 2, "price_per_mwh": 300}} | _MONEY]
     },
     "open_point": {"upgrades": [{"name": "move", "open_point": {"open": [1], "close": [2]}} | _MONEY]},
+    "tap_setting": {},  # these four are the keys of one upgrade, in `_REMEDY_KEYS`
+    "regulator": {},
+    "new_capacitor": {},
+    "right_to_curtail": {
+        "generators": [_PLANT | {"name": "barn", "bus": "village", "p_mw": 20, "forecast": "barn"}],
+        "forecasts.barn": {"factors": [0, 1]},
+    },
     "wires": {"wires.price_scale": 5},
     "remedies": {"remedies.kinds": ["open_point", "capacitor"]},
     "taps": {"tap_changers": [{"trafos": ["main"], "vm_lower_pu": 1.01, "vm_upper_pu": 1.03}]},
@@ -73,6 +87,14 @@ KEYS = {
     "demand_charge": {"tariff.demand_charge_per_kw_year": 20},
     "export_price": {"tariff.export_price": 10, "tariff.periods": [{"hours": [12, 18], "export_price": 140}]},
     "import_limit": {"network.max_import_mw": IMPORT_MW},
+    "uncertainty": {"uncertainty": {"method": "monte_carlo", "samples": 2, "inputs": _UNCERTAIN}},
+}
+# Each upgrade doubles the network's states, so these share one. The barn's output makes every plan build it by year 2.
+_REMEDY_KEYS = {
+    "tap_setting": {"tap_setting": {"trafos": ["main"], "tap_pos": TAP_POS}},
+    "regulator": {"regulator": {"line": "spur", "sn_mva": 15, "vm_lower_pu": 1.04, "vm_upper_pu": 1.08}},
+    "new_capacitor": {"capacitor": {"bus": "village", "q_mvar": CAPACITOR_MVAR}},
+    "right_to_curtail": {"curtailment": {"generators": ["barn"], "price_per_mwh": 5}},
 }
 # A study has one feature of each of these. The first is the default.
 ONE_OF = [
@@ -88,6 +110,10 @@ _BALANCED_ONLY = {
     "switching": "security",
     "contract": "contract",
     "open_point": "open_point",
+    "tap_setting": "tap_setting",
+    "regulator": "regulator",
+    "new_capacitor": "capacitor",
+    "right_to_curtail": "curtailment",
     "wires": "wires",
     "remedies": "remedies",
     "q_by_voltage": "q_by_voltage",
@@ -113,6 +139,7 @@ def study_with(features, folder=None):
     for feature in (each for each in KEYS if each in features):
         for key, value in KEYS[feature].items():
             _put(tables, key, copy.deepcopy(value))
+    _add_remedies(tables, features)
     _fit_together(tables, features)
     if "opendss" in features:
         _on_opendss(tables, folder)
@@ -126,6 +153,14 @@ def _put(tables, key, value):
     tables[last] = tables[last] + value if isinstance(value, list) and last in tables else value
 
 
+def _add_remedies(tables, features):
+    keys = {key: value for each in _REMEDY_KEYS if each in features for key, value in _REMEDY_KEYS[each].items()}
+    if {"tap_setting", "taps"} <= features:  # a relay gets another band
+        keys["tap_setting"] = {"trafos": ["main"], "vm_lower_pu": NEW_BAND_PU[0], "vm_upper_pu": NEW_BAND_PU[1]}
+    if keys:
+        _put(tables, "upgrades", [{"name": "remedy", "cost": 1000, "life_years": 20} | keys])
+
+
 def _fit_together(tables, features):
     """The keys of one feature that depend on another."""
     if "forecast" in features:
@@ -136,13 +171,13 @@ def _fit_together(tables, features):
             tables["security"]["line_failures_per_km_year"] = 0.02
     if "upgrade" in features and "security" in tables:  # it alone must be able to meet the need
         tables["upgrades"][0] |= {"lines": ["trunk", "tie"], "works": [{"trafos": ["main"], "sn_mva": 12}]}
-    if {"remedies", "curtailment"} <= features:  # any other remedy is judged as if the park were never curtailed
+    if {"remedies", "curtailment"} <= features:  # the park's output is the need, so a right to curtail the farm helps
         tables["remedies"] = {"kinds": ["curtailment"], "curtailment_price_per_mwh": 50}
     if "lead_years" in features:
         proposed = [tables[name] for name in ("wires", "remedies") if name in tables]
         for table in (*tables.get("upgrades", ()), *proposed):
             table["lead_years"] = 1
-    if "calendar" in features and "known_future" not in features:  # only to save time
+    if "uncertainty" in features or ("calendar" in features and "known_future" not in features):  # only to save time
         del tables["futures"][0]
     if "owner" in features and not features & {"upgrade", "wires", "contract"}:  # an owner needs a sound network
         tables["futures"][-1]["load_growth"] = 0.05

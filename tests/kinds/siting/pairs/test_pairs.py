@@ -15,6 +15,7 @@ from tests.kinds.siting.pairs.effects import Effects
 from tests.kinds.siting.pairs.features import AT_MOST_ONE_OF, KEYS, ONE_OF, REFUSED, study_with
 
 LIMITS = Path(__file__).parents[4] / "docs" / "limits.md"
+REMEDIES_AND_POINTS = "tap_setting regulator new_capacitor right_to_curtail uncertainty"
 STUDIES = [
     "network_dispatch system three_phases search evaluate ageing two_units taps curtailment ratings build_years "
     "durations known_future lead_years new_load forecast reserve demand_charge export_price import_limit",
@@ -30,17 +31,23 @@ STUDIES = [
     "ratings build_years known_future new_load forecast reserve demand_charge export_price import_limit",
     "fixed_hours owner balanced search evaluate firm_outages two_units contract remedies taps ratings build_years "
     "durations known_future lead_years new_load demand_charge export_price",
-    "network_dispatch owner opendss search upgrade capacitors reserve",
+    "network_dispatch owner opendss search upgrade capacitors reserve uncertainty",
     "fixed_hours system balanced evaluate priced_outages open_point wires load_model curtailment ratings",
     "analytic owner balanced firm_outages calendar upgrade contract curtailment",
     "fixed_hours operator opendss evaluate calendar curtailment",
     "analytic system balanced firm_outages contract open_point load_model",
-    "analytic owner three_phases enumerate upgrade",
+    "analytic owner three_phases enumerate upgrade uncertainty",
     "fixed_hours operator three_phases calendar",
     "analytic owner balanced priced_outages upgrade wires",
     "network_dispatch owner balanced load_model reserve",
     "network_dispatch operator balanced enumerate upgrade remedies",
     "analytic system balanced remedies curtailment",
+    "network_dispatch operator balanced enumerate evaluate firm_outages switching ageing contract capacitors "
+    f"q_by_voltage cos_phi voltage_step durations lead_years new_load forecast reserve {REMEDIES_AND_POINTS}",
+    "analytic system balanced search calendar two_units wires remedies taps load_model build_years known_future "
+    f"demand_charge export_price {REMEDIES_AND_POINTS}",
+    "fixed_hours owner balanced priced_outages upgrade open_point curtailment ratings import_limit "
+    + REMEDIES_AND_POINTS,
 ]
 # How the manual names the first of each refused pair. The second goes by its key.
 IN_THE_MANUAL = {
