@@ -73,7 +73,7 @@ def largest_steps(operated: Operated, year: int, battery: int, screens: bool) ->
         likely = _likely_intervals(section, node, fed_mva, own_mva)
         intervals, fed_mva, own_mva = intervals[likely], fed_mva[likely], own_mva[likely]
 
-    position = set_points.position[year, intervals]
+    position = set_points.position[year, intervals, : len(section.relays)]  # later years may have more
     operated_pu = np.abs(power_flow(section, fed_mva, position))
     others_mva = _at_constant_power(section, fed_mva, operated_pu)
     others_mva[:, node] -= own_mva

@@ -66,7 +66,7 @@ def _state_columns(detail: Detail, year: np.ndarray, interval: np.ndarray) -> di
             if not (state.relays or has_curves):
                 continue
             rows = np.flatnonzero(year == own_year)
-            found = position_columns(state, section.set_points.position[own_year, interval[rows]])
+            found = position_columns(state, section.positions(own_year, interval[rows]))
             if has_curves:
                 voltage_pu = section.voltage_pu(own_year, interval[rows])
                 inputs = detail.inputs.in_state(section.assets.in_service(own_year))

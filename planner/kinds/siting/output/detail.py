@@ -73,6 +73,10 @@ class SectionDetail:
         by_year = [*self.set_points, self.stored_mwh, self.health.T]
         return all(np.array_equal(values[year], values[year - 1]) for values in by_year)
 
+    def positions(self, year: int, intervals: np.ndarray) -> np.ndarray:
+        """`[interval, relay]`, of the relays that are in service in a year."""
+        return self.set_points.position[year, intervals, : len(self.case(year).section.relays)]
+
     def without_later_batteries(self, year: int) -> "SectionDetail":
         """The same with only the batteries that are in service in a year. It is good for that year alone."""
         has_battery = self.assets.has_battery(year)
@@ -95,11 +99,11 @@ class SectionDetail:
         """The power flow at the set-points, `[interval, node]`."""
         case, set_points = self.case(year), self.set_points
         fed_mva = case.fed_mva(self.assets.placement, set_points, year, intervals)
-        return power_flow(case.section, fed_mva, set_points.position[year, intervals])
+        return power_flow(case.section, fed_mva, self.positions(year, intervals))
 
     def limit_values(self, year: int, intervals: np.ndarray) -> np.ndarray:
         """The limited quantities, `[interval, limit]`. A flow is a share of the rating that holds in its interval."""
-        case, position = self.case(year), self.set_points.position[year, intervals]
+        case, position = self.case(year), self.positions(year, intervals)
         return case.section.limits.values(self.voltage_pu(year, intervals), position, case.ratings_in(intervals))
 
     def unaided_margin(self, year: int, intervals: np.ndarray) -> np.ndarray:

@@ -61,7 +61,7 @@ def _violation(detail: Detail, part: SectionDetail, year: int, towards: int) -> 
         tightest_first = np.argsort(part.extremes.margin[year, intervals], kind="stable")
         intervals = intervals[tightest_first[: _NODES_TIMES_INTERVALS // len(section.nodes)]]
     fed_mva = case.fed_mva(part.assets.placement, set_points, year, intervals)
-    moved, position, voltage_pu = _outermost(section, fed_mva, set_points.position[year, intervals], towards)
+    moved, position, voltage_pu = _outermost(section, fed_mva, part.positions(year, intervals), towards)
     if not len(moved):
         return None
     intervals = intervals[moved]

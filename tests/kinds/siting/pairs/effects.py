@@ -15,7 +15,7 @@ from tests.kinds.siting.pairs.features import (
     STEP_PERCENT,
     TAP_POS,
 )
-from tests.kinds.siting.pairs.town import RATING_KA
+from tests.kinds.siting.pairs.town import PRICE, RATING_KA
 from tests.kinds.siting.studies import run_pandapower
 
 
@@ -210,7 +210,13 @@ class Effects:
         return ("demand charges" in self.streams) != ("owner" in self.features)
 
     def export_price(self):
-        return set(self.operation["export_price"].round(6)) == {10, 140}
+        """A drawn future scales it like the price."""
+        scale = (
+            self.operation.groupby("future")["price"].transform("max") / max(PRICE)
+            if "uncertainty" in self.features
+            else 1
+        )
+        return set((self.operation["export_price"] / scale).round(6)) == {10, 140}
 
     def import_limit(self):
         """Without it, the larger battery would draw more at night."""

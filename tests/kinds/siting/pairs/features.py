@@ -173,6 +173,8 @@ def _fit_together(tables, features):
         tables["upgrades"][0] |= {"lines": ["trunk", "tie"], "works": [{"trafos": ["main"], "sn_mva": 12}]}
     if {"remedies", "curtailment"} <= features:  # the park's output is the need, so a right to curtail the farm helps
         tables["remedies"] = {"kinds": ["curtailment"], "curtailment_price_per_mwh": 50}
+    if {"wires", "right_to_curtail"} <= features:  # or they would carry the barn's output in place of the remedy
+        tables["wires"]["price_scale"] = 500
     if "lead_years" in features:
         proposed = [tables[name] for name in ("wires", "remedies") if name in tables]
         for table in (*tables.get("upgrades", ()), *proposed):

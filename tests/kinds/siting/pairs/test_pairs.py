@@ -44,9 +44,9 @@ STUDIES = [
     "analytic system balanced remedies curtailment",
     "network_dispatch operator balanced enumerate evaluate firm_outages switching ageing contract capacitors "
     f"q_by_voltage cos_phi voltage_step durations lead_years new_load forecast reserve {REMEDIES_AND_POINTS}",
-    "analytic system balanced search calendar two_units wires remedies taps load_model build_years known_future "
+    "analytic system balanced search calendar wires remedies taps load_model build_years known_future "
     f"demand_charge export_price {REMEDIES_AND_POINTS}",
-    "fixed_hours owner balanced priced_outages upgrade open_point curtailment ratings import_limit "
+    "fixed_hours owner balanced priced_outages two_units upgrade open_point curtailment ratings import_limit "
     + REMEDIES_AND_POINTS,
 ]
 # How the manual names the first of each refused pair. The second goes by its key.

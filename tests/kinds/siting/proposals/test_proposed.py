@@ -104,9 +104,11 @@ def test_a_battery_does_not_win_because_the_proposed_wires_carry_what_could_be_c
 
 @pytest.mark.slow
 def test_a_remedy_is_proposed_although_the_park_must_then_be_curtailed():
-    """A higher tap cures the evening's voltage, and lifts that of a bright noon over its limit."""
-    study = beside_a_park(feeder(5, 2, km=(3, 7)), price=0, remedies={"kinds": ["tap_setting"]})
-    result = run(study.replace({"generators.park.p_mw": 7, "generators.park.reactive_support": False}))
+    """A higher tap cures the evening's voltage, and lifts that of noon over its limit."""
+    net = feeder(5, 2, km=(3, 7))
+    pp.create_sgen(net, 3, 9)
+    rule = {"match": "*", "profile": "noon", "curtailment_price": 0}
+    result = run(study_of(net, existing_generators=[rule], remedies={"kinds": ["tap_setting"]}))
     assert result.best["expected_cost"] == "upgrade:taps of trafo 0 with curtailment"
 
 

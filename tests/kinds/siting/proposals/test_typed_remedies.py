@@ -72,6 +72,19 @@ def test_a_regulator():
 
 
 @slow
+def test_a_regulator_that_joins_another_relay_in_a_later_year():
+    tables = {
+        "tap_changers": [{"trafos": [0], "vm_lower_pu": 0.985, "vm_upper_pu": 1.015}],
+        "horizon": {"years": 3, "discount_rate": 0.05, "load_growth": 0.15},
+        "upgrades": [{"name": "cure", "regulator": {"line": 1, "sn_mva": 8, **BAND}, **MONEY, "cost": 100_000}],
+    }
+    result = run(study_of(feeder(4, 1, km=(3, 7)), **tables))
+    built = result.tables["upgrades"].query("alternative == @result.best['expected_cost']")
+    assert built["year"].tolist() == [3]
+    assert flow(result.network(year=3, hour=17)).res_bus["vm_pu"].min() > 0.95
+
+
+@slow
 def test_a_capacitor():
     reference = sagging()
     pp.create_shunt(reference, 3, -2)
