@@ -29,10 +29,11 @@ if TYPE_CHECKING:  # Pyomo is slow to import
 TOLERANCES = {"import_mw": 1e-5, "day_cost_relative": 5e-5, "local_optimum_gap": 1e-2}
 VERDICT_MARGIN = 1e-5  # two verdicts may differ where a limit is missed by less than this
 
-# Rough core time of Ipopt: for any OPF, for each of its intervals, and for each node or plant in each interval.
+# Rough core time of Ipopt: for any OPF, for each of its intervals, and for each node and plant in each interval.
 _SECONDS_PER_OPF = 0.01
 _SECONDS_PER_INTERVAL = 0.004
-_SECONDS_PER_CELL = 0.002
+_SECONDS_PER_NODE = 0.0012
+_SECONDS_PER_PLANT = 0.0001
 _SECONDS_PER_CELL_OF_AN_EQUIVALENT = 0.0004
 _SOLVES_FOR_A_DISCARD = 2  # one that fails, and one for the least violation
 _TINY = 1e-9  # in place of a scale of 0
@@ -94,7 +95,8 @@ def _ipopt_seconds_per_interval(case: Case) -> float:
     is_used[case.plants.node] = True
     kept = kept_nodes(case.section, is_used)
     if kept is None:
-        return _SECONDS_PER_INTERVAL + _SECONDS_PER_CELL * (len(case.section.nodes) + len(case.plants.node))
+        of_plants = _SECONDS_PER_PLANT * len(case.plants.node)
+        return _SECONDS_PER_INTERVAL + _SECONDS_PER_NODE * len(case.section.nodes) + of_plants
     return _SECONDS_PER_INTERVAL + _SECONDS_PER_CELL_OF_AN_EQUIVALENT * (len(kept) + len(case.plants.node))
 
 

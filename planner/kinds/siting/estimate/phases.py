@@ -27,7 +27,9 @@ _MOST_LIKELY_SHARE_OF_VIOLATIONS = 0.5
 _PLANS_TABULATED = 2.5  # the winners, which are often the same plan, and the baseline
 _TIMES_TO_TABULATE = {"analytic": 3.0, "network": 1.2}  # a plan, over operating it
 _ROUNDING = 1e-9
-_END_YEARS = 2
+_SHARE_OF_PROMISING_STATES = 0.5  # of those with upgrades, in which a large study operates the last year too
+_PLANS_CONFIRMED = 2.0  # the winner, and two plans without batteries, which take half as long
+_TIMES_TO_TABULATE_KEPT_YEARS = 0.5
 _LEADERS_ON_THE_CALENDAR = 4  # without the rivals that nothing speaks for
 _TIMES_WITH_FINER_WEAR_TRIALS = 1.5
 _TIMES_WITH_THE_PATHS = 1.5  # of a search for plans with years, over its operations
@@ -76,6 +78,7 @@ class _Run:
         self._solved = usually_solved(scope.space) if scope.searches else scope.space.count(upgrades=0)
         self._placements = sampler.placements_by_section(self._solved if scope.searches else None)
         self._on_calendar = model.on(model.inputs.calendar) if model.inputs.calendar else None
+        self._estimates_years = bool(self._on_calendar and is_large(self._on_calendar) and not scope.finds_paths)
         self._may_sample = not seems_far_off(model)
         pace = sampler.pace_of_plans(self._placements) if self._may_sample and not scope.finds_paths else None
         wear_prices = len(model.wear_prices_per_mwh)
@@ -113,18 +116,23 @@ class _Run:
     def calendar_seconds(self) -> float:
         """The leaders on every day, in every network state and at each wear price.
 
-        In a large study that is so in the first and the last year, and the winners follow in all years.
+        In a large study that is so in the first and the last year, and the winners follow in all years, each
+        in one state.
         """
         calendar, sampler = self._on_calendar, self._sampler
         if calendar is None:
             return 0.0
-        in_all_years = sampler.nominal_seconds_by_section(calendar)
-        priced, confirmed_seconds = in_all_years, 0.0
-        if is_large(calendar) and not self._scope.finds_paths:
-            priced = sampler.nominal_seconds_by_section(calendar, _END_YEARS)
-            confirmed_seconds = _PLANS_TABULATED * (in_all_years - priced).sum()
-        if not self._scope.finds_paths:  # a settled plan is in one state at a time
-            priced = priced * sampler.states_by_section
+        priced, confirmed_seconds = sampler.nominal_seconds_by_section(calendar), 0.0
+        states = sampler.states_by_section
+        if self._estimates_years:
+            years = range(calendar.inputs.years)
+            first, ends, every = (
+                sampler.nominal_seconds_of_single_years(calendar, each) for each in ([0], [0, years[-1]], years)
+            )
+            priced = first * states + (ends - first) * (1 + _SHARE_OF_PROMISING_STATES * (states - 1))
+            confirmed_seconds = _PLANS_CONFIRMED * (every - ends).sum()
+        elif not self._scope.finds_paths:  # a settled plan is in one state at a time
+            priced = priced * states
         operations = self._pace.operations
         if operations > 1 + _ROUNDING:
             operations *= _TIMES_WITH_FINER_WEAR_TRIALS
@@ -143,11 +151,12 @@ class _Run:
         return min(leaders, MOST_PRICED_IN_DOUBT)
 
     def tables_seconds(self) -> float:
-        """The winners and the baseline operated again, on the days that priced them."""
+        """The winners and the baseline operated again, on the days that priced them. A large study has kept them."""
         model = self._on_calendar or self._model
         plans = _PLANS_TABULATED * len(model.inputs.futures)
         operating = _PLANS_TABULATED * self._pace_as_priced * self._sampler.nominal_seconds_by_section(model).sum()
-        tabulating = _TIMES_TO_TABULATE[model.inputs.study.storage.dispatch] * operating
+        times = _TIMES_TO_TABULATE[model.inputs.study.storage.dispatch]
+        tabulating = (_TIMES_TO_TABULATE_KEPT_YEARS if self._estimates_years else times) * operating
         return self._on_workers(tabulating) + _SECONDS_PER_TABULATED_PLAN * slowness() * plans
 
     def _on_workers(self, seconds: float, serial_share: float = _SERIAL_SHARE) -> float:

@@ -13,6 +13,7 @@ from planner.kinds.siting.operation.assets import Assets
 from planner.kinds.siting.operation.conditions import Conditions, OperatingModel
 from planner.kinds.siting.operation.ledger import Ledger
 from planner.kinds.siting.operation.pool import Task
+from planner.kinds.siting.operation.single_years import SingleYears
 from planner.kinds.siting.operation.years import OperatedYears, operate
 from planner.kinds.siting.plans.alternatives import Alternative, Space, Units
 from planner.kinds.siting.plans.planner import SectionPlanner
@@ -71,10 +72,16 @@ class Sampler:
         share_of_buses = np.array([len(own) / len(self._space.buses) for own in self._buses])
         return np.minimum(every, 1 + alternatives * share_of_buses)
 
-    def nominal_seconds_by_section(self, model: OperatingModel, most_years: float = np.inf) -> np.ndarray:
+    def nominal_seconds_by_section(self, model: OperatingModel) -> np.ndarray:
         """Of one placement in one network state and every distinct future, on the days of `model`."""
-        years = [sum(min(_distinct_years(each), most_years) for each in own) for own in self.distinct]
+        years = [sum(map(_distinct_years, own)) for own in self.distinct]
         return np.array([own[0].nominal_seconds / own[0].years for own in model.conditions]) * years
+
+    def nominal_seconds_of_single_years(self, model: OperatingModel, years: Sequence[int]) -> np.ndarray:
+        """The same for some years of a large study's calendar, where equal years of any futures count once."""
+        single_years = SingleYears(self._planner.ledger, self._model)
+        counts = [single_years.count_distinct(own, years) for own in self.distinct]
+        return np.array([own[0].nominal_seconds / own[0].years for own in model.conditions]) * counts
 
     @property
     def states_by_section(self) -> np.ndarray:

@@ -1,7 +1,7 @@
 """Whether what batteries earn in the markets, and not what they do for the network, decides the winner."""
 
 from collections.abc import Sequence
-from functools import cache
+from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 
@@ -19,7 +19,9 @@ _OF_THE_MARKETS = (Stream.TRADING, Stream.RESERVE)
 _MOST_RIVALS = {"analytic": 2, "network": 8}
 
 
-def trading_findings(details: Details, costs: Costs, winner: int, streams: Sequence[YearlyStreams]) -> list[str]:
+def trading_findings(
+    details: Details, costs: Costs, winner: int, streams: Sequence[YearlyStreams], workers: int
+) -> list[str]:
     """One finding, if the markets turn any comparison. `streams` are the winner's in each future."""
     study, labels = details.pricer.inputs.study, costs.matrix.alternatives
     if study.perspective != "system" or not has_storage(costs)[winner]:
@@ -41,7 +43,7 @@ def trading_findings(details: Details, costs: Costs, winner: int, streams: Seque
             f"and without that {as_noun(labels[without])} would be {spared} cheaper."
         )
     rivals = _likely_rivals(costs, winner, lead, income)[: _MOST_RIVALS[study.storage.dispatch]]
-    if turned := _first_to_win_without_markets(details, costs, winner, rivals, lead):
+    if turned := _first_to_win_without_markets(details, costs, [winner, *rivals], lead, workers):
         rival, extra_income = turned
         lines.append(
             f"{'It also decides' if lines else opening} between batteries: without it, {as_noun(labels[rival])} would "
@@ -81,16 +83,26 @@ def _likely_rivals(costs: Costs, winner: int, lead: np.ndarray, income: float) -
 
 
 def _first_to_win_without_markets(
-    details: Details, costs: Costs, winner: int, rivals: list[int], lead: np.ndarray
+    details: Details, costs: Costs, rows: list[int], lead: np.ndarray, workers: int
 ) -> tuple[int, float] | None:
-    """That rival, and what the winner earns beyond it. To compare them, all are operated on the study's own days."""
+    """That rival, and what the winner earns beyond it. `rows` are the winner and then its rivals.
 
-    @cache
+    To compare them, all are operated on the study's own days.
+    """
+    if len(rows) == 1:
+        return None
+
     def income(row: int) -> float:
         operated = (details.on_study_days(costs.alternatives[row], future) for future in details.pricer.futures)
         return _expected_income(costs, list(map(streams_of, operated)))
 
-    for rival in rivals:
-        if (extra_income := income(winner) - income(rival)) > lead[rival]:
-            return rival, extra_income
-    return None
+    threads = ThreadPoolExecutor(workers)
+    try:
+        incomes = threads.map(income, rows)
+        of_winner = next(incomes)
+        for rival, of_rival in zip(rows[1:], incomes, strict=True):
+            if of_winner - of_rival > lead[rival]:
+                return rival, of_winner - of_rival
+        return None
+    finally:
+        threads.shutdown(cancel_futures=True)

@@ -22,10 +22,13 @@ def cases_of(inputs: SitingInputs, section: int, prices: Sequence[Prices]) -> li
     import_limit_mw = study.network.max_import_mw
     accounting = Accounting(Perspective(study.perspective), storage.charge_efficiency, storage.discharge_efficiency)
     rating_factor = inputs.feeder.ratings.by_interval(inputs.days) if inputs.feeder.ratings else None
-    cases = []
+    cases: list[Case] = []
     for number, future in enumerate(inputs.futures):
         plants = inputs.plants(section, number)
         available_mw = np.array([each.available_mw.ravel() for each in plants])
+        plant_mw = available_mw.reshape(len(plants), len(load_mva)).T
+        if cases and np.array_equal(plant_mw, cases[-1].plant_mw):
+            plant_mw = cases[-1].plant_mw  # a calendar of them is large
         case = Case(
             section=inputs.network.sections[section],
             steps_per_day=inputs.days.steps,
@@ -33,7 +36,7 @@ def cases_of(inputs: SitingInputs, section: int, prices: Sequence[Prices]) -> li
             other_mva=other_mva,
             load_factor=future.load_factors(study.horizon),
             plants=_devices(inputs, plants),
-            plant_mw=available_mw.reshape(len(plants), len(load_mva)).T,
+            plant_mw=plant_mw,
             curtailment_price=np.array([each.curtailment_price or 0.0 for each in plants], dtype=float),
             forecasts=tuple(_in_future(inputs, name, each, number) for name, each in classes),
             plant_factor=_plant_factor(inputs, plants, number),

@@ -59,7 +59,7 @@ class Operator:
         conditions = self.conditions
         if conditions.until is Until.END:
             return [self._operate_and_keep(each) for each in assets]
-        if conditions.schedule is None or conditions.until is not Until.ANY_VIOLATION or any(map(_is_dated, assets)):
+        if conditions.schedule is None or conditions.until is not Until.ANY_VIOLATION or any(map(is_dated, assets)):
             return [self.operate(each) for each in assets]
         placements = [each.placement for each in assets]
         operations = self._dispatcher.operate_all((), placements, Until.ANY_VIOLATION)
@@ -74,7 +74,7 @@ class Operator:
         Assets with dates go on after it, since a plan may have them in service only in a later year.
         """
         conditions = self.conditions
-        until = Until.FIRST_VIOLATION if _is_dated(assets) else conditions.until
+        until = Until.FIRST_VIOLATION if is_dated(assets) else conditions.until
         cost = np.full(conditions.years, np.nan)
         cycles = full_duty_cycles(conditions, assets)  # which a year that is not operated counts as
         violations: list[Violation] = []
@@ -102,7 +102,7 @@ class Operator:
                 cycles[in_service, feasible] = operation.drawn_h[:, :feasible_years] / usable_h
             if operation.violation:
                 violations.append(operation.violation._replace(year=year + operation.violation.year))
-                if not _is_dated(assets):
+                if not is_dated(assets):
                     break
                 end = violations[-1].year + 1
             year = end
@@ -209,7 +209,8 @@ def _duration_ratio(conditions: Conditions, assets: Assets) -> np.ndarray:
     return assets.durations_h(conditions.storage.duration_h) / conditions.storage.duration_h
 
 
-def _is_dated(assets: Assets) -> bool:
+def is_dated(assets: Assets) -> bool:
+    """Whether a plan may use only some of their years, so that a violation does not end their operation."""
     return bool(assets.built or assets.terms or assets.span)
 
 

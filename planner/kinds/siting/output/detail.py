@@ -18,6 +18,7 @@ from solvers.opf.problem.perspective import Streams
 from solvers.opf.relay_flows import flow_at_rest
 
 MARGIN_DECIMALS = 4  # margins that agree to these count as equal
+_MOST_SET_POINTS_KEPT = 250_000  # of a plan in one future; larger ones are operated again when they are asked for
 _INTERVALS_AT_ONCE = 1024  # all limits in a whole calendar would take hundreds of MB
 
 
@@ -246,7 +247,7 @@ class Details:
                 else:
                     traced = operator.trace(plan.assets, health)
                 detail = SectionDetail(operator, plan.assets, health, plan.cost, *traced)
-            if not on.inputs.days.is_calendar:
+            if not on.inputs.days.is_calendar and detail.set_points.p_mw.size <= _MOST_SET_POINTS_KEPT:
                 self._known[priced_by, conditions, plan.assets] = detail
             sections.append(detail)
         return Detail(on.inputs, alternative, future, sections)

@@ -157,8 +157,8 @@ def _first_years_in_need(model: OperatingModel, number: int, section: Section) -
 
 
 def _first_year_in_need(case: Case) -> int:
-    years_at_once = 1 if case.has_forecasts else case.years
-    for first in range(0, case.years, years_at_once):
+    years_at_once = 1 if case.has_forecasts or case.has_equal_years else case.years
+    for first in range(0, 1 if case.has_equal_years else case.years, years_at_once):
         part = case.in_years(slice(first, first + years_at_once))
         no_schedule = np.zeros((part.years, len(part.load_mva)))
         (operation,) = PriceDriven(part, no_schedule, "batch").operate([()], Until.FIRST_VIOLATION)

@@ -43,7 +43,7 @@ class NetworkChecks(NamedTuple):
 def network_checks(details: Details, costs: Costs, winners: Sequence[WinnerChecks]) -> NetworkChecks:
     """The first of the `winners` is the alternative that the answer opens with. There may be none."""
     inputs = details.pricer.inputs
-    checks = NetworkChecks({}, [], _tap_warnings(details, costs), [])
+    checks = NetworkChecks({}, [], [], [])
     if not winners:
         return checks
     checks.warnings.extend(other_position_warnings([each.other_position for each in winners if each.other_position]))
@@ -70,7 +70,7 @@ def network_checks(details: Details, costs: Costs, winners: Sequence[WinnerCheck
     return checks
 
 
-def _tap_warnings(details: Details, costs: Costs) -> list[str]:
+def tap_warnings(details: Details, costs: Costs) -> list[str]:
     """There is no voltage need where doing nothing is feasible without any curtailment or shedding."""
     matrix, inputs = costs.matrix, details.pricer.inputs
     idle = [row for row, label in enumerate(matrix.alternatives) if label == "none"]

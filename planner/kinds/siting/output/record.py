@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from planner.appraisal.decision import Decision, named_winners
+from planner.common.memory import return_freed_memory
 from planner.common.topics import Topic, about
 from planner.kinds.options import RunOptions
 from planner.kinds.siting.audit.run_audit import AuditedRun, WinnerExcerpts, audit
@@ -24,7 +25,7 @@ from planner.kinds.siting.output.detail import Detail, Details, Hardest
 from planner.kinds.siting.output.forecast_tables import forecast_tables
 from planner.kinds.siting.output.intervals import IntervalsFile, KeptIntervals, kept_intervals
 from planner.kinds.siting.output.markets import Markets
-from planner.kinds.siting.output.network_checks import WinnerChecks, network_checks
+from planner.kinds.siting.output.network_checks import WinnerChecks, network_checks, tap_warnings
 from planner.kinds.siting.output.options import options_table
 from planner.kinds.siting.output.outage_tables import PlanOutages, outage_answer
 from planner.kinds.siting.output.proof import ProofDays
@@ -88,8 +89,7 @@ def siting_record(answer: Answer, details: Details, options: RunOptions) -> Reco
     described = answer.details | season_details(inputs) | proposal_details(inputs)
     first_shown = costs.matrix.alternatives[answer.shown[0]] if answer.shown else ""
     sentences += about(Topic.OPTIONS, proposal_findings(inputs, first_shown))
-    with options.progress.task("Finding the needs", 1):
-        needs = NetworkNeeds((details.calendar.pricer if details.calendar else pricer).inputs, pricer.futures)
+    needs, of_taps = _needs_and_tap_warnings(details, costs, options)
     need_tables, ranked = needs.tables(), ranked_record(study, costs.matrix, answer.decision)
     units = plan_tables.units_table(inputs, [costs.alternatives[row] for row in answer.shown])
     if answer.shown:
@@ -108,8 +108,9 @@ def siting_record(answer: Answer, details: Details, options: RunOptions) -> Reco
         tables |= {"cash_flows": siting_cash_flows(costs.matrix, streams), **served.tables}
         described |= served.details
         of_winner = streams[winners[0].label]
-        on_trading = about(Topic.DECISION, trading_findings(details, costs, answer.shown[0], of_winner))
-        sentences = [*on_trading, *about(Topic.MONEY, served.findings), *sentences]
+        with options.progress.phase("Comparing what the batteries earn"):
+            on_trading = trading_findings(details, costs, answer.shown[0], of_winner, options.workers)
+        sentences = [*about(Topic.DECISION, on_trading), *about(Topic.MONEY, served.findings), *sentences]
         secured = outage_answer(inputs, outages, costs.matrix.baseline)
         sentences = [*secured.findings, *sentences]
         described |= secured.details
@@ -136,15 +137,37 @@ def siting_record(answer: Answer, details: Details, options: RunOptions) -> Reco
         ranked,
         audit=pending_audit(),
         findings=about(Topic.MONEY, perspective_findings(study)) + sentences + checked.findings,
-        warnings=list(answer.warnings) + checked.warnings + inputs.warnings + findings.unconverged_warnings(costs),
+        warnings=[
+            *answer.warnings,
+            *of_taps,
+            *checked.warnings,
+            *inputs.warnings,
+            *findings.unconverged_warnings(costs),
+        ],
         notes=notes + checked.notes,
         details=described,
         tables=tables | checked.tables,
         attachments=attachments,
     )
+    if details.calendar and details.calendar.single_years:
+        details.calendar.single_years.forget_set_points()
+    return_freed_memory()
     options.before_audit(record)
     run = AuditedRun(details, costs, [winner.excerpts for winner in winners if winner.excerpts])
     return with_audit(record, audit(record, run, options))
+
+
+def _needs_and_tap_warnings(details: Details, costs: Costs, options: RunOptions) -> tuple[NetworkNeeds, list[str]]:
+    """Both look at today's network in every year. With outages both build networks, which takes one at a time."""
+    inputs = (details.calendar.pricer if details.calendar else details.pricer).inputs
+    return_freed_memory()
+    with ThreadPoolExecutor(1) as thread, options.progress.phase("Finding the needs"):
+        of_taps = thread.submit(tap_warnings, details, costs)
+        if options.workers == 1 or inputs.outages:
+            of_taps.result()
+        found = NetworkNeeds(inputs, details.pricer.futures), of_taps.result()
+    return_freed_memory()
+    return found
 
 
 def _operate_again(

@@ -58,12 +58,18 @@ class EndYears:
         pairs = [(conditions, each) for conditions, assets in wanted for each in assets]
         self.operate_typical_days(wanted)
         self.operate(end for each in pairs for end in _end_years(*each))
-        in_every_year: dict[Conditions, list[Assets]] = {}
-        for conditions, assets in (each for each in pairs if not self.is_estimated(*each)):
-            in_every_year.setdefault(conditions, []).append(assets)
-        self._ledger.operate(in_every_year, self._description)
+        failing = [each for each in pairs if not self.is_estimated(*each)]
+        exact = self.years.operate_throughout(failing, self._description)
         for conditions, own in wanted:
-            yield (conditions, own), [self._as_known(conditions, each) for each in own]
+            yield (conditions, own), [exact.get((conditions, each)) or self._estimate(conditions, each) for each in own]
+
+    def in_every_year(self, tasks: Iterable[Task]) -> Iterator[tuple[Task, list[OperatedYears]]]:
+        """The same without any estimate, for winners whose upgrades have their years already."""
+        wanted = list(tasks)
+        pairs = [(conditions, each) for conditions, assets in wanted for each in assets]
+        exact = self.years.operate_throughout(pairs, self._description, keeps_set_points=True)
+        for conditions, own in wanted:
+            yield (conditions, own), [exact[conditions, each] for each in own]
 
     def operate(self, wanted: Iterable[WantedYear]) -> None:
         """Make first and last years known."""
@@ -85,9 +91,7 @@ class EndYears:
         fails_at_an_end = any(self.years.known(*each).violation for each in _end_years(conditions, assets))
         return not (fails_at_an_end or self.on_typical_days(conditions, assets).violations)
 
-    def _as_known(self, conditions: Conditions, assets: Assets) -> OperatedYears:
-        if not self.is_estimated(conditions, assets):
-            return self._ledger.known(conditions)[assets]
+    def _estimate(self, conditions: Conditions, assets: Assets) -> OperatedYears:
         typical, ends = self.on_typical_days(conditions, assets), _end_years(conditions, assets)
         first_year, last_year = (year for _, _, year in ends)
         first, last = (self.years.known(*each) for each in ends)

@@ -107,7 +107,7 @@ class ConfirmingPlanner(SectionPlanner):
     """
 
     def __init__(self, model: OperatingModel, ledger: Ledger, ends: EndYears) -> None:
-        super().__init__(model, ledger)
+        super().__init__(model, ledger.with_runner(ends.in_every_year))
         self._ends = ends
         self._estimating = SectionPlanner(model, ledger.with_runner(ends))
 

@@ -20,6 +20,7 @@ from planner.common.progress import Progress
 
 START_UP_SECONDS = 3.0  # of a process, with its imports
 _MOST_SECONDS_ALONE = 9.0  # with less work, another process saves too little time to repay its memory
+_MOST_SECONDS_ALONE_IN_A_RUN = 20.0  # where another core is drawing the page
 _QUEUED_PER_PROCESS = 2  # so that it has work while this process is busy with a task of its own
 
 
@@ -74,7 +75,8 @@ class _Queue:
         """One for each `START_UP_SECONDS` of work beyond the first, unless this process will soon be done alone."""
         seconds_left = self.deadline - time.time()
         seconds = [self._expected_seconds(task) for task in self.waiting if self._fits(task)]
-        if seconds_left <= START_UP_SECONDS or sum(seconds) < min(seconds_left, _MOST_SECONDS_ALONE):
+        most_seconds_alone = _MOST_SECONDS_ALONE_IN_A_RUN if math.isfinite(self.deadline) else _MOST_SECONDS_ALONE
+        if seconds_left <= START_UP_SECONDS or sum(seconds) < min(seconds_left, most_seconds_alone):
             return 0
         return min(len(seconds), int(sum(seconds) / START_UP_SECONDS)) - 1
 
