@@ -32,11 +32,13 @@ class Metered:
     @classmethod
     def of(cls, case: Case, set_points: SetPoints) -> Self:
         """From the set-points of all intervals."""
-        curtailed_mw = case.curtailed_mw(set_points.p_mw, np.arange(len(case.prices.hours)))
+        is_curtailable = case.plants.curtailable
+        # A slice spares the copy of a whole calendar.
+        plants = slice(len(is_curtailable)) if is_curtailable.all() else np.flatnonzero(is_curtailable)
         return cls(
             import_mw=set_points.import_mw,
             battery_mw=set_points.p_mw[..., len(case.plants.node) :],
-            curtailed_mw=curtailed_mw[..., case.plants.curtailable],
+            curtailed_mw=case.plant_mw[:, plants] - set_points.p_mw[..., plants],
             reduced_mw=set_points.reduced_mw,
             reserve_mw=set_points.reserve_mw.sum(axis=-1),
         )

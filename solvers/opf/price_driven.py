@@ -296,8 +296,12 @@ class PriceDriven:
 
 def _slots(case: Case, shares: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """The slot of each interval, and the first interval of each slot."""
-    slot_of_traits: dict[bytes, int] = {}
-    slot_of = np.array([slot_of_traits.setdefault(row.tobytes(), len(slot_of_traits)) for row in _traits(case, shares)])
+    total_mva = case.load_mva.sum(axis=1) + case.plant_mw.sum(axis=1)
+    slot_of = np.arange(len(total_mva))
+    if len(np.unique(total_mva)) < len(total_mva):  # measured series seldom repeat, and their traits are large
+        slot_of_traits: dict[bytes, int] = {}
+        traits = _traits(case, shares)
+        slot_of = np.array([slot_of_traits.setdefault(row.tobytes(), len(slot_of_traits)) for row in traits])
     intervals = np.unique(slot_of, return_index=True)[1]
     if not case.section.relays:
         return slot_of, intervals

@@ -26,7 +26,7 @@ def cases_of(inputs: SitingInputs, section: int, prices: Sequence[Prices]) -> li
     for number, future in enumerate(inputs.futures):
         plants = inputs.plants(section, number)
         available_mw = np.array([each.available_mw.ravel() for each in plants])
-        plant_mw = available_mw.reshape(len(plants), len(load_mva)).T
+        plant_mw = np.ascontiguousarray(available_mw.reshape(len(plants), len(load_mva)).T)
         if cases and np.array_equal(plant_mw, cases[-1].plant_mw):
             plant_mw = cases[-1].plant_mw  # a calendar of them is large
         case = Case(

@@ -163,11 +163,15 @@ def _curtailed_mw(detail: Detail) -> np.ndarray:
     prices = _curtailment_prices(detail.inputs)
     curtailed_mw = np.zeros((len(prices), *detail.import_mw.shape))
     for number, section in enumerate(detail.sections):
-        for device, plant in enumerate(detail.inputs.plants(number, detail.future)):
-            if plant.curtailment_price is not None:
-                available_mw = np.outer(detail.inputs.forecast(plant.forecast, detail.future), plant.available_mw)
-                withheld_mw = available_mw - section.set_points.p_mw[..., device]
-                curtailed_mw[prices.index(plant.curtailment_price)] += withheld_mw
+        plants = detail.inputs.plants(number, detail.future)
+        has_price = np.array([[plant.curtailment_price == price for plant in plants] for price in prices], dtype=float)
+        if not has_price.any():
+            continue
+        available_mw = np.column_stack([plant.available_mw.ravel() for plant in plants])
+        factors = np.column_stack([detail.inputs.forecast(plant.forecast, detail.future) for plant in plants])
+        for year, factor in enumerate(factors):
+            withheld_mw = factor * available_mw - section.set_points.p_mw[year, :, : len(plants)]
+            curtailed_mw[:, year] += has_price @ withheld_mw.T
     return curtailed_mw
 
 
