@@ -31,6 +31,7 @@ _OPTIONS = {
     "bound_relax_factor": 0.0,
     "mu_strategy": "adaptive",
     "max_iter": 500,
+    "mumps_pivot_order": 0,  # minimum degree: on these models, about a fifth quicker than the automatic choice
     "option_file_name": "",  # else an ipopt.opt in the working folder would override all these
 }
 # MUMPS, Ipopt's linear solver, is not safe in threads.
