@@ -37,6 +37,7 @@ _OPTIONS = {
 # MUMPS, Ipopt's linear solver, is not safe in threads.
 _ONE_AT_A_TIME = threading.Lock()
 _DEADLINE: ContextVar[float] = ContextVar("deadline", default=np.inf)
+_EXPECTS_INFEASIBLE: ContextVar[bool] = ContextVar("expects_infeasible", default=False)
 
 
 class OutOfTime(Exception):
@@ -51,6 +52,16 @@ def time_limit(deadline: float) -> Iterator[None]:
         yield
     finally:
         _DEADLINE.reset(token)
+
+
+@contextmanager
+def expecting_infeasible() -> Iterator[None]:
+    """Inside it, Ipopt turns to restoring feasibility sooner. It still solves a problem that proves feasible."""
+    token = _EXPECTS_INFEASIBLE.set(True)
+    try:
+        yield
+    finally:
+        _EXPECTS_INFEASIBLE.reset(token)
 
 
 class Curves(NamedTuple):
@@ -100,6 +111,8 @@ class IpoptSolver:
             )
             for name, value in (_OPTIONS | options).items():
                 problem.add_option(name, value)
+            if _EXPECTS_INFEASIBLE.get():
+                problem.add_option("expect_infeasible_problem", "yes")
             solution, info = problem.solve(start)
             problem.close()
         if info["status"] not in _STATUS and time.time() >= _DEADLINE.get():

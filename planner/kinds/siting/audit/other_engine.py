@@ -4,7 +4,7 @@ import time
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from solvers.common.ipopt import OutOfTime, time_limit
+from solvers.common.ipopt import OutOfTime, expecting_infeasible, time_limit
 from solvers.common.status import Status
 from solvers.opf.definition.solve import solve_with_ipopt
 from solvers.opf.engine import gain_nearby, losses_can_pay, solve_days, solve_intervals
@@ -47,7 +47,7 @@ def verdict_on(problems: Sequence[Problems], seconds: Sequence[float], engine: s
     None if the next problem, which takes its `seconds`, would miss the deadline.
     """
     try:
-        with time_limit(deadline):
+        with time_limit(deadline), expecting_infeasible():
             for problem, expected_seconds in zip(problems, seconds, strict=True):
                 if time.time() + expected_seconds > deadline:
                     return None
