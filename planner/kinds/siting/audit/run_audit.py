@@ -36,6 +36,7 @@ from solvers.opf.problem.limits import UNHELD_ENERGY
 
 LEAST_BUDGET_S = 10.0
 SHARE_OF_THE_RUN = 0.25
+_TIMES_TO_BE_WHOLE = 2  # that share, if the whole sample is then expected to fit
 _SHARE_FOR_ENDING = 0.1  # of the budget, as neither the building of a model nor the end of a process can be cut short
 _LEAST_SHARE_FOR_THE_SAMPLE = 0.2  # of the budget, even where the arithmetic of very many futures has used it up
 _SHARE_FOR_A_DAY = 0.5  # of the budget; of a day that would take more, one interval is solved again first
@@ -95,7 +96,8 @@ def audit(record: Record, run: AuditedRun, options: RunOptions) -> dict[str, Any
     inputs = run.details.pricer.inputs
     seconds_so_far = time.monotonic() - options.started
     budget_s = max(LEAST_BUDGET_S, SHARE_OF_THE_RUN * seconds_so_far, inputs.study.audit.budget_s or 0)
-    deadline = time.time() + budget_s * (1 - _SHARE_FOR_ENDING)
+    started = time.time()
+    deadline = started + budget_s * (1 - _SHARE_FOR_ENDING)
 
     if "generators" not in record.tables:  # nothing is feasible, but a discard is replayed
         record = replace(record, tables=record.tables | {"generators": generators_table(inputs)})
@@ -109,7 +111,11 @@ def audit(record: Record, run: AuditedRun, options: RunOptions) -> dict[str, Any
     questions = _Questions(run, panel, budget_s).in_order()
     replays = [*sample_replays(replayer, checks), *voltage_step_tasks(replayer, checks, only_largest=True)]
     replays += outage_tasks(replayer, checks, only_first=True)
-    run_tasks([*replays, *questions], options.workers, options.progress, "Auditing", deadline)
+    tasks = [*replays, *questions]
+    seconds_to_be_whole = _TIMES_TO_BE_WHOLE * SHARE_OF_THE_RUN * seconds_so_far * (1 - _SHARE_FOR_ENDING)
+    if sum(task.seconds for task in tasks) <= seconds_to_be_whole:
+        panel.deadline = deadline = max(deadline, started + seconds_to_be_whole)
+    run_tasks(tasks, options.workers, options.progress, "Auditing", deadline)
 
     if replayer.out_of_time:
         checks.leave_out(f"{counted(replayer.out_of_time, 'sampled interval')} in {replayer.program}, for lack of time")

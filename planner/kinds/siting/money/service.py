@@ -1,6 +1,7 @@
 """For an operator who would buy the service and not the battery: what is needed, and the most that it is worth."""
 
 from collections.abc import Iterator
+from functools import partial
 from itertools import compress
 from typing import NamedTuple
 
@@ -117,9 +118,7 @@ class Service:
                 continue
             view = OperatorsView(section.operator.conditions)
             units = [unit for unit in detail.units if inputs.network.section_of(unit[0]) == position]
-            for year in range(inputs.years):
-                if not section.repeats_year_before(year):
-                    served = view.least_service(section, year)
+            for year, served in enumerate(section.by_year(partial(view.least_service, section))):
                 in_service = list(compress(units, section.assets.has_battery(year)))
                 for bus, called in _calls(inputs.days, in_service, served):
                     rows.append(_Row(detail.future_name, year + 1, bus, inputs.feeder.bus_label(bus), called))

@@ -1,6 +1,7 @@
 """The streams of operation of an operated alternative, added up over the network's sections."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -10,7 +11,6 @@ from planner.appraisal.matrix import CostMatrix
 from planner.appraisal.streams import Stream
 from planner.kinds.siting.output.detail import Detail, SectionDetail
 from solvers.opf.accounts import Metered, network_losses_mw
-from solvers.opf.problem.case import Case
 
 YearlyStreams = dict[Stream, np.ndarray]  # each `[year]`, undiscounted
 
@@ -26,10 +26,7 @@ def streams_of(detail: Detail) -> YearlyStreams:
 
 def losses_mw(detail: Detail) -> np.ndarray:
     """What the whole network loses, `[year, interval]`."""
-    by_section = [
-        np.concatenate([network_losses_mw(case, metered) for case, metered in _metered_years(section)])
-        for section in detail.sections
-    ]
+    by_section = [np.concatenate(section.by_year(partial(_losses_mw, section))) for section in detail.sections]
     return np.sum(by_section, axis=0)
 
 
@@ -43,8 +40,7 @@ def siting_cash_flows(matrix: CostMatrix, streams: Mapping[str, list[YearlyStrea
     return cash_flows_table(matrix, operating)
 
 
-def _metered_years(section: SectionDetail) -> Iterator[tuple[Case, Metered]]:
-    """Each year by itself, as the network may change from one to the next."""
-    for year in range(len(section.cost)):
-        case = section.case(year).in_years(slice(year, year + 1))
-        yield case, Metered.in_full(case, section.assets.placement, section.set_points_of(year))
+def _losses_mw(section: SectionDetail, year: int) -> np.ndarray:
+    """Each year goes by itself, as the network may change from one to the next."""
+    case = section.case(year).in_years(slice(year, year + 1))
+    return network_losses_mw(case, Metered.in_full(case, section.assets.placement, section.set_points_of(year)))

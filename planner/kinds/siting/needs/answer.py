@@ -9,15 +9,16 @@ from planner.kinds.siting.inputs.resolved import SitingInputs
 from planner.kinds.siting.needs.scan import scan_needs
 from planner.kinds.siting.needs.summary import need_sentence
 from planner.kinds.siting.needs.tables import need_hours_table, needs_table, peaks_table
+from planner.kinds.siting.operation.conditions import OperatingModel
 
 
 class NetworkNeeds:
     """The needs of a study on the days of `inputs`."""
 
-    def __init__(self, inputs: SitingInputs, futures: Sequence[int]) -> None:
+    def __init__(self, inputs: SitingInputs, futures: Sequence[int], model: OperatingModel | None = None) -> None:
         self._inputs = inputs
         self._futures = futures
-        self.scan = scan_needs(inputs, futures)
+        self.scan = scan_needs(inputs, futures, model)
 
     @cached_property
     def table(self) -> pd.DataFrame:

@@ -26,6 +26,7 @@ from planner.kinds.siting.needs.states import (
     unconstrained,
 )
 from planner.kinds.siting.operation.cases import cases_of
+from planner.kinds.siting.operation.conditions import OperatingModel
 from planner.kinds.siting.proposals.strain import Strain
 from solvers.opf.problem.case import Case
 from solvers.opf.problem.limits import LIMIT_TOLERANCE
@@ -102,15 +103,15 @@ class Scan:
     states: dict[tuple[Where, Place], list[State]] = field(default_factory=dict)  # after the switching that is used
 
 
-def scan_needs(inputs: SitingInputs, futures: Sequence[int]) -> Scan:
-    """In these futures, on the days of `inputs`."""
+def scan_needs(inputs: SitingInputs, futures: Sequence[int], model: OperatingModel | None = None) -> Scan:
+    """In these futures, on the days of `inputs`. Their `model` spares a second copy of the powers."""
     scan = Scan(inputs)
     prices = [prices_in(inputs.study, inputs.days, future) for future in inputs.futures]
     for section in range(len(inputs.network.sections)):
         numbers = inputs.outages.in_section(section) if inputs.outages else []
         outages = [inputs.outages.listed[number] for number in numbers if inputs.outages]
         scanner = _Scanner(scan, [Where(section, outage) for outage in (None, *outages)])
-        cases = cases_of(inputs, section, prices)
+        cases = [each.today for each in model.conditions[section]] if model else cases_of(inputs, section, prices)
         for family in _families(inputs, section, {future: cases[future] for future in futures}):
             scan.families.append(family)
             scanner.enter(family)

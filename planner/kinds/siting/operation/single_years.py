@@ -3,10 +3,10 @@
 It is for studies in which no year depends on the one before, so without ageing, and without forecasts.
 """
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import replace
+from functools import partial
 from itertools import product
-from threading import Lock
 from typing import NamedTuple
 
 import numpy as np
@@ -48,7 +48,6 @@ class SingleYears:
         self._operated_under: dict[tuple[Conditions, Assets], Conditions] = {}
         self._kept_years = 0
         self._kept: dict[tuple[Conditions, Assets], KeptYear] = {}
-        self._tracing: dict[tuple[Conditions, Assets], Lock] = {}
         first_with_content: dict[object, tuple[Conditions, int]] = {}
         for conditions in (ledger.shared(each) for by_future in model.conditions for each in by_future):
             # The study's outages are settled otherwise where set-points are kept.
@@ -102,12 +101,19 @@ class SingleYears:
         """How many of these years of these futures differ."""
         return len({self._first_equal[each] for each in product(map(self._ledger.shared, by_future), years)})
 
-    def trace(self, conditions: Conditions, assets: Assets, health: np.ndarray) -> Traced:
+    def trace(
+        self,
+        conditions: Conditions,
+        assets: Assets,
+        health: np.ndarray,
+        map_years: Callable[..., Iterable[KeptYear]] = map,
+    ) -> Traced:
         """As `Operator.trace`, but only the years whose set-points were not kept are operated again."""
         if conditions.screening or assets.first_years.any():
             return Operator(conditions).trace(assets, health)
         keys = [self._key(conditions, assets.undated(year), year) for year in range(conditions.years)]
-        years = {key: self._kept_year(key, health) for key in dict.fromkeys(keys)}
+        distinct = list(dict.fromkeys(keys))
+        years = dict(zip(distinct, map_years(partial(self._kept_year, health=health), distinct), strict=True))
         return joined([years[key] for key in keys], conditions.today.plant_mw)
 
     def forget_set_points(self) -> None:
@@ -116,13 +122,12 @@ class SingleYears:
 
     def _kept_year(self, key: tuple[Conditions, Assets], health: np.ndarray) -> KeptYear:
         conditions, assets = key
-        with self._tracing.setdefault(key, Lock()):  # futures are tabulated side by side, and share their first year
-            if key in self._kept:
-                return self._kept[key]
-            kept = KeptYear.of(Operator(conditions).trace(assets, health), conditions.today.plant_mw)
-            if assets.span[0] == 0 and kept.size_bytes <= MOST_BYTES_OF_A_KEPT_YEAR:
-                self._kept[key] = kept
-            return kept
+        if key in self._kept:
+            return self._kept[key]
+        kept = KeptYear.of(Operator(conditions).trace(assets, health), conditions.today.plant_mw)
+        if assets.span[0] == 0 and kept.size_bytes <= MOST_BYTES_OF_A_KEPT_YEAR:  # other futures may share it
+            self._kept[key] = kept
+        return kept
 
     def _key(self, conditions: Conditions, undated: Assets, year: int) -> tuple[Conditions, Assets]:
         first, first_year = self._first_equal[self._ledger.shared(conditions), year]

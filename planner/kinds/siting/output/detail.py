@@ -1,8 +1,12 @@
 """One alternative in one future, interval by interval: set-points, voltages and loadings."""
 
+from bisect import bisect_right
+from collections.abc import Callable, Iterator
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
@@ -20,6 +24,9 @@ from solvers.opf.relay_flows import flow_at_rest
 MARGIN_DECIMALS = 4  # margins that agree to these count as equal
 _MOST_SET_POINTS_KEPT = 250_000  # of a plan in one future; larger ones are operated again when they are asked for
 _INTERVALS_AT_ONCE = 1024  # all limits in a whole calendar would take hundreds of MB
+
+_Found = TypeVar("_Found")
+Map = Callable[..., Iterator[Any]]  # the built-in `map`, or one that uses several threads
 
 
 class Hardest(NamedTuple):
@@ -53,6 +60,7 @@ class SectionDetail:
     stored_mwh: np.ndarray  # [year, interval, battery]: at the end of each interval
     cost: np.ndarray  # [year], from the set-points
     streams: Streams  # they add up to `cost`
+    map_years: Map = map
 
     def case(self, year: int) -> Case:
         """The section as it stands in a year."""
@@ -67,7 +75,7 @@ class SectionDetail:
             position=own.position[..., : len(case.section.relays)],
         )
 
-    def repeats_year_before(self, year: int) -> bool:
+    def _repeats_year_before(self, year: int) -> bool:
         """Whether a year is like the one before it in everything, so that what was found there holds again."""
         if year == 0 or not self.operator.conditions.today.has_equal_years or year in self.assets.years_of_change:
             return False
@@ -77,6 +85,13 @@ class SectionDetail:
     def positions(self, year: int, intervals: np.ndarray) -> np.ndarray:
         """`[interval, relay]`, of the relays that are in service in a year."""
         return self.set_points.position[year, intervals, : len(self.case(year).section.relays)]
+
+    def by_year(self, find: Callable[[int], _Found]) -> list[_Found]:
+        """What a function finds in each year. It is not asked again for a year that repeats the one before."""
+        years = range(len(self.cost))
+        distinct = [year for year in years if not self._repeats_year_before(year)]
+        found = list(self.map_years(find, distinct))
+        return [found[bisect_right(distinct, year) - 1] for year in years]
 
     def without_later_batteries(self, year: int) -> "SectionDetail":
         """The same with only the batteries that are in service in a year. It is good for that year alone."""
@@ -119,16 +134,10 @@ class SectionDetail:
     @cached_property
     def extremes(self) -> Extremes:
         """How near each interval comes to the limits."""
-        years, intervals = self.set_points.import_mw.shape
-        found = np.empty((len(Extremes._fields), years, intervals))
-        for year in range(years):
-            if self.repeats_year_before(year):
-                found[:, year] = found[:, year - 1]
-                continue
-            for first in range(0, intervals, _INTERVALS_AT_ONCE):
-                some = np.arange(first, min(first + _INTERVALS_AT_ONCE, intervals))
-                found[:, year, some] = self._extremes_in(year, some)
-        return Extremes(*found)
+        intervals = np.arange(self.set_points.import_mw.shape[1])
+        parts = np.split(intervals, intervals[_INTERVALS_AT_ONCE::_INTERVALS_AT_ONCE])
+        by_year = self.by_year(lambda year: np.hstack([self._extremes_in(year, part) for part in parts]))
+        return Extremes(*np.stack(by_year, axis=1))
 
     def _extremes_in(self, year: int, intervals: np.ndarray) -> Extremes:
         limits, values = self.case(year).section.limits, self.limit_values(year, intervals)
@@ -219,6 +228,24 @@ class Details:
         self.calendar = calendar
         # Two alternatives may share a future's assets, while only one has the calendar's cost and health.
         self._known: dict[tuple[Pricer, Conditions, Assets], SectionDetail] = {}
+        self._map_years: Map = map
+
+    @contextmanager
+    def on_threads(self, workers: int) -> Iterator[Map]:
+        """Yields the `map` with which to go through several plans and futures.
+
+        A large study's details take too much memory for that to use the threads, so they go to the years of each.
+        """
+        has_single_years = self.calendar and self.calendar.single_years
+        with ThreadPoolExecutor(workers) as threads:
+            if not has_single_years or self.pricer.inputs.outages:  # whose screening takes one year at a time
+                yield threads.map
+                return
+            self._map_years = threads.map
+            try:
+                yield map
+            finally:
+                self._map_years = map
 
     def pricer_of(self, alternative: Alternative) -> Pricer:
         """What gave the alternative its cost in the ranking."""
@@ -242,11 +269,13 @@ class Details:
             detail = self._known.get((priced_by, conditions, plan.assets))
             if detail is None:
                 operator, health = Operator(conditions), priced_by.planner.life_cycle.health(plan)
+                map_years: Map = map
                 if self.calendar and self.calendar.single_years and on is self.calendar.pricer:
-                    traced = self.calendar.single_years.trace(conditions, plan.assets, health)
+                    map_years = self._map_years
+                    traced = self.calendar.single_years.trace(conditions, plan.assets, health, map_years)
                 else:
                     traced = operator.trace(plan.assets, health)
-                detail = SectionDetail(operator, plan.assets, health, plan.cost, *traced)
+                detail = SectionDetail(operator, plan.assets, health, plan.cost, *traced, map_years)
             if not on.inputs.days.is_calendar and detail.set_points.p_mw.size <= _MOST_SET_POINTS_KEPT:
                 self._known[priced_by, conditions, plan.assets] = detail
             sections.append(detail)

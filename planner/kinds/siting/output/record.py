@@ -159,13 +159,13 @@ def siting_record(answer: Answer, details: Details, options: RunOptions) -> Reco
 
 def _needs_and_tap_warnings(details: Details, costs: Costs, options: RunOptions) -> tuple[NetworkNeeds, list[str]]:
     """Both look at today's network in every year. With outages both build networks, which takes one at a time."""
-    inputs = (details.calendar.pricer if details.calendar else details.pricer).inputs
+    model = (details.calendar.pricer if details.calendar else details.pricer).model
     return_freed_memory()
     with ThreadPoolExecutor(1) as thread, options.progress.phase("Finding the needs"):
         of_taps = thread.submit(tap_warnings, details, costs)
-        if options.workers == 1 or inputs.outages:
+        if options.workers == 1 or model.inputs.outages:
             of_taps.result()
-        found = NetworkNeeds(inputs, details.pricer.futures), of_taps.result()
+        found = NetworkNeeds(model.inputs, details.pricer.futures, model), of_taps.result()
     return_freed_memory()
     return found
 
@@ -199,8 +199,8 @@ def _operate_again(
     winners, file = [], IntervalsFile(priced_by.inputs)
     streams: dict[str, list[YearlyStreams]] = {}
     outages = []
-    with ThreadPoolExecutor(options.workers) as threads, options.progress.task("Tabulating", len(pairs)) as advance:
-        all_reduced = threads.map(reduced, *zip(*pairs, strict=True))
+    with details.on_threads(options.workers) as map_plans, options.progress.task("Tabulating", len(pairs)) as advance:
+        all_reduced = map_plans(reduced, *zip(*pairs, strict=True))
         for (row, future), (kept, own_streams, own_outages, winner) in zip(pairs, all_reduced, strict=True):
             label = costs.matrix.alternatives[row]
             file.add(label, inputs.future_names[future], kept)

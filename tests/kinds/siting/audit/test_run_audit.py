@@ -3,6 +3,7 @@
 import json
 import time
 from dataclasses import replace
+from types import SimpleNamespace
 
 import pytest
 
@@ -120,3 +121,19 @@ def test_the_result_is_written_before_the_audit_and_no_figure_is_drawn_twice(mon
     assert "Not audited yet" not in (tmp_path / "report.html").read_text(encoding="utf-8")
     assert drawn and len(drawn) == len(set(drawn))
     assert planner.load_result(tmp_path).summary["audit"]["passed"]
+
+
+@pytest.mark.slow
+def test_an_audit_gets_half_of_a_long_run_only_if_that_makes_it_whole(monkeypatch):
+    monkeypatch.setattr(run_audit, "LEAST_BUDGET_S", 0)
+    seconds_left = []
+
+    def noted(tasks, workers, progress, title, deadline):
+        seconds_left.append(deadline - time.time())
+
+    monkeypatch.setattr(run_audit, "run_tasks", noted)
+    monkeypatch.setattr(run_audit, "time", SimpleNamespace(time=time.time, monotonic=lambda: time.monotonic() + 1e6))
+    for seconds_per_opf in (1, 1e6):
+        monkeypatch.setattr(second_opinion, "_SECONDS_PER_OPF", seconds_per_opf)
+        audit_of(cable_study())
+    assert seconds_left == pytest.approx([0.9 * 1e6 / 2, 0.9 * 1e6 / 4], rel=1e-3)

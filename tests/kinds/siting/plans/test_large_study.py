@@ -113,8 +113,8 @@ def test_the_tables_operate_only_the_end_years_again_and_show_what_was_priced(mo
 
     assert traced_spans == [(0, 1), (5, 6)]
     assert np.array_equal([flat.cost, fast.cost], confirmed.matrix.operating[0])
-    assert [flat.repeats_year_before(year) for year in (0, 1, 5)] == [False, True, True]
-    assert not fast.repeats_year_before(1)
+    assert flat.by_year(int) == [0] * 6
+    assert fast.by_year(int) == list(range(6))
     third = trace(fast.operator, fast.assets._replace(span=(2, 3)), fast.health)
     for kept, operated in zip(fast.set_points, third.set_points, strict=True):
         assert np.array_equal(kept[2], operated[0])
