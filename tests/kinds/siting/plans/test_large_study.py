@@ -1,8 +1,11 @@
 """A large study leaves out years of the calendar. The check is the same study with all of them operated."""
 
+from itertools import product
+
 import numpy as np
 import pytest
 
+import planner
 from planner.kinds.options import RunOptions
 from planner.kinds.siting.operation.kept_years import KeptYear, Traced, joined
 from planner.kinds.siting.operation.ledger import Ledger
@@ -142,6 +145,22 @@ def test_an_owners_plan_on_given_wires_is_confirmed_in_every_year():
         checked.calendar.pricer.wires = [((0, 2),), ((0, 3),)]
         costs.append(checked.confirmed(alternative).matrix.operating)
     assert costs[0] == pytest.approx(costs[1], rel=1e-6)
+
+
+@pytest.mark.slow
+def test_a_cluster_and_a_resumed_run_give_the_same_tables_to_the_last_digit(tmp_path):
+    """The cluster sends the set-points back, and the resumed run has none."""
+    distributed = pytest.importorskip("distributed")
+    study = study_with_a_plant(1e5).replace({"alternatives.sizes_mw": [2.0], "horizon.years": 4})
+    local = planner.run(study, out=tmp_path, workers=2)
+    resumed = planner.run(study, out=tmp_path, workers=1)
+    options = {"processes": False, "n_workers": 1, "threads_per_worker": 2, "dashboard_address": None}
+    with distributed.LocalCluster(**options) as cluster, distributed.Client(cluster, set_as_default=False) as client:
+        on_cluster = planner.run(study, scheduler=client)
+
+    assert "operated_in_every_year" in local.summary["details"]["calendar"]
+    for other, name in product((resumed, on_cluster), ("costs", "years", "cash_flows", "operation")):
+        assert other.tables[name].equals(local.tables[name]), name
 
 
 def test_kept_years_come_back_to_the_last_bit_and_narrow_ones_are_filled_with_zeros():
