@@ -154,12 +154,13 @@ def test_a_cluster_and_a_resumed_run_give_the_same_tables_to_the_last_digit(tmp_
     study = study_with_a_plant(1e5).replace({"alternatives.sizes_mw": [2.0], "horizon.years": 4})
     local = planner.run(study, out=tmp_path, workers=2)
     resumed = planner.run(study, out=tmp_path, workers=1)
-    options = {"processes": False, "n_workers": 1, "threads_per_worker": 2, "dashboard_address": None}
+    options = {"n_workers": 1, "threads_per_worker": 2, "host": "127.0.0.1", "dashboard_address": None}
     with distributed.LocalCluster(**options) as cluster, distributed.Client(cluster, set_as_default=False) as client:
         on_cluster = planner.run(study, scheduler=client)
 
     assert "operated_in_every_year" in local.summary["details"]["calendar"]
-    for other, name in product((resumed, on_cluster), ("costs", "years", "cash_flows", "operation")):
+    assert resumed.costs.equals(local.costs) and on_cluster.costs.equals(local.costs)
+    for other, name in product((resumed, on_cluster), ("years", "cash_flows", "operation")):
         assert other.tables[name].equals(local.tables[name]), name
 
 
