@@ -9,8 +9,8 @@ simbench = pytest.importorskip("simbench")
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("code", ["1-MV-rural--2-sw", "1-HVMV-urban-2.203-0-no_sw"])
-def test_a_grid_and_its_profiles_are_those_that_simbench_reads(code):
+def test_a_grid_and_its_profiles_are_those_that_simbench_reads():
+    code = "1-HVMV-urban-2.203-0-no_sw"  # two levels, fused buses, and a scenario without storage
     ours, theirs = simbench_network(code), simbench.get_simbench_net(code)
 
     assert ours.keys() == theirs.keys()

@@ -4,6 +4,7 @@ pandapower and Ipopt hold the interpreter lock, so more cores need more processe
 This one therefore works through the tasks at once, and others join it when they are ready.
 """
 
+import gc
 import math
 import multiprocessing
 import signal
@@ -15,12 +16,14 @@ from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Future, wait
 from importlib import import_module
 from typing import Any
 
+from planner.common.memory import return_freed_memory
 from planner.common.own_process import load_module, take_over
 from planner.common.progress import Progress
 
 START_UP_SECONDS = 3.0  # of a process, with its imports
 _MOST_SECONDS_ALONE = 9.0  # with less work, another process saves too little time to repay its memory
 _MOST_SECONDS_ALONE_IN_A_RUN = 20.0  # where another core is drawing the page
+_SECONDS_OF_A_LARGE_TASK = 2.0
 _QUEUED_PER_PROCESS = 2  # so that it has work while this process is busy with a task of its own
 
 
@@ -88,6 +91,9 @@ class _Queue:
 
     def run_here(self, task: Task) -> None:
         import_module(task.module)
+        if task.seconds > _SECONDS_OF_A_LARGE_TASK:  # the model of the task before refers to itself, and so lingers
+            gc.collect()
+            return_freed_memory()
         started = time.monotonic()
         outcome = task.work(self.deadline)()
         self._spent_seconds += time.monotonic() - started
