@@ -19,11 +19,12 @@ import numpy as np
 import platformdirs
 
 from solvers.simd.checked import checked
+from solvers.simd.compact import CompactCompiler
 
 PLAIN_PYTHON = bool(numba.config.DISABLE_JIT)
 
 # Kernels allocate nothing, so reference counting (`_nrt`) would only slow the calls between them.
-_OPTIONS = {"nogil": True, "error_model": "numpy", "_nrt": False}
+_OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy", "_nrt": False}
 
 _SOLVERS = Path(__file__).parents[1]
 _IMPORT = re.compile(r"^(?:from|import) solvers\.([\w.]+)", re.MULTILINE)
@@ -66,6 +67,12 @@ def cache_folder(file: Path) -> Path:
     return Path(root, f"kernels-{_digest(imported_files(file))}")
 
 
+def _options_for(function: Callable[..., Any]) -> dict[str, Any]:
+    """The OPF's kernels work on lanes. The others have long loops over plain numbers, which LLVM should unroll."""
+    works_on_lanes = function.__module__.startswith("solvers.opf.batch")
+    return _OPTIONS | {"pipeline_class": CompactCompiler} if works_on_lanes else _OPTIONS
+
+
 def kernel(function: Callable[..., Any]) -> Any:
     """Compile a function that Python calls. It releases the interpreter lock, and is cached on disk."""
     if PLAIN_PYTHON:
@@ -73,9 +80,9 @@ def kernel(function: Callable[..., Any]) -> Any:
     usual_folder = numba.config.CACHE_DIR
     numba.config.CACHE_DIR = str(cache_folder(Path(function.__code__.co_filename)))
     try:
-        return numba.njit(cache=True, **_OPTIONS)(function)
+        return numba.njit(cache=True, **_options_for(function))(function)
     except RuntimeError:  # no folder is writable
-        return numba.njit(**_OPTIONS)(function)
+        return numba.njit(**_options_for(function))(function)
     finally:
         numba.config.CACHE_DIR = usual_folder
 
@@ -93,7 +100,9 @@ def _in_plain_python(function: Callable[..., Any]) -> Callable[..., Any]:
 
 def step(function: Callable[..., Any]) -> Any:
     """Compile a function that only kernels call. The call costs nothing, because the machine code is inlined."""
-    return numba.njit(no_cpython_wrapper=True, no_cfunc_wrapper=True, forceinline=True, **_OPTIONS)(function)
+    return numba.njit(no_cpython_wrapper=True, no_cfunc_wrapper=True, forceinline=True, **_options_for(function))(
+        function
+    )
 
 
 def outer_step(function: Callable[..., Any]) -> Any:
@@ -101,7 +110,7 @@ def outer_step(function: Callable[..., Any]) -> Any:
 
     As a plain `step` it would run as fast, but everything that it calls would be optimised once more.
     """
-    return numba.njit(inline="always", **_OPTIONS)(function)
+    return numba.njit(inline="always", **_options_for(function))(function)
 
 
 def is_compiled(compiled: Any) -> bool:
