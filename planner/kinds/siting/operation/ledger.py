@@ -67,7 +67,7 @@ class Ledger:
             if digest not in self._known:
                 self._first_with_digest[digest] = conditions
                 self._known[digest] = {}
-                self._enter(conditions, self._saved(digest).items())
+                self.enter(conditions, self._saved(digest).items())
         return self._first_with_digest[self._digest[conditions]]
 
     def known(self, conditions: Conditions) -> dict[Assets, OperatedYears]:
@@ -88,7 +88,7 @@ class Ledger:
             return
         with self._progress.task(description, _nominal_seconds(missing)) as advance:
             for (conditions, assets), operated in self._run(_tasks(missing)):
-                self._enter(conditions, zip(assets, operated, strict=True))
+                self.enter(conditions, zip(assets, operated, strict=True))
                 if self._store:
                     self._store.save(self._digest[conditions], assets, operated)
                 self.by_ipopt += sum(each.by_ipopt for each in operated)
@@ -116,7 +116,8 @@ class Ledger:
             )
         self.operate(runs, description)
 
-    def _enter(self, conditions: Conditions, entries: Iterable[tuple[Assets, OperatedYears]]) -> None:
+    def enter(self, conditions: Conditions, entries: Iterable[tuple[Assets, OperatedYears]]) -> None:
+        """Make these known without operating or saving them."""
         known = self.known(conditions)
         for assets, operated in entries:
             known[assets] = operated

@@ -10,6 +10,7 @@ from planner.kinds.siting.inputs.reinforcements import Upgrades
 from planner.kinds.siting.operation.assets import Assets
 from planner.kinds.siting.operation.conditions import Conditions, OperatingModel
 from planner.kinds.siting.operation.ledger import Ledger
+from planner.kinds.siting.plans.full_duty import spare_runs_at_lowest_price
 from planner.kinds.siting.plans.life_cycle import LifeCycle
 from planner.kinds.siting.plans.section_plans import Failure, Part, SectionPlan
 from planner.kinds.siting.plans.timing import cheapest_paths
@@ -180,6 +181,7 @@ class SectionPlanner:
 
     def _operate(self, wanted: Sequence[tuple[Conditions, Assets]], description: str) -> None:
         """Operate these assets on the model's days, and then on the added days unless they have failed all years."""
+        spare_runs_at_lowest_price(self.model, self.ledger, _by_conditions(wanted), description)
         self.ledger.operate(_by_conditions(wanted), description)
         on_stretches = [
             (stretch, self._for_stretch(assets))
