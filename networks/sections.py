@@ -17,6 +17,8 @@ from networks.section_limits import LimitKind as LimitKind
 from networks.section_limits import Limits as Limits
 from networks.section_limits import limits_among, no_limits
 
+_FEW_ELEMENTS = 10  # up to here, feeding them one by one is quicker than a sparse product
+
 
 @dataclass(frozen=True, eq=False)
 class Section:
@@ -68,10 +70,19 @@ class Section:
 
     def feed(self, total_mva: np.ndarray, connections: np.ndarray, power_mva: np.ndarray) -> None:
         """Add powers `[..., element]` at connections `[element]` to `total_mva`, which is `[..., port]`."""
-        for element, connection in enumerate(connections.tolist()):
-            ports = self.ports_of(connection)
-            for port in ports:
-                total_mva[..., port] += power_mva[..., element] / len(ports)
+        shares = [
+            (element, port, 1 / len(ports))
+            for element, ports in enumerate(map(self.ports_of, connections.tolist()))
+            for port in ports
+        ]
+        if len(shares) <= _FEW_ELEMENTS:
+            for element, port, share in shares:
+                total_mva[..., port] += power_mva[..., element] * share
+            return
+        elements, ports, values = zip(*shares, strict=True)
+        by_port = csr_array((values, (elements, ports)), shape=(len(connections), self.port_count))
+        fed_mva = power_mva.reshape(-1, len(connections)) @ by_port
+        total_mva += fed_mva.reshape(*power_mva.shape[:-1], self.port_count)
 
     @cached_property
     def incidence(self) -> csr_array:

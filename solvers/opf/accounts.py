@@ -126,7 +126,7 @@ def _payments(case: Case, metered: Metered) -> Streams:
         earned_an_hour = (market.price_per_mw_h * metered.reserve_mw).sum(axis=-1)
         payments[OperatingStream.RESERVE] = -(earned_an_hour @ case.prices.hours) * market.factor
     if case.reducible and metered.reduced_mw is not None:
-        payments[case.reducible.stream] = case.prices.hours @ metered.reduced_mw @ case.reducible.price_per_mwh
+        payments[OperatingStream.CONTRACTS] = case.prices.hours @ metered.reduced_mw @ case.reducible.price_per_mwh
     return payments
 
 

@@ -14,6 +14,7 @@ another level at a cut would save. No cut falls inside the days of one demand ch
 """
 
 from collections.abc import Iterable, Sequence
+from dataclasses import replace
 from itertools import pairwise
 
 import numpy as np
@@ -29,6 +30,7 @@ _DAYS_BETWEEN_CUTS = 7
 _DAYS_AT_ONCE = 1500  # several years go together, so that each starts from the last; more would take much memory
 # Of the usable energy. It is added at every cut, so that a need which spans a cut is not met by a hair's breadth.
 _SPARE_SHARE = 1e-3
+_ANY_DIRECTIONS = 1e6  # as a `direction_gap`: the days around a cut give only a level, and their cost is not used
 _OCCASIONAL_CYCLES_A_DAY = (0.01, 0.8)  # between resting and cycling daily
 
 Cuts = dict[int, np.ndarray]  # the stored MWh per MW, `[battery]`, at the start of each day that follows a cut
@@ -129,7 +131,7 @@ def _levels_at_cuts(solver: PeriodSolver, years: Sequence[int], cut_days: list[i
         return {year: {day: np.zeros(0) for day in cut_days} for year in years}
     case = solver.case
     around = {(year, day): Period(year, (day - 1) % case.days, 2) for year in years for day in cut_days}
-    solved = solver.solve(list(around.values()), Ends.CYCLE)
+    solved = replace(solver, direction_gap=_ANY_DIRECTIONS).solve(list(around.values()), Ends.CYCLE)
     cuts: dict[int, Cuts] = {year: {} for year in years}
     for (year, day), period in around.items():
         cuts[year][day] = _level_at_midnight(solver, period, solved[period])

@@ -15,6 +15,7 @@ import numpy as np
 from solvers.common.status import Status
 from solvers.opf.activation import in_activated_states, keep_deliverable, with_activated_states
 from solvers.opf.batch.constrained import solve_constrained
+from solvers.opf.batch.quick.solve import solve_quickly, suits_quick_solve
 from solvers.opf.problem.limits import IMPORT_LIMIT, LIMIT_TOLERANCE
 from solvers.opf.problem.problems import Problems, Solution
 from solvers.opf.problem.reserve import sides_of
@@ -166,13 +167,23 @@ def _with_relays(
     return solve_at_rest(problems, solve, rank, starts) if _relays_act(problems) else solve(problems, rank)
 
 
+def _solve_in_batch(problems: Problems, stop_when_infeasible: bool) -> Solution:
+    """The quick solve where it suits, and the constrained solve for all that it leaves."""
+    if not suits_quick_solve(problems):
+        return solve_constrained(problems, stop_when_infeasible)
+    solution = solve_quickly(problems, stop_when_infeasible)
+    if len(left := np.flatnonzero(solution.status == Status.UNCONVERGED)):
+        solution.put(left, solve_constrained(problems.take(left)))
+    return solution
+
+
 def _solve_to_verdict(engine: str, problems: Problems, rank: np.ndarray | None) -> Solution:
     stop_when_infeasible = rank is not None
-    solution = solve_constrained(problems, stop_when_infeasible) if engine == "batch" else Solution.blank(problems)
+    solution = _solve_in_batch(problems, stop_when_infeasible) if engine == "batch" else Solution.blank(problems)
     # Problems in series are not solved in order, so some that are needed may lie beyond an infeasible one.
     skipped = np.flatnonzero((solution.status == Status.SKIPPED) & solution.is_needed(rank))
     if engine == "batch" and len(skipped):
-        solution.put(skipped, solve_constrained(problems.take(skipped), stop_when_infeasible))
+        solution.put(skipped, _solve_in_batch(problems.take(skipped), stop_when_infeasible))
     unsettled = (solution.status == Status.UNCONVERGED) | (solution.status == Status.SKIPPED)
     left = np.flatnonzero(unsettled & solution.is_needed(rank))
     if len(left):

@@ -60,8 +60,8 @@ def linearise(problem: Problems, solution: Solution) -> LinearNetwork | None:
         return None
     controls = [control for control in problem.controls() if control.bounds is not Bounds.GUARD]
     probe_mva = _PROBE * devices.rating_mva[devices.scheduled].max()
-    probes = [_feeding(problem, control.set_point)[:, control.units] for control in controls]
-    probes.append(_feeding(problem, SetPoint.HELD_Q_MVAR))
+    probes = [_feeding(problem, control.set_point, control.units) for control in controls]
+    probes.append(_feeding(problem, SetPoint.HELD_Q_MVAR, np.arange(len(section.held_nodes))))
     no_probe = np.zeros((problem.intervals, 1, section.port_count))
 
     # Along the middle axis, the solution itself comes first, and then one probe after another.
@@ -86,12 +86,13 @@ def linearise(problem: Problems, solution: Solution) -> LinearNetwork | None:
     )
 
 
-def _feeding(problem: Problems, set_point: SetPoint) -> np.ndarray:
+def _feeding(problem: Problems, set_point: SetPoint, columns: np.ndarray) -> np.ndarray:
     """The power that 1 MW or Mvar of a set-point gives to each port, `[interval, column, port]`."""
     connections = problem.connections(set_point)
     shares = np.zeros((len(connections), problem.section.port_count))
     problem.section.feed(shares, connections, np.eye(len(connections)))
-    return problem.mva_per_unit(set_point)[0][..., None] * shares
+    per_unit = np.broadcast_to(problem.mva_per_unit(set_point), (1, problem.intervals, len(connections)))
+    return per_unit[0][:, columns, None] * shares[columns]
 
 
 def _setting(problem: Problems, solution: Solution, control: Control) -> np.ndarray:

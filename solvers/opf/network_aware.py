@@ -92,9 +92,11 @@ class NetworkAware:
             rank = np.array([period.year if until is Until.FIRST_VIOLATION else 0 for period in batch])
             solution, _ = solve_days(problems, self.engine, None if until is Until.END or may_borrow else rank)
             is_hard = (solution.status != Status.OPTIMAL) & may_borrow
-            if len(cyclic := np.flatnonzero(~is_hard)):
-                timetable.enter([batch[problem] for problem in cyclic], solution.take(cyclic))
-            if is_hard.any():
+            if not is_hard.any():
+                timetable.enter(batch, solution)
+            else:
+                if len(cyclic := np.flatnonzero(~is_hard)):
+                    timetable.enter([batch[problem] for problem in cyclic], solution.take(cyclic))
                 hard = [batch[problem] for problem in np.flatnonzero(is_hard)]
                 recharging += self._operate_hard_days(solver, timetable, hard)
             if timetable.violations and until is not Until.END:

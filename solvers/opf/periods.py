@@ -16,11 +16,11 @@ from solvers.opf.problem.case import Case, Placement, SetPoints, Until, Violatio
 from solvers.opf.problem.problems import Problems, Solution
 from solvers.opf.problem.reduction import LoadReduction
 from solvers.opf.problem.reserve import ReserveOffer, Side, nothing_sold
-from solvers.opf.problem.scheduling import Ends, Scheduling
+from solvers.opf.problem.scheduling import DIRECTION_GAP, Ends, Scheduling
 from solvers.opf.steering import Steering, steering_prices
 from solvers.storage.schedule import Battery, drawn_energy_h, stored_energy_h
 
-_CELLS_AT_ONCE = 2**21  # problems times intervals times nodes, which bounds the memory
+_CELLS_AT_ONCE = 2**20  # problems times intervals times nodes, which bounds the memory
 _LEAST_AT_ONCE = 8  # problems, so that the engine's lanes are full
 
 
@@ -60,6 +60,7 @@ class PeriodSolver:
     engine: str
     least_stored_h: np.ndarray | None = None  # [year, interval, battery]: MWh per MW to hold as each interval starts
     most_stored_h: np.ndarray | None = None  # the same for the most that may be in store
+    direction_gap: float = DIRECTION_GAP
 
     def intervals(self, period: Period) -> np.ndarray:
         """The period's intervals among the year's."""
@@ -125,6 +126,7 @@ class PeriodSolver:
             wear_price=self._drawing_price(hours, steering),
             least_stored_h=None if self.least_stored_h is None else self.least_stored_h[year[:, None], level],
             most_stored_h=None if self.most_stored_h is None else self.most_stored_h[year[:, None], level],
+            direction_gap=self.direction_gap,
             reserve=self._reserve_offer(year, interval),
             cycles_per_day=self.battery.cycles_per_day,
         )
@@ -284,17 +286,11 @@ class Timetable:
     def operation(self, until: Until) -> YearlyOperation:
         """The yearly bills and the violation that says most: the earliest, and of those the worst."""
         case, set_points = self._solver.case, self.set_points
-        metered = Metered.of(case, set_points)
-        curtailed_mwh = case.prices.hours @ metered.curtailed_mw
-        cost = np.where(set_points.feasible.all(axis=1), yearly_cost(case, metered), np.nan)
+        cost = np.where(set_points.feasible.all(axis=1), yearly_cost(case, Metered.of(case, set_points)), np.nan)
         violation = min(self.violations, key=lambda each: (each.year, not each.proven, -each.excess), default=None)
         if until is Until.ANY_VIOLATION:
             violation = max(self.violations, key=lambda each: (each.proven, each.excess), default=None)
-        operation = YearlyOperation(
-            cost, violation, self.by_ipopt, curtailed_mwh=curtailed_mwh.sum(axis=1), drawn_h=self._drawn_h()
-        )
-        if case.reducible:
-            operation = operation._replace(reduced_mwh=case.prices.hours @ set_points.reduced_mw)
+        operation = YearlyOperation(cost, violation, self.by_ipopt, drawn_h=self._drawn_h())
         if until is Until.END:
             stored_mwh = self._stored_h() * self._solver.rating_mw
             streams = operating_streams(case, Metered.in_full(case, self._solver.placement, set_points))

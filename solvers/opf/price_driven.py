@@ -244,7 +244,7 @@ class PriceDriven:
         metered = Metered(
             import_mw[:, slots], self._battery_mw(placement), curtailed_mw[:, slots], reduced_mw[:, slots]
         )
-        return self._with_energies(YearlyOperation(yearly_cost(self.case, metered), violation, by_ipopt), metered)
+        return YearlyOperation(yearly_cost(self.case, metered), violation, by_ipopt)
 
     def _trace(self, placement: Placement, by_slot: SetPoints, free: _Unconstrained) -> YearlyOperation:
         """All set-points and costs. `by_slot` holds the unconstrained ones, and is overwritten near limits."""
@@ -262,8 +262,8 @@ class PriceDriven:
         by_interval = SetPoints(*(each[:, self._slot_of] for each in by_slot))
         metered = Metered.in_full(self.case, placement, by_interval)
         cost = np.where(by_slot.feasible.all(axis=1), yearly_cost(self.case, metered), np.nan)
-        operation = self._with_energies(YearlyOperation(cost, first_violation, by_ipopt, by_interval), metered)
-        return operation._replace(streams=operating_streams(self.case, metered))
+        streams = operating_streams(self.case, metered)
+        return YearlyOperation(cost, first_violation, by_ipopt, by_interval, streams=streams)
 
     def _solve_near_limits(
         self, placement: Placement, free: _Unconstrained, until: Until
@@ -286,12 +286,6 @@ class PriceDriven:
     def _curtailed_mw(self, p_mw: np.ndarray, slot: np.ndarray) -> np.ndarray:
         """`[..., curtailable plant]`, for set-points `[..., device]` in these slots."""
         return self.case.curtailed_mw(p_mw, self.interval_of_slot[slot])[..., self.case.plants.curtailable]
-
-    def _with_energies(self, operation: YearlyOperation, metered: Metered) -> YearlyOperation:
-        """With the energy that is curtailed and turned down in each year."""
-        hours = self.case.prices.hours
-        reduced_mwh = hours @ metered.reduced_mw if self.case.reducible and metered.reduced_mw is not None else None
-        return operation._replace(curtailed_mwh=(hours @ metered.curtailed_mw).sum(axis=1), reduced_mwh=reduced_mwh)
 
 
 def _slots(case: Case, shares: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -317,7 +311,7 @@ def _traits(case: Case, shares: np.ndarray) -> np.ndarray:
     """All that the OPFs of an interval depend on, `[interval, trait]`."""
     parts = [case.load_mva, case.other_mva, case.plant_mw, case.rating_factor, shares.swapaxes(0, 1)]
     if loads := case.reducible:
-        parts += [loads.load_mva, loads.other_mva, None if loads.most_mw is None else loads.most_mw.swapaxes(0, 1)]
+        parts += [loads.load_mva, None if loads.most_mw is None else loads.most_mw.swapaxes(0, 1)]
     return np.hstack([part.reshape(len(part), part[0].size) for part in parts if part is not None])
 
 

@@ -55,17 +55,19 @@ def admit_by_merit(roles: Roles, working: WorkingSet, subproblem: Subproblem, z:
                 continue
             least_merit = spread(0.0)
             for position in range(selection.controls_in_use[interval], len(roles.control)):
-                least_merit = larger(least_merit, _merit(subproblem, _optional_at(rows, row, position)))
+                least_merit = larger(
+                    least_merit, _merit(subproblem, coefficient_at(rows.pattern, row, position, roles.kept))
+                )
             for _ in range(_MOST_MERIT_STEPS):
                 least_merit *= _MERIT_STEP
                 wanting = unfinished & (missing > _VIOLATED)
                 if not any_lane(wanting):
                     break
                 for position in range(selection.controls_in_use[interval], len(roles.control)):
-                    coefficient = _optional_at(rows, row, position)
+                    coefficient = coefficient_at(rows.pattern, row, position, roles.kept)
                     if any_lane(wanting & (_merit(subproblem, coefficient) > least_merit)):
                         missing -= larger(-rows.gradient[coefficient], 0.0)
-                        _admit(selection, rows, own_rows, interval, position)
+                        _admit(roles, selection, rows, own_rows, interval, position)
 
 
 @step
@@ -83,32 +85,26 @@ def admit_by_price(
         for position in range(selection.controls_in_use[interval], len(roles.control)):
             reduced_cost = subproblem.objective.linear[roles.variable[interval, selection.control[interval, position]]]
             for row in own_rows:
-                gradient = rows.gradient[_optional_at(rows, row, position)]
+                gradient = rows.gradient[coefficient_at(rows.pattern, row, position, roles.kept)]
                 reduced_cost += iterate.multiplier.head[row] * gradient
             pays = unfinished & (reduced_cost < -_WORTH_ADMITTING)
             if any_lane(pays):
                 had_any |= pays
-                _admit(selection, rows, own_rows, interval, position)
+                _admit(roles, selection, rows, own_rows, interval, position)
     return had_any
-
-
-@step
-def _optional_at(rows: Rows, row: int, position: int) -> int:
-    """Where a network row has the optional control at a position, which lies beyond all kept ones."""
-    return coefficient_at(rows.pattern, row, position, 0)
 
 
 @step
 def _missing_relief(roles: Roles, subproblem: Subproblem, interval: int, row: int, z: Row) -> Lanes:
     """The relief that a limit's row wants, less what the admitted plants can still give."""
     rows, in_use = subproblem.rows, subproblem.selection.controls_in_use[interval]
-    rows.pattern.end[row] = coefficient_at(rows.pattern, row, in_use, roles.kept)
+    rows.pattern.end[row] = coefficient_at(rows.pattern, row, in_use, roles.kept)  # as `select` will end the row
     elastic = z[subproblem.objective.elastic[interval]]
     tail = rows.tail_constant[row] + tail_change(rows, row, z)
     excess = rows.constant[row] - head_change(rows, row, z) + elastic + sqrt(squared(tail))
     missing = _RELIEF_WANTED * excess
     for position in range(roles.required, in_use):
-        coefficient = _optional_at(rows, row, position)
+        coefficient = coefficient_at(rows.pattern, row, position, roles.kept)
         share_left = 1.0 - z[rows.pattern.variable[coefficient]]
         missing -= larger(-rows.gradient[coefficient] * share_left, 0.0)
     return missing
@@ -122,12 +118,12 @@ def _merit(subproblem: Subproblem, coefficient: int) -> Lanes:
 
 
 @step
-def _admit(selection: Selection, rows: Rows, own_rows: np.ndarray, interval: int, position: int) -> None:
+def _admit(roles: Roles, selection: Selection, rows: Rows, own_rows: np.ndarray, interval: int, position: int) -> None:
     """Move an optional control up to those in use, also in the interval's network rows."""
     variable = rows.pattern.variable
     for row in own_rows:
-        one = _optional_at(rows, row, position)
-        other = _optional_at(rows, row, selection.controls_in_use[interval])
+        one = coefficient_at(rows.pattern, row, position, roles.kept)
+        other = coefficient_at(rows.pattern, row, selection.controls_in_use[interval], roles.kept)
         rows.gradient[one], rows.gradient[other] = rows.gradient[other], rows.gradient[one]
         variable[one], variable[other] = variable[other], variable[one]
     _move_forward(selection, interval, position)

@@ -4,6 +4,7 @@ A lane starts each problem from the solution of its last one, if the two are ali
 follow each other. Like problems therefore form *chains*, and each chain runs down a lane, through several blocks.
 """
 
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -20,6 +21,12 @@ class Chains(NamedTuple):
 
 def chains_for(count: int, series_of_problem: np.ndarray | None) -> Chains:
     """The lanes of `count` problems. `series_of_problem` is `Problems.series`."""
+    return _chains(count, None if series_of_problem is None else tuple(series_of_problem.tolist()))
+
+
+@lru_cache(maxsize=16)
+def _chains(count: int, series_numbers: tuple[int, ...] | None) -> Chains:
+    series_of_problem = None if series_numbers is None else np.array(series_numbers)
     if series_of_problem is None or count <= WIDTH or len(np.unique(series_of_problem)) == count:
         in_order = np.minimum(np.arange(-(-count // WIDTH) * WIDTH), count - 1)
         return Chains(in_order, np.zeros(len(in_order), dtype=bool))

@@ -4,7 +4,6 @@ from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
-from scipy.sparse import csr_array
 
 from solvers.common.status import Status
 from solvers.opf.batch.chains import Chains, chains_for
@@ -16,12 +15,11 @@ from solvers.opf.batch.program import Program, program_for
 from solvers.opf.batch.shape import Patch, shape_of
 from solvers.opf.batch.sqp import Blocks, Findings, Model, solve_blocks
 from solvers.opf.batch.verdict import VERDICT_ITEMS
-from solvers.opf.problem.controls import Bounds, Control, SetPoint
+from solvers.opf.problem.controls import Bounds, Control
 from solvers.opf.problem.problems import Problems, Solution
 from solvers.opf.problem.scheduling import Ends
 from solvers.simd.lanes import WIDTH, to_lanes
 
-_FEW_DEVICES = 10  # up to here, adding them one by one is quicker than a sparse product
 _AT_GUARD = 0.99  # a setting beyond this may have been held back by a bound that is no limit of the problem
 
 
@@ -92,9 +90,9 @@ def solve_constrained(
     return solution
 
 
-def _side_by_side(leading_shape: tuple[int, ...], parts: list[np.ndarray]) -> np.ndarray:
+def _side_by_side(leading_shape: tuple[int, ...], parts: list[np.ndarray], number_type: type = float) -> np.ndarray:
     """The parts joined along their last axis. There may be none."""
-    return np.concatenate([np.zeros((*leading_shape, 0)), *parts], axis=-1)
+    return np.concatenate([np.zeros((*leading_shape, 0), number_type), *parts], axis=-1)
 
 
 def _ports(problems: Problems, controls: list[Control], device_nodes: np.ndarray) -> np.ndarray:
@@ -106,10 +104,8 @@ def _ports(problems: Problems, controls: list[Control], device_nodes: np.ndarray
 def given_power_mva(problems: Problems, variants: Variants) -> np.ndarray:
     """The power at each port before any control moves it, `[problem, interval, port]`."""
     section, total_mva = problems.section, problems.injection_mva.astype(complex)
-    if len(variants.node) == 1 and variants.node.size > _FEW_DEVICES and variants.node.max() < section.port_count:
-        is_at_port = csr_array((np.arange(section.port_count) == variants.node.T).astype(float))  # [device, port]
-        by_interval = problems.p_mw.reshape(len(problems) * problems.intervals, -1)
-        total_mva.real += (by_interval @ is_at_port).reshape(total_mva.shape)
+    if len(variants.node) == 1:
+        section.feed(total_mva, variants.node[0], problems.p_mw)
         return total_mva
     for device, connections in enumerate(variants.node.T):
         if connections.max() < section.port_count:
@@ -141,29 +137,13 @@ def _blocks(
         adjustment=network.adjustments((len(order), problems.intervals), *of_intervals),
         has_guess=to_lanes(np.array(has_guess, dtype=float)[order]),
         follows_on=to_lanes(chains.follows_on),
-        scale=_scales_in_lanes(problems, controls, order),
+        scale=to_lanes(
+            _side_by_side(problems.price.shape, [problems.scale_of(each) for each in controls], complex)[order]
+        ),
         price=to_lanes((np.hstack([problems.lowest_price, scale.largest_price]) * scale.factor)[order]),
         patch=to_lanes(_side_by_side((count,), [patches[name].reshape(count, -1) for name in program.patches])[order]),
         max_import_mw=float(problems.max_import_mw),
     )
-
-
-def _scales_in_lanes(problems: Problems, controls: list[Control], order: np.ndarray) -> np.ndarray:
-    """`Blocks.scale`, for the problems in this order. With many plants it is large, so it is written in place."""
-    blocks, first = len(order) // WIDTH, 0
-    units = sum(len(control.units) for control in controls)
-    in_lanes = np.zeros((blocks, problems.intervals, units, 2, WIDTH))
-    by_lane = np.moveaxis(in_lanes, -1, 1)  # [block, lane, interval, unit, real and imaginary part]
-    for control in controls:
-        own = by_lane[:, :, :, first : first + len(control.units)]
-        first += len(control.units)
-        scale_mva = control.scale_mva[order].reshape(own.shape[:-1])
-        if control.set_point is SetPoint.REDUCED_MW:
-            per_mw = problems.mva_per_unit(control.set_point)[order][..., control.units].reshape(scale_mva.shape)
-            own[..., 0], own[..., 1] = scale_mva * per_mw.real, scale_mva * per_mw.imag
-        else:
-            own[..., int(control.set_point.is_reactive)] = scale_mva
-    return in_lanes.reshape(blocks, problems.intervals * units * 2, WIDTH)
 
 
 def _kernel_controls(

@@ -81,16 +81,15 @@ def _control_patches(problems: Problems, controls: list[Control], rating_mva: np
 
 
 def _energy_patches(scheduling: Scheduling, bounds: StoreBounds) -> Patches:
-    days = scheduling.steps // scheduling.steps_per_day
     patches: Patches = {
         Patch.FLOOR: _of_variable_levels(bounds.least_h, scheduling.ends),
         Patch.MINUS_CAPACITY: -_of_variable_levels(bounds.most_h, scheduling.ends),
-        Patch.MINUS_DAILY_ENERGY: np.repeat(-scheduling.daily_limit_h[:, None], days, axis=1),
+        Patch.MINUS_DAILY_ENERGY: np.repeat(-scheduling.daily_limit_h[:, None], scheduling.days, axis=1),
     }
     if scheduling.ends is Ends.GIVEN:
         start_h, end_h = scheduling.given_ends_h()
         patches[Patch.GIVEN_ENERGY] = np.stack([-start_h, end_h], axis=1) if scheduling.steps > 1 else end_h - start_h
-        if days == 1:
+        if scheduling.days == 1:
             patches[Patch.MINUS_DAILY_ENERGY] -= SPARE_H  # lets a single day go from full to empty
     return patches
 

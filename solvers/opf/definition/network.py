@@ -178,7 +178,7 @@ def load_network(block: Any, problem: Problems, t: int) -> None:
         block.fixed_p[port].fix(power_mva.real)
         block.fixed_q[port].fix(power_mva.imag)
     for column, variable in block.reduced_mvar_per_mw.items():
-        variable.fix(float(problem.mva_per_unit(SetPoint.REDUCED_MW)[0, t, column].imag))
+        variable.fix(float(np.asarray(problem.mva_per_unit(SetPoint.REDUCED_MW))[0, t, column].imag))
     for group, variable in block.rating_squared.items():
         variable.fix(1.0 if problem.rating_factor is None else float(problem.rating_factor[0, t, group] ** 2))
     band_pu = None if problem.band_pu is None else problem.band_pu[0, t]

@@ -18,9 +18,7 @@ from solvers.opf.problem.scheduling import SPARE_H, Ends, Scheduling
 from solvers.opf.problem.store import StoreBounds, store_bounds
 
 # The work is bounded by a gap and by nodes, never by time, so that the answer does not depend on the machine.
-GAP = 1e-4  # as a share of `worth_of_controls`
 _OPTIONS = {
-    "mip_abs_gap": GAP,
     "mip_rel_gap": 0.0,
     "mip_max_nodes": 100,
     # These parts of HiGHS take most of its time on such small programs, and gain little.
@@ -46,7 +44,7 @@ class DirectionProgram:
 
     def __init__(self, problem: Problems, scheduling: Scheduling, network: LinearNetwork) -> None:
         self._problem, self._network = problem, network
-        self._program = LinearProgram(**_OPTIONS)
+        self._program = LinearProgram(mip_abs_gap=scheduling.direction_gap * scheduling.days, **_OPTIONS)
         self._cost_scale = 1 / worth_of_controls(problem).item()
         self._has_limit = np.zeros((problem.intervals, len(network.section.limits.kind)), dtype=bool)
         self._add_controls()

@@ -11,7 +11,7 @@ import numpy as np
 
 from solvers.common.status import Status
 from solvers.opf.directions.choose import choose_directions, net_direction
-from solvers.opf.directions.milp import GAP, worth_of_controls
+from solvers.opf.directions.milp import worth_of_controls
 from solvers.opf.problem.limits import OVERLAP_TOLERANCE
 from solvers.opf.problem.problems import Problems, Solution
 
@@ -26,10 +26,12 @@ _REFUTATIONS = 2  # a problem is infeasible when this many linearisations in a r
 
 def without_overlap(problems: Problems, relaxed: Solution, solve: Solve) -> tuple[Solution, np.ndarray]:
     """Solve problems whose `relaxed` solutions overlap. Also gives the directions, `[problem, interval, battery]`."""
+    assert problems.scheduling is not None
     solution, direction = _by_net_power(problems, relaxed, solve)
     cost = np.where(solution.status == Status.OPTIMAL, problems.cost(solution), np.inf)
     # No directions are cheaper than the relaxed solution, so a cost that close to it needs no MILP.
-    doubtful = np.flatnonzero(cost > problems.cost(relaxed) + GAP * worth_of_controls(problems))
+    gap = problems.scheduling.direction_gap * problems.scheduling.days * worth_of_controls(problems)
+    doubtful = np.flatnonzero(cost > problems.cost(relaxed) + gap)
     if len(doubtful):
         part, matters = problems.take(doubtful), _plants_that_matter(problems, relaxed, solution)
         found, found_direction = _by_milp(part, relaxed.take(doubtful), solve, matters[doubtful])
@@ -60,11 +62,14 @@ def _by_net_power(problems: Problems, relaxed: Solution, solve: Solve) -> tuple[
 def _plants_that_matter(problems: Problems, relaxed: Solution, by_net_power: Solution) -> np.ndarray:
     """The plants that the MILP may curtail, `[problem, device]`. With many more, it would be slow for no gain.
 
-    They are those that either solution curtails. A problem with no feasible solution yet has all of them, since the
-    MILP may have to show that there is none.
+    They are those that either solution curtails, but for those that both shut down for the price alone. A problem with
+    no feasible solution yet has all of them, since the MILP may have to show that there is none.
     """
     devices = problems.devices
-    is_curtailed = (problems.p_mw - np.minimum(relaxed.p_mw, by_net_power.p_mw) > _CURTAILED_MW).any(axis=1)
+    is_cut = problems.p_mw - np.minimum(relaxed.p_mw, by_net_power.p_mw) > _CURTAILED_MW
+    is_off = np.maximum(relaxed.p_mw, by_net_power.p_mw) < _CURTAILED_MW
+    pays_to_be_off = problems.price[..., None] + problems.curtailment_price < 0
+    is_curtailed = (is_cut & ~(is_off & pays_to_be_off)).any(axis=1)
     needs_all = by_net_power.status[:, None] != Status.OPTIMAL
     return np.asarray(devices.curtailable & (is_curtailed | devices.reactive | needs_all))
 

@@ -56,13 +56,9 @@ class Moments:
         if joined.reducible:
             every = np.arange(len(case.load_mva))
             available_mva = np.concatenate(
-                [
-                    each.reducible.available_mva(each.load_factor, np.array(0), every)
-                    for each in by_year
-                    if each.reducible
-                ]
+                [each.reducible.available_mva(np.array(0), every) for each in by_year if each.reducible]
             )
-            reducible = replace(joined.reducible, load_mva=0 * available_mva, other_mva=available_mva, most_mw=None)
+            reducible = replace(joined.reducible, load_mva=available_mva, most_mw=None)
             joined = replace(joined, reducible=reducible)
         return cls(years, len(case.load_mva), joined, day_order)
 
@@ -115,7 +111,6 @@ class Moments:
             reducible = ReducibleLoads(
                 connection=area.port_of[case.reducible.connection[loads]],
                 load_mva=case.reducible.load_mva[chosen][:, loads],
-                other_mva=case.reducible.other_mva[chosen][:, loads],
                 price_per_mwh=case.reducible.price_per_mwh[loads],
             )
         return Case(
@@ -149,7 +144,7 @@ def interval_problems(case: Case, placement: Placement, battery_mw: np.ndarray) 
     p_mw = np.hstack([case.plant_mw, battery_mw])[:, None]
     reduction = None
     if case.reducible:
-        available_mva = case.reducible.other_mva[:, None]
+        available_mva = case.reducible.load_mva[:, None]
         reduction = LoadReduction(case.reducible.connection, available_mva, np.ones(available_mva.shape))
     return Problems(
         section=case.section,

@@ -145,8 +145,6 @@ class Case:
             load_mva=self.load_mva * self.load_factor[0] + total_mva(is_load=True),
             other_mva=self.other_mva + total_mva(is_load=False),
             load_factor=np.ones(1),
-            reducible=self.reducible
-            and replace(self.reducible, load_mva=self.reducible.load_mva * self.load_factor[0]),
             plant_mw=self.plant_mw * plant_factor,
             plants=replace(
                 plants,
@@ -177,7 +175,8 @@ class Case:
 
     def injection_mva(self, year: np.ndarray, interval: np.ndarray) -> np.ndarray:
         """The fixed power at every port, `[..., port]`, for years and intervals that broadcast."""
-        power_mva = self.load_mva[interval] * self.load_factor[year][..., None] + self.other_mva[interval]
+        power_mva = self.load_mva[interval] * self.load_factor[year][..., None]
+        power_mva += self.other_mva[interval]
         for each in self.forecasts:
             power_mva += each.power_mva[interval] * each.factor[year][..., None]
         return power_mva
@@ -189,7 +188,7 @@ class Case:
     def reduction(self, year: np.ndarray, interval: np.ndarray, price: np.ndarray) -> LoadReduction:
         """What may be turned down, at this cost of 1 MW. Years and intervals broadcast to `[problem, interval]`."""
         assert self.reducible is not None
-        load_mva = self.reducible.available_mva(self.load_factor, year, interval)
+        load_mva = self.reducible.available_mva(year, interval)
         return LoadReduction(self.reducible.connection, load_mva, np.broadcast_to(price, load_mva.shape))
 
     def fed_mva(self, placement: Placement, set_points: "SetPoints", year: int, intervals: np.ndarray) -> np.ndarray:
@@ -203,7 +202,7 @@ class Case:
             set_points.held_q_mvar[at],
         )
         if self.reducible:
-            load_mva = self.reducible.available_mva(self.load_factor, np.array(year), intervals)
+            load_mva = self.reducible.available_mva(np.array(year), intervals)
             reduced_mw = set_points.reduced_mw[at][..., : self.reducible_count]  # later years may have more contracts
             self.section.feed(total_mva, self.reducible.connection, reduced_mw * mva_per_mw(load_mva))
         return total_mva
@@ -261,12 +260,10 @@ class YearlyOperation(NamedTuple):
     violation: Violation | None = None
     by_ipopt: int = 0  # problems that Ipopt solved
     trace: SetPoints | None = None  # only for `Until.END`
-    curtailed_mwh: np.ndarray | None = None  # [year]; None where no plant was at risk of it
     # These two only where the OPF schedules the batteries:
     drawn_h: np.ndarray | None = None  # [battery, year]: MWh drawn from store per MW of rating
     stored_mwh: np.ndarray | None = None  # [year, interval, battery]: at the end of each interval; for `Until.END`
     streams: Streams | None = None  # they add up to `cost`; only for `Until.END`
-    reduced_mwh: np.ndarray | None = None  # [year, load that may be turned down]; None where none was at risk of it
 
     def plus(self, case: Case, stream: OperatingStream, amount: np.ndarray) -> "YearlyOperation":
         """With a further cost, `[year]`, that the set-points do not show, if the case's perspective counts it."""

@@ -59,11 +59,11 @@ class Control:
 
 
 def reactive_power(converters: np.ndarray, headroom_mvar: np.ndarray) -> Control:
-    """The reactive power of plants and batteries, as a share of their headroom, `[problem, interval, device]`."""
+    """The reactive power of plants and batteries, as a share of their headroom, `[problem, interval, converter]`."""
     return Control(
         SetPoint.Q_MVAR,
         converters,
-        scale_mva=headroom_mvar[..., converters],
+        scale_mva=headroom_mvar,
         lowest=-1.0,
         highest=1.0,
         bounds=Bounds.RATING,
@@ -92,11 +92,11 @@ def curtailment(plants: np.ndarray, curtailable_mw: np.ndarray, price: np.ndarra
     return Control(
         SetPoint.P_MW,
         plants,
-        scale_mva=-curtailable_mw[..., plants],
+        scale_mva=-curtailable_mw.take(plants, axis=2),
         lowest=0.0,
         highest=1.0,
         bounds=Bounds.OWN,
-        price=-price[..., plants],
+        price=-price.take(plants, axis=2),
     )
 
 

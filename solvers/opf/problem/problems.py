@@ -108,10 +108,11 @@ class Problems:
         """All that operation may set in these problems. `rating_mva`, `[problem, device]`, overrides the devices'."""
         devices = self.devices
         rating_mva = np.broadcast_to(devices.rating_mva if rating_mva is None else rating_mva[:, None], self.p_mw.shape)
-        fixed_mw = self.p_mw * ~devices.active
+        converters = np.flatnonzero(devices.reactive)
+        fixed_mw = self.p_mw[..., converters] * ~devices.active[converters]
         curtailable_mw = self.p_mw if self.most_curtailed_mw is None else self.most_curtailed_mw
         declared = (
-            reactive_power(np.flatnonzero(devices.reactive), reactive_room_mvar(rating_mva, fixed_mw)),
+            reactive_power(converters, reactive_room_mvar(rating_mva[..., converters], fixed_mw)),
             voltage_holding(self.section, len(self), self.intervals),
             curtailment(np.flatnonzero(devices.curtailable), curtailable_mw, self.curtailment_price),
             battery_power(np.flatnonzero(devices.scheduled), rating_mva, self.battery_price),
@@ -128,12 +129,15 @@ class Problems:
         own = self.section.held_nodes if set_point is SetPoint.HELD_Q_MVAR else reducible
         return own if device_nodes.ndim == 1 else np.tile(own, (len(device_nodes), 1))
 
-    def mva_per_unit(self, set_point: SetPoint) -> np.ndarray:
-        """The complex power that 1 MW or Mvar of a set-point feeds in, `[problem, interval, column]`."""
+    def mva_per_unit(self, set_point: SetPoint) -> np.ndarray | complex:
+        """The complex power that 1 MW or Mvar of a set-point feeds in: one number, or `[problem, interval, column]`."""
         if set_point is SetPoint.REDUCED_MW and self.reduction:
             return mva_per_mw(self.reduction.load_mva)
-        shape = (len(self), self.intervals, len(self.connections(set_point)))
-        return np.full(shape, 1j if set_point.is_reactive else 1 + 0j)
+        return 1j if set_point.is_reactive else 1 + 0j
+
+    def scale_of(self, control: Control) -> np.ndarray:
+        """The complex power that a control feeds in at a setting of 1, `[problem, interval, unit]`."""
+        return control.scale_mva * self.mva_per_unit(control.set_point)  # load reduction has a unit for every column
 
     def fed_mva(self, solution: "Solution") -> np.ndarray:
         """The power given to each port at a solution's set-points, `[problem, interval, port]`."""

@@ -5,8 +5,6 @@ from typing import Self
 
 import numpy as np
 
-from solvers.opf.problem.perspective import OperatingStream
-
 
 @dataclass(frozen=True)
 class LoadReduction:
@@ -32,22 +30,20 @@ class LoadReduction:
 
 @dataclass(frozen=True)
 class ReducibleLoads:
-    """What may be turned down in a case: `load_mva * load_factor + other_mva`, as power drawn, up to `most_mw`."""
+    """What may be turned down in a case: `load_mva`, as power drawn, up to `most_mw`."""
 
     connection: np.ndarray  # [load]
     load_mva: np.ndarray  # [interval, load], complex
-    other_mva: np.ndarray  # [interval, load], complex
     price_per_mwh: np.ndarray  # [load]
     most_mw: np.ndarray | None = None  # [year, interval, load]
-    stream: OperatingStream = OperatingStream.CONTRACTS  # what the payments count as
 
     def in_years(self, years: slice) -> Self:
         """The same with only these years."""
         return self if self.most_mw is None else replace(self, most_mw=self.most_mw[years])
 
-    def available_mva(self, load_factor: np.ndarray, year: np.ndarray, interval: np.ndarray) -> np.ndarray:
+    def available_mva(self, year: np.ndarray, interval: np.ndarray) -> np.ndarray:
         """The most that may be turned down, `[..., load]`, for years and intervals that broadcast."""
-        load_mva = self.load_mva[interval] * load_factor[year][..., None] + self.other_mva[interval]
+        load_mva = self.load_mva[np.broadcast_arrays(year, interval)[1]]
         if self.most_mw is None:
             return np.asarray(load_mva)
         return np.asarray(mva_per_mw(load_mva) * np.minimum(load_mva.real, self.most_mw[year, interval]))

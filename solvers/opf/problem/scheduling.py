@@ -11,6 +11,10 @@ from solvers.opf.problem.reserve import ReserveOffer, Side, energy_weights_h
 # The value of `Solution.limit` where a store cannot hold its floor. The excess is in MWh for each MW of rating.
 STORE_FLOOR = -3
 
+# What the chosen directions may cost above the best ones, for each day. It is a share of what the whole range of the
+# controls is worth in one interval.
+DIRECTION_GAP = 1e-4
+
 SPARE_H = 1e-7  # left between bounds on stored energy that would meet, because an interior-point method needs room
 
 
@@ -50,6 +54,7 @@ class Scheduling:
     least_stored_h: np.ndarray | None = None
     most_stored_h: np.ndarray | None = None
     cycles_per_day: float = 1.0  # the most that a day may draw, in usable energies
+    direction_gap: float = DIRECTION_GAP
     reserve: ReserveOffer | None = None
     activated: tuple[Side, ...] = ()  # each step is followed by the network's state at full activation on these sides
 
@@ -77,6 +82,11 @@ class Scheduling:
     def steps(self) -> int:
         """The number of intervals in which time passes."""
         return self.direction.shape[1] // self.stride
+
+    @property
+    def days(self) -> int:
+        """The number of days in each problem."""
+        return self.steps // self.steps_per_day
 
     @property
     def cycle_steps(self) -> int | None:

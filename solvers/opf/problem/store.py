@@ -22,11 +22,12 @@ def store_bounds(scheduling: Scheduling) -> StoreBounds:
     to get there at its rating. `solvers.opf.engine.solve_days` calls a problem with such a shortfall infeasible.
     """
     usable_h = scheduling.usable_h[:, None, None]
+    if scheduling.least_stored_h is None and scheduling.most_stored_h is None:
+        nothing_h = np.zeros((len(usable_h), scheduling.steps, 2, usable_h.shape[-1]))
+        return StoreBounds(nothing_h, nothing_h + usable_h, nothing_h)
+
     floor_h = np.maximum(_levels(scheduling, scheduling.least_stored_h, absent=0.0), 0)
     ceiling_h = np.minimum(_levels(scheduling, scheduling.most_stored_h, absent=np.inf), usable_h)
-    if scheduling.least_stored_h is None and scheduling.most_stored_h is None:
-        return StoreBounds(_by_edge(floor_h), _by_edge(ceiling_h), _by_edge(floor_h))
-
     lowest_h, highest_h = np.zeros(floor_h.shape), np.full(floor_h.shape, np.inf)
     if scheduling.ends is Ends.GIVEN:
         start_h, end_h = scheduling.given_ends_h()

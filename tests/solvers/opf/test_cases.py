@@ -31,7 +31,7 @@ def without_plants(case):
 
 def reducible(case, nodes, price_per_mwh=PRICE_PER_MWH):
     drawn_mva = -case.load_mva[:, nodes]
-    return replace(case, reducible=ReducibleLoads(nodes, drawn_mva, 0 * drawn_mva, np.full(len(nodes), price_per_mwh)))
+    return replace(case, reducible=ReducibleLoads(nodes, drawn_mva, np.full(len(nodes), price_per_mwh)))
 
 
 def all_reducible(case):
@@ -83,7 +83,7 @@ def test_the_engines_agree_on_load_reduction_in_intervals_and_days(battery_mw):
     placement = ((3, battery_mw),)
     ours, theirs = operate(case, placement), operate(case, placement, "ipopt")
     assert ours.by_ipopt == 0
-    assert ours.reduced_mwh.sum() > 100
+    assert (case.prices.hours @ ours.trace.reduced_mw).sum() > 100
     assert ours.cost == pytest.approx(theirs.cost, rel=1e-5)
     ours, theirs = (
         NetworkAware(case, BATTERY, engine).operate(placement, np.ones((1, 1)), Until.END)

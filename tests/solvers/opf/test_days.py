@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 from solvers.common.status import Status
+from solvers.opf.accounts import Metered
 from solvers.opf.engine import gain_nearby, solve_days
 from solvers.opf.network_aware import NetworkAware
 from solvers.opf.price_driven import PriceDriven
@@ -62,7 +63,8 @@ def compare_with_ipopt(name, variant, seed):
     if ours.violation is None:
         turnover = np.abs(ours.trace.import_mw[0] * case.prices.energy) @ case.prices.hours
         difference = abs(ours.cost[0] - theirs.cost[0])
-        if difference > 5e-6 * turnover and ours.curtailed_mwh[0] > 1:
+        curtailed_mwh = case.prices.hours @ Metered.of(case, ours.trace).curtailed_mw[0].sum(axis=1)
+        if difference > 5e-6 * turnover and curtailed_mwh > 1:
             # Losses can stand in for curtailment, which leaves several local optima. Ours must be one of them.
             print(f"another local optimum, {difference / turnover:.1e} away")
             first = np.zeros(1, int)

@@ -11,6 +11,8 @@ import pytest
 
 from solvers.common.status import Status
 from solvers.opf.batch.constrained import solve_constrained
+from solvers.opf.batch.quick.solve import solve_quickly
+from tests.solvers.opf.batch.test_quick_solve import chained_sunny_days
 from tests.solvers.opf.test_many_plants import sunny_days, with_export_price
 from tests.solvers.simd.tiny_studies import results
 
@@ -27,7 +29,8 @@ def in_plain_python(*arguments):
     ("study", "steps_that_must_run"),
     [
         ("intervals", ["sweep", "linearise_limit", "solve_socp"]),
-        ("days", ["linearise_limit", "solve_socp"]),
+        ("days", ["solve_model"]),
+        ("days_with_peak", ["linearise_limit", "solve_socp"]),
         ("facility", ["best_window"]),
     ],
 )
@@ -62,6 +65,28 @@ def test_eliminated_plants_cost_the_same_as_with_compiled_kernels(freedom):
     problems = with_export_price(sunny_days("case33", freedom, seed=0, count=2, steps=2))
     compiled = solve_constrained(problems)
     assert status == compiled.status.tolist() == [Status.OPTIMAL] * 2
+    np.testing.assert_allclose(cost, problems.cost(compiled), rtol=1e-7)
+
+
+QUICK_SOLVE = """
+import json
+from solvers.opf.batch.quick.solve import solve_quickly
+from tests.solvers.opf.batch.test_quick_solve import chained_sunny_days
+
+problems = chained_sunny_days()
+solution = solve_quickly(problems)
+print(json.dumps([solution.status.tolist(), problems.cost(solution).tolist()]))
+"""
+
+
+def test_the_quick_solve_costs_the_same_as_with_compiled_kernels():
+    """Its scratch is full of NaN there, so this also shows that no result depends on what a thread solved before."""
+    done = in_plain_python("-c", QUICK_SOLVE)
+    assert done.returncode == 0, done.stderr[-3000:]
+    status, cost = json.loads(done.stdout)
+    problems = chained_sunny_days()
+    compiled = solve_quickly(problems)
+    assert status == compiled.status.tolist() == [Status.OPTIMAL] * len(problems)
     np.testing.assert_allclose(cost, problems.cost(compiled), rtol=1e-7)
 
 

@@ -7,6 +7,7 @@ from unittest.mock import patch
 
 import planner
 from solvers.opf.batch import sqp, unconstrained_kernel
+from solvers.opf.batch.quick import kernel as quick_kernel
 from solvers.storage.facility import one_cycle
 
 
@@ -40,7 +41,12 @@ def facility():
     return planner.example("facility").replace(changes)
 
 
-STUDIES = {"intervals": lambda: siting("analytic"), "days": lambda: siting("network"), "facility": facility}
+STUDIES = {
+    "intervals": lambda: siting("analytic"),
+    "days": lambda: siting("network"),
+    "days_with_peak": lambda: siting("network").replace({"tariff.demand_charge_per_kw_month": 2}),
+    "facility": facility,
+}
 
 
 def results(name):
@@ -64,6 +70,7 @@ def results_and_calls(name):
     count(unconstrained_kernel, "sweep")
     count(sqp, "linearise_limit")
     count(sqp, "solve_socp")
+    count(quick_kernel, "solve_model")
     count(one_cycle, "best_window")
     return results(name) | {"calls": calls}
 

@@ -91,11 +91,9 @@ class _Rights:
             )
             greatest_mva.append(load_mva * factors.max(axis=0))  # it gives the power factor, and `most_mw` the limit
             prices += [terms["price_per_mwh"]] * len(loads)
-        other_mva = np.hstack(greatest_mva)
         return ReducibleLoads(
             connection=np.zeros(0, dtype=int),
-            load_mva=np.zeros_like(other_mva),
-            other_mva=other_mva,
+            load_mva=np.hstack(greatest_mva),
             price_per_mwh=np.array(prices, dtype=float),
             most_mw=np.concatenate(most_mw, axis=2),
         )

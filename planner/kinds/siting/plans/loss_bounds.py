@@ -111,7 +111,7 @@ def _saved_by_other_devices(case: Case, price: np.ndarray, sensitivity: np.ndarr
     most_mvar = np.where(plants.curtailable, plants.rating_mva, reactive_room_mvar(plants.rating_mva, case.plant_mw))
     saved = price * (np.abs(sensitivity[:, plants.node].imag) * most_mvar * plants.reactive).sum(axis=1)
     if loads := case.reducible:
-        most_mva = loads.available_mva(case.load_factor, np.zeros(len(price), dtype=int), np.arange(len(price)))
+        most_mva = loads.available_mva(np.zeros(len(price), dtype=int), np.arange(len(price)))
         in_losses = price[:, None] * np.abs(sensitivity[:, loads.connection] * mva_per_mw(most_mva))
         margin = price[:, None] - loads.price_per_mwh
         saved += ((np.maximum(margin + in_losses, 0) - np.maximum(margin, 0)) * most_mva.real.clip(0)).sum(axis=1)

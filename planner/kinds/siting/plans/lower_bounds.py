@@ -111,7 +111,7 @@ def _gain_by_reducing_load(case: Case, price: np.ndarray) -> np.ndarray:
     """`[interval]`: what an hour gains if all load is turned down that costs less to turn down than to supply."""
     if (loads := case.reducible) is None:
         return np.zeros(len(price))
-    most_mw = loads.available_mva(case.load_factor, np.zeros(len(price), dtype=int), np.arange(len(price))).real
+    most_mw = loads.available_mva(np.zeros(len(price), dtype=int), np.arange(len(price))).real
     return (np.maximum(price[:, None] - loads.price_per_mwh, 0) * most_mw).sum(axis=1)
 
 
