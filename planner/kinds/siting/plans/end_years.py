@@ -108,7 +108,7 @@ class EndYears:
 
 
 def could_still_win(typical: CostMatrix, estimated: CostMatrix) -> np.ndarray:
-    """Whether each alternative could have the least expected cost or worst regret, were all its years operated.
+    """Whether each alternative could win, or be the cheapest in some future, were all its years operated.
 
     A need that begins in a late year bends the correction, which a straight line misses. The doubt is therefore all by
     which an alternative's correction drifts from that of its first year, beyond the drift of the cheapest one's.
@@ -125,8 +125,9 @@ def could_still_win(typical: CostMatrix, estimated: CostMatrix) -> np.ndarray:
     doubt = np.nan_to_num(np.abs(drift - drift[expected.argmin()]) @ discount, nan=_UNKNOWN_DOUBT)
     by_expected_cost = expected - doubt @ estimated.probabilities <= expected.min()
     by_regret = (regret - doubt).max(axis=1) <= regret.max(axis=1).min()
+    sets_a_regret = (regret <= doubt).any(axis=1)  # every regret in a future counts from its cheapest alternative
     could_win = is_feasible.copy()
-    could_win[is_feasible] = by_expected_cost | by_regret
+    could_win[is_feasible] = by_expected_cost | by_regret | sets_a_regret
     return could_win
 
 

@@ -13,6 +13,7 @@ from planner.kinds.siting.operation.conditions import Conditions, OperatingModel
 from planner.kinds.siting.operation.ledger import Ledger
 from planner.kinds.siting.operation.years import OperatedYears
 from planner.study.battery import battery_of
+from solvers.opf.network_aware import DayOrder
 from solvers.opf.problem.perspective import Perspective
 
 _SHORT_OF_FULL_DUTY = 1e-6  # as a share of the most cycles; the solver stops this close to a bound
@@ -49,7 +50,7 @@ def is_full_duty_likely(conditions: Conditions, wear_price_per_mwh: float) -> bo
     discharge efficiency * lowest price of discharging - highest price of charging / charge efficiency > wear price
     """
     case, battery = conditions.today, battery_of(conditions.storage)
-    if conditions.health_follows_dispatch or case.accounting.perspective is Perspective.NETWORK_OPERATOR:
+    if not _is_one_optimisation(conditions) or case.accounting.perspective is Perspective.NETWORK_OPERATOR:
         return False
     drawn_in_steps = battery.usable_h * battery.cycles_per_day * case.steps_per_day / 24
     if 2 * drawn_in_steps >= case.steps_per_day:
@@ -58,6 +59,15 @@ def is_full_duty_likely(conditions: Conditions, wear_price_per_mwh: float) -> bo
     steps = int(np.ceil(drawn_in_steps))
     margin = battery.discharge_efficiency * rising[:, -steps] - rising[:, steps - 1] / battery.charge_efficiency
     return bool((margin > wear_price_per_mwh).all())
+
+
+def _is_one_optimisation(conditions: Conditions) -> bool:
+    """Whether the wear price acts only inside each day's OPF, which the argument above needs.
+
+    It also moves the health of an ageing battery, the energy held for outages, and the levels at the calendar's cuts.
+    """
+    is_on_typical_days = conditions.day_order in (DayOrder.REPEATED, DayOrder.SAMPLED)
+    return is_on_typical_days and conditions.screening is None and not conditions.health_follows_dispatch
 
 
 def _holds_at_any_price(conditions: Conditions, operated: OperatedYears) -> bool:

@@ -191,7 +191,7 @@ def _load_power(
     own, connections = interval_of(memory, interval), model.sites.device_connection
     for port in range(memory.counts.network.ports):
         own.power[port] = _in_lanes(given.injection_mva, problems, interval, port)
-    for device in range(len(connections) - memory.counts.batteries):
+    for device in range(len(connections)):
         feed(circuit.ports, connections[device], own.power, _in_lanes(given.p_mw, problems, interval, device))
     for setting in range(memory.counts.settings):
         own.setting[setting] = 0.0

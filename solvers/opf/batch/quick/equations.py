@@ -70,7 +70,7 @@ def _set_battery_values(store: Store, memory: Memory, interval: int) -> None:
             discharged = spread(0.0)
             for earlier in range(interval + 1 - counts.steps_per_day, interval + 1):
                 discharged += z[unknowns_of(counts, earlier).discharge + battery]
-            value[pair.day + battery] = store.drawn_per_discharge * discharged - memory.daily_limit[battery]
+            value[pair.day + battery] = store.drawn_h * discharged - memory.daily_limit[battery]
 
 
 @step
@@ -175,15 +175,15 @@ def _add_store(store: Store, memory: Memory, interval: int) -> None:
     after = unknowns_of(counts, interval + 1 if interval + 1 < counts.intervals else 0)
     for battery in range(counts.batteries):
         net, energy_price = at.discharge - counts.batteries + battery, z[at.energy_price + battery]
-        by_day = store.drawn_per_discharge * memory.iterate.multiplier[day + battery]
-        residual[net] += store.per_net * energy_price
-        residual[at.discharge + battery] = own.discharge_cost[battery] + store.per_discharge * energy_price + by_day
+        by_day = store.drawn_h * memory.iterate.multiplier[day + battery]
+        residual[net] += store.charged_h * energy_price
+        residual[at.discharge + battery] = own.discharge_cost[battery] + store.lost_h * energy_price + by_day
         residual[at.stored + battery] = energy_price - z[after.energy_price + battery]
 
         stored_before = z[before.stored + battery]
         if interval == 0:
             stored_before -= memory.gained[battery]
-        drawn = store.per_net * z[net] + store.per_discharge * z[at.discharge + battery]
+        drawn = store.charged_h * z[net] + store.lost_h * z[at.discharge + battery]
         residual[at.energy_price + battery] = z[at.stored + battery] - stored_before + drawn
 
 

@@ -96,7 +96,7 @@ def _solve_block(
         may_end = unfinished & (reached.is_exact | (reached.violation > LIMIT_TOLERANCE))
         tolerance_pu = _EXACT_FLOW_PU if any_lane(may_end) else _ROUGH_FLOW_PU
         unfinished, took_full_step = run_power_flows(section.circuit, model.sites, memory, unfinished, tolerance_pu)
-        violation, surprise, worst = check_limits(section.limits, memory, unfinished)
+        violation, surprise, worst = check_limits(section.limits, memory, unfinished, worst)
         nonlinear_cost = reached.second_order_cost + mispredicted_cost(section.limits, memory)
         outcome = Outcome(reached.solved & took_full_step & may_end, violation, nonlinear_cost)
 

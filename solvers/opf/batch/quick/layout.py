@@ -32,7 +32,7 @@ class Counts(NamedTuple):
     plants: int  # that may be curtailed, and have no other control
     most_reliefs: int
     is_directed: bool  # whether any battery is held to a direction
-    energy_slots: int  # of the matrix of `solvers.opf.batch.quick.energy`
+    energy_slots: int  # of the matrix of the `EnergySystem`
 
 
 class Unknowns(NamedTuple):
@@ -95,7 +95,7 @@ class Interval(NamedTuple):
     relief_hessian: Row  # [relief]: the diagonal
     modulus: Row  # [limit]: each limit keeps the modulus of a phasor below its radius
     radius: Row  # [limit]
-    reach: Row  # [limit]: about how far the controls can move its excess
+    swing: Row  # [limit]: how far the strongest control can move its excess
     limit_adjoint: Row  # [limit, node], complex
     by_setting: Row  # [limit, setting], complex: the change of the phasor, which is real at the point
     by_relief: Row  # [relief, limit]: the change of the excess
@@ -239,7 +239,7 @@ def interval_of(memory: Memory, interval: int) -> Interval:
     relief_hessian, rest = take_reals(rest, reliefs)
     modulus, rest = take_reals(rest, MOST_LIMITS)
     radius, rest = take_reals(rest, MOST_LIMITS)
-    reach, rest = take_reals(rest, MOST_LIMITS)
+    swing, rest = take_reals(rest, MOST_LIMITS)
     limit_adjoint, rest = take_complexes(rest, MOST_LIMITS * counts.network.nodes)
     by_setting, rest = take_complexes(rest, MOST_LIMITS * settings)
     by_relief, rest = take_reals(rest, reliefs * MOST_LIMITS)
@@ -277,7 +277,7 @@ def interval_of(memory: Memory, interval: int) -> Interval:
         relief_hessian,
         modulus,
         radius,
-        reach,
+        swing,
         limit_adjoint,
         by_setting,
         by_relief,

@@ -31,7 +31,7 @@ from solvers.simd.lanes import (
 _WORTH_ADMITTING = 1e-9  # the gain from curtailing a whole plant, in units of the objective
 _VIOLATED = 1e-6
 _LEAST_COST = 1e-9  # stands for the cost of curtailment that is free
-_LEAST_REACH = 1e-6
+_LEAST_SWING = 1e-6
 _ADJOINT_TOLERANCE = 1e-3  # each step goes on from the adjoint of the last, so the final one is far more exact
 
 # Against a violation, plants are admitted in order of merit until they could remove this multiple of it.
@@ -95,22 +95,22 @@ def _linearise_limit(section: SectionArrays, sites: Sites, memory: Memory, inter
     per_bound = flow.adjustment.per_bound[limits.group[limit]]
     turn = conj(limited.phasor) * (per_bound * limited.factor * limited.factor / limited.value)
 
-    reach = spread(_LEAST_REACH)
+    swing = spread(_LEAST_SWING)
     for unit in range(counts.settings + counts.plants):
         by_power = gradient_at(section.circuit.ports, sites.connection[unit], flow.voltage, adjoint)
         memory.nodal_price[unit] -= by_power * multiplier
         if unit >= counts.settings:
             plant = unit - counts.settings
             memory.plant_by_limit[position * counts.plants + plant] = real(by_power) * own.plant_scale[plant]
-            reach = larger(reach, abs(real(by_power) * own.plant_scale[plant]))
+            swing = larger(swing, abs(real(by_power) * own.plant_scale[plant]))
             continue
         sideways = spread(0.0)
         if is_flow:
             current = conj(own.scale[unit]) * inverse_conjugate(flow.voltage[sites.node[unit]])
             sideways = imag(current * phasor_per_current(limits, limit, sites.impedance[unit]) * turn)
         own.by_setting[position * counts.settings + unit] = join(dot(by_power, own.scale[unit]), sideways)
-        reach = larger(reach, abs(dot(by_power, own.scale[unit])))
-    own.reach[position] = reach
+        swing = larger(swing, abs(dot(by_power, own.scale[unit])))
+    own.swing[position] = swing
 
 
 @step
@@ -162,7 +162,8 @@ def _loss_weight(sites: Sites, memory: Memory, interval: int, unit: int, least_p
 
 @step
 def _write_hessian(sites: Sites, memory: Memory, interval: int, least_price: Lanes) -> None:
-    own, settings, root = interval_of(memory, interval), memory.counts.settings, memory.nodal_price
+    own, settings = interval_of(memory, interval), memory.counts.settings
+    root = memory.nodal_price  # each setting's r takes the place of its nodal price, which is not needed again
     for i in range(settings):
         weight = _loss_weight(sites, memory, interval, i, least_price)
         root[i] = join(sqrt(real(weight)), sqrt(imag(weight)))

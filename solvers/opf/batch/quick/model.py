@@ -1,4 +1,4 @@
-"""What all problems of one call of the quick solve share."""
+"""What all problems of one call of the quick solve own."""
 
 from functools import lru_cache
 from itertools import product
@@ -36,26 +36,26 @@ class Sites(NamedTuple):
 class Store(NamedTuple):
     """A battery's energy balance, in hours at its rating.
 
-    stored[t] - stored[t - 1] + per_net * net discharge + per_discharge * discharge = 0
+    stored[t] - stored[t - 1] + charged_h * net discharge + lost_h * discharge = 0
     """
 
-    per_net: float
-    per_discharge: float
-    drawn_per_discharge: float
+    charged_h: float  # what an interval of charging at the rating adds to the store
+    lost_h: float  # `drawn_h - charged_h`
+    drawn_h: float  # what an interval of discharging at the rating takes from it
     has_given_ends: bool  # the last level is then a constant
 
 
 class EnergySystem(NamedTuple):
     """The sparse matrix that is left of a Newton system once every interval's own unknowns are eliminated.
 
-    Its unknowns are the moves of the energy prices and of the daily limits' multipliers. An interval has a *share* in
+    Its unknowns are the moves of the energy prices and of the daily limits' multipliers. An interval has a *part* in
     it: its batteries' energy prices, and then their daily limits.
     """
 
     pattern: Pattern
     columns: np.ndarray  # all unknowns, rising
-    unknown: np.ndarray  # [interval, item of its share]
-    slot: np.ndarray  # [interval, item of its share, item of its share]
+    unknown: np.ndarray  # [interval, item of its part]
+    slot: np.ndarray  # [interval, item of its part, item of its part]
     link_slot: np.ndarray  # [interval, battery]: between its energy price and that of the next interval
 
 
@@ -65,14 +65,14 @@ def energy_system(intervals: int, steps_per_day: int, batteries: int) -> EnergyS
     build = Builder()
     unknown = np.zeros((intervals, 2 * batteries), dtype=np.uint32)
     for day in unknown.reshape(intervals // steps_per_day, steps_per_day, 2 * batteries):
-        for share in day:
-            share[:batteries] = [build.variable() for _ in range(batteries)]
+        for of_interval in day:
+            of_interval[:batteries] = [build.variable() for _ in range(batteries)]
         day[:, batteries:] = [build.variable() for _ in range(batteries)]
-    shares, following = unknown.tolist(), np.roll(unknown[:, :batteries], -1, axis=0).tolist()
-    within = [build.add_to_matrix(one, other, 0) for share in shares for one, other in product(share, repeat=2)]
+    parts, following = unknown.tolist(), np.roll(unknown[:, :batteries], -1, axis=0).tolist()
+    within = [build.add_to_matrix(one, other, 0) for own in parts for one, other in product(own, repeat=2)]
     between = [
-        build.add_to_matrix(share[battery], later[battery], 0)
-        for share, later in zip(shares, following, strict=True)
+        build.add_to_matrix(own[battery], later[battery], 0)
+        for own, later in zip(parts, following, strict=True)
         for battery in range(batteries)
     ]
     pattern, slots = build.factorisation()

@@ -52,7 +52,7 @@ def run_power_flows(
         _move_to_iterate(circuit, sites, memory, interval)
         for _ in range(_MAX_HALVINGS + 1):
             import_mw, converged = converge(circuit, flow, memory.sweeps, has_flows, tolerance_pu)
-            own.import_mw[0] = import_mw
+            own.import_mw[0] = where(wanted, import_mw, own.import_mw[0])
             if any_lane(~converged):
                 reset_to_no_load(circuit.factors, flow, converged)
             if not any_lane(has_flows & ~converged):
@@ -62,7 +62,7 @@ def run_power_flows(
             for setting in range(memory.counts.settings):
                 memory.iterate.z[first + setting] -= where(has_flows & ~converged, 0.5 * own.last_step[setting], 0.0)
             _move_to_iterate(circuit, sites, memory, interval)
-            for setting in range(memory.counts.settings):
+            for setting in range(memory.counts.settings):  # half of the step is left, and may be halved again
                 own.last_step[setting] = -own.last_step[setting]
         has_flows &= converged
     return has_flows, took_full_step & has_flows
@@ -106,21 +106,27 @@ def mispredicted_cost(limits: LimitRows, memory: Memory) -> Lanes:
 
 
 @outer_step
-def check_limits(limits: LimitRows, memory: Memory, unfinished: Mask) -> Checked:
-    """Check every limit, and admit each lane's tightest of each kind if it nearly binds."""
+def check_limits(limits: LimitRows, memory: Memory, unfinished: Mask, earlier: Worst) -> Checked:
+    """Check every limit, and admit each lane's tightest of each kind if it nearly binds.
+
+    The finished lanes keep their `earlier` worst limit.
+    """
     violation = surprise = spread(0.0)
-    worst = Worst(spread(0.0), spread(0.0), spread(-np.inf))
+    worst = Worst(earlier.limit, earlier.interval, where(unfinished, -np.inf, earlier.excess))
     for interval in range(memory.counts.intervals):
         elastic = spread(0.0)
         if memory.working.relief_count[interval]:
             elastic = memory.iterate.z[unknowns_of(memory.counts, interval).relief + ELASTIC]
         excess, limit = _admit_tightest(limits, memory, interval, unfinished)
-        interval_of(memory, interval).excess[0] = excess
+        own = interval_of(memory, interval)
+        own.excess[0] = where(unfinished, excess, own.excess[0])
         violation += larger(excess, 0.0)
         surprise = larger(surprise, excess - elastic)
-        is_worst = excess > worst.excess
+        is_worst = unfinished & (excess > worst.excess)
         worst = Worst(
-            where(is_worst, limit, worst.limit), where(is_worst, interval, worst.interval), larger(excess, worst.excess)
+            where(is_worst, limit, worst.limit),
+            where(is_worst, interval, worst.interval),
+            where(is_worst, excess, worst.excess),
         )
     return Checked(violation, surprise, worst)
 

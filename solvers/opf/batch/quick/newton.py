@@ -6,7 +6,7 @@ With W the pairs' weights and G the gradients of their values, the move of the u
 
 In each interval the discharges, the levels and the reliefs have only a diagonal entry, and are eliminated first. That
 leaves a small dense matrix of the limits' multipliers and the settings. One more row for each battery stands for what
-the store charges for its net discharge. Eliminating the dense matrix leaves that interval's share of the
+the store charges for its net discharge. Eliminating the dense matrix leaves that interval's part of the
 `EnergySystem`, which alone ties the intervals together.
 """
 
@@ -33,7 +33,7 @@ def factorise_newton_matrix(model: Model, memory: Memory) -> None:
         _write_settings(model.converters, memory, interval)
         _write_batteries(model.store, memory, interval)
         _eliminate(interval_of(memory, interval).matrix, limits, counts.settings, counts.batteries)
-        _add_share(model, memory, interval)
+        _add_to_energy_system(model, memory, interval)
     factorise(energy.pattern, memory.energy_matrix, memory.energy_side, energy.columns)
 
 
@@ -96,7 +96,13 @@ def _write_settings(converters: Converters, memory: Memory, interval: int) -> No
 
 @step
 def _write_batteries(store: Store, memory: Memory, interval: int) -> None:
-    """Eliminate the discharges and the levels, and write the rows that stand for the stores."""
+    """Eliminate the discharges and the levels, and write the rows that stand for the stores.
+
+    With d, c and p the weights of a battery's pairs `discharge`, `charge` and `power`:
+
+        per_discharge = 1 / (d + c + 4 p),      discharge_share = (c + 2 p) per_discharge
+        added to the diagonal of its net discharge = (d c + d p + c p) per_discharge
+    """
     counts, weight, order = memory.counts, memory.iterate.weight, _order(memory, interval)
     own, pair, batteries = interval_of(memory, interval), pairs_of(counts, interval), counts.batteries
     is_given = store.has_given_ends and interval == counts.intervals - 1
@@ -140,19 +146,27 @@ def _eliminate(matrix: Row, limits: int, settings: int, batteries: int) -> None:
 
 
 @step
-def _add_share(model: Model, memory: Memory, interval: int) -> None:
-    """Add what the interval's unknowns leave in the energy system."""
+def _add_to_energy_system(model: Model, memory: Memory, interval: int) -> None:
+    """Add what the interval's unknowns leave in the energy system.
+
+    `response[i, j]` is how the net discharge of battery i follows a price on that of battery j. A net discharge enters
+    its energy balance with the weight `balance`, and its daily limit with the weight `drawn`. Between any two of those:
+
+        entry += weight of i * response[i, j] * weight of j
+
+    A battery's discharge and its level add the same among its own entries, with their inverse pivots as responses.
+    """
     counts, store, energy, matrix = memory.counts, model.store, model.energy, memory.energy_matrix
     own, batteries, order = interval_of(memory, interval), counts.batteries, _order(memory, interval)
     slot = energy.slot[interval]
     following = energy.slot[interval + 1 if interval + 1 < counts.intervals else 0]
     ends_day = (interval + 1) % counts.steps_per_day == 0
     for i in range(batteries):
-        balance_i = store.per_net + store.per_discharge * own.discharge_share[i]
-        drawn_i = store.drawn_per_discharge * own.discharge_share[i]
+        balance_i = store.charged_h + store.lost_h * own.discharge_share[i]
+        drawn_i = store.drawn_h * own.discharge_share[i]
         for j in range(i, batteries):
-            balance_j = store.per_net + store.per_discharge * own.discharge_share[j]
-            drawn_j = store.drawn_per_discharge * own.discharge_share[j]
+            balance_j = store.charged_h + store.lost_h * own.discharge_share[j]
+            drawn_j = store.drawn_h * own.discharge_share[j]
             response = -own.matrix[(order - batteries + i) * order + order - batteries + j]
             matrix[slot[i, j]] += balance_i * response * balance_j
             matrix[slot[batteries + i, batteries + j]] += drawn_i * response * drawn_j
@@ -160,9 +174,9 @@ def _add_share(model: Model, memory: Memory, interval: int) -> None:
             if j > i:
                 matrix[slot[j, batteries + i]] += balance_j * response * drawn_i
         per_discharge, per_stored = own.per_discharge[i], own.per_stored[i]
-        matrix[slot[i, i]] += store.per_discharge**2 * per_discharge + per_stored
-        matrix[slot[i, batteries + i]] += store.per_discharge * store.drawn_per_discharge * per_discharge
-        matrix[slot[batteries + i, batteries + i]] += store.drawn_per_discharge**2 * per_discharge
+        matrix[slot[i, i]] += store.lost_h**2 * per_discharge + per_stored
+        matrix[slot[i, batteries + i]] += store.lost_h * store.drawn_h * per_discharge
+        matrix[slot[batteries + i, batteries + i]] += store.drawn_h**2 * per_discharge
         matrix[following[i, i]] += per_stored
         matrix[energy.link_slot[interval, i]] -= per_stored
         if ends_day:
@@ -195,20 +209,20 @@ def substitute_forward_in(model: Model, memory: Memory, interval: int) -> None:
         for i in range(k + 1, _height(k, order, batteries)):
             side[i] -= own.matrix[k * order + i] * value
 
-    share = model.energy.unknown[interval]
+    unknown_at = model.energy.unknown[interval]
     following = model.energy.unknown[interval + 1 if interval + 1 < counts.intervals else 0]
     ends_day = (interval + 1) % counts.steps_per_day == 0
     for battery in range(batteries):
         net = -side[order - batteries + battery]  # these three are the moves if no price moved
         discharge = own.discharge_share[battery] * net - own.per_discharge[battery] * pull[at.discharge + battery]
         stored = -own.per_stored[battery] * pull[at.stored + battery]
-        imbalance = pull[at.energy_price + battery] + stored + store.per_net * net + store.per_discharge * discharge
-        memory.energy_side[share[battery]] += imbalance
+        imbalance = pull[at.energy_price + battery] + stored + store.charged_h * net + store.lost_h * discharge
+        memory.energy_side[unknown_at[battery]] += imbalance
         memory.energy_side[following[battery]] -= stored
-        overdrawn = store.drawn_per_discharge * discharge
+        overdrawn = store.drawn_h * discharge
         if ends_day:
             overdrawn += iterate.aim[pair.day + battery] / iterate.weight[pair.day + battery]
-        memory.energy_side[share[batteries + battery]] += overdrawn
+        memory.energy_side[unknown_at[batteries + battery]] += overdrawn
 
 
 @step
@@ -224,14 +238,17 @@ def substitute_backward_in(model: Model, memory: Memory, interval: int) -> None:
     counts, iterate, store = memory.counts, memory.iterate, model.store
     own, at, pair = interval_of(memory, interval), unknowns_of(counts, interval), pairs_of(counts, interval)
     order, batteries, move, side = _order(memory, interval), counts.batteries, iterate.z_move, own.side
-    share = model.energy.unknown[interval]
+    unknown_at = model.energy.unknown[interval]
     following = model.energy.unknown[interval + 1 if interval + 1 < counts.intervals else 0]
     ends_day = (interval + 1) % counts.steps_per_day == 0
     for battery in range(batteries):
-        price_move, day_move = memory.energy_side[share[battery]], memory.energy_side[share[batteries + battery]]
-        on_discharge = store.per_discharge * price_move + store.drawn_per_discharge * day_move
+        price_move, day_move = (
+            memory.energy_side[unknown_at[battery]],
+            memory.energy_side[unknown_at[batteries + battery]],
+        )
+        on_discharge = store.lost_h * price_move + store.drawn_h * day_move
         on_stored = price_move - memory.energy_side[following[battery]]
-        side[order - batteries + battery] = store.per_net * price_move + own.discharge_share[battery] * on_discharge
+        side[order - batteries + battery] = store.charged_h * price_move + own.discharge_share[battery] * on_discharge
         move[at.discharge + battery] = -own.per_discharge[battery] * (move[at.discharge + battery] + on_discharge)
         move[at.stored + battery] = -own.per_stored[battery] * (move[at.stored + battery] + on_stored)
         move[at.energy_price + battery] = price_move

@@ -70,7 +70,7 @@ def start_pairs(memory: Memory, interval: int, start: Start) -> None:
     for pair in pairs_in(memory, interval):
         margin = usual_margin
         if first_limit <= pair < first_limit + memory.working.limit_count[interval]:
-            margin = usual_margin * interval_of(memory, interval).reach[pair - first_limit]
+            margin = usual_margin * interval_of(memory, interval).swing[pair - first_limit]
         # An inequality that binds starts closer to its bound, and so keeps its multiplier.
         margin = smaller(margin, start.barrier / larger(iterate.multiplier[pair], _TINY))
         is_new = ~(iterate.slack[pair] > 0.0)

@@ -1,6 +1,8 @@
 """The quick solve from outside: which problems it takes, their data for the kernel, and its findings."""
 
-import threading
+import mmap
+from collections.abc import Iterator
+from contextlib import contextmanager
 
 import numpy as np
 
@@ -23,11 +25,11 @@ from solvers.simd.lanes import WIDTH, scratch
 
 _MOST_SETTINGS = 20  # with more, the constrained solve's tree of losses is the faster
 _MOST_CURTAILED = 128  # plants in one interval
-_LEAST_INTERVALS = 3  # in a shorter cycle, an interval would be its own neighbour
+_LEAST_INTERVALS = 3  # in a shorter cycle, an interval would be its chosen neighbour
 _MOST_AGAINST_DIRECTION = 1e-8  # as a share of the rating
 _MOST_KEPT_ITEMS = 2**21
 
-_OF_THREAD = threading.local()
+_POOL: list[np.ndarray] = []  # scratch that no thread is using
 
 
 def suits_quick_solve(problems: Problems) -> bool:
@@ -87,14 +89,15 @@ def solve_quickly(problems: Problems, stop_when_infeasible: bool = False) -> Sol
     )
     found.verdict[:, STATUS] = Status.SKIPPED
     items, working = items_and_working_set(counts)
-    solve_periods(
-        network.arrays(problems.injection_mva, controlled=np.r_[units.sites.connection, problems.devices.node]),
-        Model(units.converters, units.sites, _store(scheduling), energy),
-        _given(problems, scheduling, controls, units),
-        blocks,
-        found,
-        Workspace(counts, _thread_scratch(items), working, np.zeros((1, WIDTH))),
-    )
+    with _borrowed_scratch(items) as memory:
+        solve_periods(
+            network.arrays(problems.injection_mva, controlled=np.r_[units.sites.connection, problems.devices.node]),
+            Model(units.converters, units.sites, _store(scheduling), energy),
+            _given(problems, scheduling, controls, units),
+            blocks,
+            found,
+            Workspace(counts, memory, working, np.zeros((1, WIDTH))),
+        )
     _read(scheduling, controls, units, found, solution)
     return solution
 
@@ -109,16 +112,16 @@ def _given(problems: Problems, scheduling: Scheduling, controls: list[Control], 
     devices, shape = problems.devices, problems.price.shape
     scale_mva = np.empty((*shape, len(units.sites.among_settings)), dtype=complex)
     setting_price = np.zeros(scale_mva.shape)
-    for number, own, settings in units.settings:
+    for number, chosen, settings in units.settings:
         control = controls[number]
-        scale_mva[..., settings] = problems.scale_of(control)[..., own]
+        scale_mva[..., settings] = problems.scale_of(control)[..., chosen]
         if control.price is not None:
-            setting_price[..., settings] = control.price[..., own] * control.scale_mva[..., own]
+            setting_price[..., settings] = control.price[..., chosen] * control.scale_mva[..., chosen]
     plant_scale_mw = plant_price = np.zeros((*shape, 0))
     if units.plants:
-        curtailment, own = controls[units.plants.control], units.plants.own
+        curtailment, chosen = controls[units.plants.control], units.plants.chosen
         assert curtailment.price is not None
-        plant_scale_mw, plant_price = curtailment.scale_mva[..., own], curtailment.price[..., own]
+        plant_scale_mw, plant_price = curtailment.scale_mva[..., chosen], curtailment.price[..., chosen]
 
     bounds = store_bounds(scheduling)
     floor_h, ceiling_h = bounds.least_h[:, :, 1].copy(), bounds.most_h[:, :, 1].copy()
@@ -156,21 +159,33 @@ def _for_kernel(values: np.ndarray, number_type: type = float) -> np.ndarray:
     return contiguous if contiguous.flags.writeable else contiguous.copy()
 
 
-def _thread_scratch(items: int) -> np.ndarray:
-    """Each thread keeps its scratch, since fresh memory costs a week's problem as much as its power flows."""
-    if PLAIN_PYTHON or items > _MOST_KEPT_ITEMS:
-        return scratch(items)
-    if len(getattr(_OF_THREAD, "scratch", ())) < items * WIDTH:
-        _OF_THREAD.scratch = scratch(items)
-    return np.asarray(_OF_THREAD.scratch[: items * WIDTH])
+@contextmanager
+def _borrowed_scratch(items: int) -> Iterator[np.ndarray]:
+    """Scratch that goes back to a pool, since fresh memory costs a week's problem as much as its power flows.
+
+    Most of it is room for limits and plants that is never written. It comes straight from the system, because numpy
+    asks for huge pages, and then that room would take memory too.
+    """
+    if PLAIN_PYTHON:
+        yield scratch(items)
+        return
+    try:
+        memory = _POOL.pop()
+    except IndexError:
+        memory = np.zeros(0)
+    if len(memory) < items * WIDTH:
+        memory = np.frombuffer(mmap.mmap(-1, items * WIDTH * memory.itemsize, access=mmap.ACCESS_COPY))
+    yield memory[: items * WIDTH]
+    if items <= _MOST_KEPT_ITEMS:
+        _POOL.append(memory)
 
 
 def _read(scheduling: Scheduling, controls: list[Control], units: Units, found: Found, solution: Solution) -> None:
     solution.status[:], solution.limit[:], solution.interval[:], solution.excess[:] = found.verdict.T
-    for number, own, settings in units.settings:
+    for number, chosen, settings in units.settings:
         control = controls[number]
-        moved_mva = found.setting[..., settings] * control.scale_mva[..., own]
-        solution.at(control.set_point)[..., control.units[own]] += moved_mva
+        moved_mva = found.setting[..., settings] * control.scale_mva[..., chosen]
+        solution.at(control.set_point)[..., control.units[chosen]] += moved_mva
     solution.start_h[:] = np.clip(solution.start_h, 0, scheduling.usable_h)
     if scheduling.direction.any():
         # The kernel holds a battery to its direction only by a price, which a binding limit can outweigh.

@@ -18,7 +18,7 @@ class Part(NamedTuple):
     """Some units of a control."""
 
     control: int  # its number in `Problems.controls`
-    own: slice | np.ndarray  # which of its units
+    chosen: slice | np.ndarray  # which of its units
     settings: slice  # their numbers among the settings, or among the plants
 
 
@@ -60,7 +60,7 @@ def _units(problems: Problems, controls: list[Control]) -> Units:
             parts.append(Part(number, _chosen(is_setting), slice(len(settings), len(settings) + is_setting.sum())))
             settings += [(control, column) for column in control.units[is_setting].tolist()]
 
-    plant_device = controls[plants.control].units[plants.own] if plants else np.zeros(0, dtype=int)
+    plant_device = controls[plants.control].units[plants.chosen] if plants else np.zeros(0, dtype=int)
     of_settings = np.array([problems.connections(control.set_point)[column] for control, column in settings], int)
     connection = np.r_[of_settings, devices.node[plant_device]].astype(np.uint32)
     network = factorised(problems.section)

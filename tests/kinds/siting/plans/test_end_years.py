@@ -77,3 +77,15 @@ def test_a_rival_is_in_doubt_as_far_as_its_correction_drifts():
     # All share a drift of 0, 1, 2. That of c and d goes 3 further in all, and c is 3 behind.
     estimated = matrix([[10, 11, 12], [11, 12, 13], [10, 12, 14], [20, 22, 24]])
     assert end_years.could_still_win(typical, estimated).tolist() == [True, False, True, False]
+
+
+def test_a_rival_that_cannot_win_is_in_doubt_where_the_regrets_may_count_from_it():
+    def matrix(operating):
+        ownership = Ownership(np.zeros((3, 1)), {Stream.BATTERY: np.zeros((3, 2, 2))})
+        return CostMatrix(list("abc"), ["low", "high"], np.full(2, 0.5), operating, ownership, discount_rate=0.0)
+
+    # The worst regret of a is 20, against 21 for b. Should c cost 77 and not 80, they are 23 and 21.
+    estimated = np.array([[100.0, 50], [90, 71], [80, 200]])[..., None] * [0.5, 0.5]
+    typical = estimated.copy()
+    typical[2, 0, 1] -= 15
+    assert end_years.could_still_win(matrix(typical), matrix(estimated)).tolist() == [True, False, True]
