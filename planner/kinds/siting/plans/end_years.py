@@ -108,7 +108,7 @@ class EndYears:
 
 
 def could_still_win(typical: CostMatrix, estimated: CostMatrix) -> np.ndarray:
-    """Whether each alternative could win, or be the cheapest in some future, were all its years operated.
+    """Whether each alternative could win, or change who does, were all its years operated.
 
     A need that begins in a late year bends the correction, which a straight line misses. The doubt is therefore all by
     which an alternative's correction drifts from that of its first year, beyond the drift of the cheapest one's.
@@ -125,10 +125,24 @@ def could_still_win(typical: CostMatrix, estimated: CostMatrix) -> np.ndarray:
     doubt = np.nan_to_num(np.abs(drift - drift[expected.argmin()]) @ discount, nan=_UNKNOWN_DOUBT)
     by_expected_cost = expected - doubt @ estimated.probabilities <= expected.min()
     by_regret = (regret - doubt).max(axis=1) <= regret.max(axis=1).min()
-    sets_a_regret = (regret <= doubt).any(axis=1)  # every regret in a future counts from its cheapest alternative
+    is_close = by_expected_cost | by_regret
     could_win = is_feasible.copy()
-    could_win[is_feasible] = by_expected_cost | by_regret | sets_a_regret
+    could_win[is_feasible] = is_close | _could_turn_regret(regret, np.where(is_close[:, None], 0, doubt))
     return could_win
+
+
+def _could_turn_regret(regret: np.ndarray, doubt: np.ndarray) -> np.ndarray:
+    """Whether each alternative could change who has the least worst regret. Both are `[alternative, future]`.
+
+    All regrets in a future count from its cheapest alternative, so they move with the true cost of that one.
+    """
+    winner = regret.max(axis=1).argmin()
+    could_turn = np.zeros(len(regret), dtype=bool)
+    for alternative, future in np.argwhere(regret < doubt):
+        for shift in (doubt[alternative, future] - regret[alternative, future], -doubt[alternative, future]):
+            shifted = regret + shift * (np.arange(regret.shape[1]) == future)
+            could_turn[alternative] |= (shifted - doubt).max(axis=1).argmin() != winner
+    return could_turn
 
 
 def _end_years(conditions: Conditions, assets: Assets) -> list[WantedYear]:

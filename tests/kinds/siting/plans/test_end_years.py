@@ -89,3 +89,5 @@ def test_a_rival_that_cannot_win_is_in_doubt_where_the_regrets_may_count_from_it
     typical = estimated.copy()
     typical[2, 0, 1] -= 15
     assert end_years.could_still_win(matrix(typical), matrix(estimated)).tolist() == [True, False, True]
+    typical[2, 0, 1] += 14.5  # at 79.5, a still wins
+    assert end_years.could_still_win(matrix(typical), matrix(estimated)).tolist() == [True, False, False]
