@@ -117,8 +117,9 @@ def _scaling(name: str, model: OperatingModel) -> float:
 
 def _report(name: str, study: Path, target: str = "") -> tuple[float, float]:
     """Run a study and print its time in solves of one OPF. Gives the seconds and the GB."""
-    solve = casadi_seconds("cigre")
+    before = casadi_seconds("cigre")
     seconds, gb, summary = run_command(study)
+    solve = (before + casadi_seconds("cigre")) / 2  # a virtual machine's speed drifts within minutes
     print(f"{name}: {seconds:.1f} s, {seconds / solve:,.0f} solves of {1e3 * solve:.2f} ms, {gb:.2f} GB {target}")
     print(f"  audit: {summary['audit']['verdict']}; {summary['details']['solved_by_ipopt']} problems went to Ipopt")
     return seconds, gb

@@ -107,7 +107,9 @@ def extra_cost(problems, ours, theirs):
 
 
 @pytest.mark.parametrize("sort", SORTS)
-@pytest.mark.parametrize("name", FEEDERS)
+@pytest.mark.parametrize(
+    "name", [pytest.param(name, marks=[] if name == "cigre" else pytest.mark.slow) for name in FEEDERS]
+)
 def test_verdicts_and_costs_are_those_of_the_constrained_solve(name, sort):
     problems = replace(sort(name, seed=len(name), count=24), series=np.arange(24) % 8)
     assert suits_quick_solve(problems)
