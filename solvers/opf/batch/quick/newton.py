@@ -70,7 +70,7 @@ def _write_settings(converters: Converters, memory: Memory, interval: int) -> No
     counts, iterate, order = memory.counts, memory.iterate, _order(memory, interval)
     own, pair = interval_of(memory, interval), pairs_of(counts, interval)
     limits, settings = memory.working.limit_count[interval], counts.settings
-    block = part(own.matrix, limits * (order + 1), (order - limits) * order - limits)
+    block = part(own.matrix, limits * (order + 1), settings * order - limits if settings else 0)
     for setting in range(settings):
         block[setting * (order + 1)] = own.hessian[setting * (settings + 1)] + _DIAGONAL
         for other in range(setting + 1, settings):
