@@ -156,4 +156,4 @@ def test_no_year_costs_less_than_its_lower_bound_at_negative_prices_with_losses_
     solved = np.array([costs.present(is_bound=True)[node] - bounds[node] for node in nodes])
     assert costs.bounds_hold
     assert np.isfinite(solved).sum() >= 4
-    assert (solved >= 0).all()
+    assert (solved > -1e-6).all()  # an owner whom no limit hinders earns just the bound, up to rounding
